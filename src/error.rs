@@ -1,0 +1,291 @@
+//! The one error type.
+
+use std::error::Error as StdError;
+use std::fmt;
+
+use crate::plan::{Record, Step};
+use crate::sql::{self, Dialect};
+
+/// The result of every call in this crate, and of an update.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+type Cause = Box<dyn StdError + Send + Sync>;
+
+/// What went wrong, where, and what to do next.
+///
+/// Its text is written for an administrator and may span several lines. It never holds a password.
+/// Programs should look at [`kind`](Error::kind) instead.
+#[derive(thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Box<Details>);
+
+/// The class of an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The steps cannot be used as they are written: a bad name, directive or file, a duplicate, a cycle.
+    Source,
+    /// An option, an argument or the lent connection cannot be used.
+    Usage,
+    /// The database cannot be reached or opened.
+    Connection,
+    /// The engine refused a statement.
+    Sql,
+    /// A value does not fit the type that was asked for.
+    Conversion,
+    /// A step returned an error of the host's own, or panicked.
+    Host,
+    /// Something that has run differs from what the code says now.
+    Edited,
+    /// An update is missing below the newest one applied.
+    OutOfOrder,
+    /// The database has updates that the code lacks.
+    Ahead,
+    /// The database needs updates that were deleted from the code.
+    TooOld,
+    /// The ledger is damaged, or in a later format.
+    Ledger,
+    /// A lock was not granted in time, or was lost.
+    Lock,
+    /// A half-applied step needs [`Updater::resolve`](crate::Updater::resolve).
+    Unresolved,
+    /// The change would lose data, and that was not allowed.
+    DataLoss,
+}
+
+/// What an engine's refusal means for the run, where it means more than "stop".
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fault {
+    /// A table or row lock was not granted in time. Trying again may work.
+    Blocked,
+    /// The statement works only outside a transaction.
+    WantsNoTransaction,
+    /// The statement works only once an earlier one is committed.
+    WantsCommit,
+    /// The engine rolled the whole transaction back.
+    RolledBack,
+    /// The connection is gone, so the statement may or may not have run.
+    Disconnected,
+    /// The statement failed after it had made changes that no rollback undoes.
+    Partial,
+    /// The table or other object does not exist.
+    Absent,
+    /// A row with that key exists already.
+    Duplicate,
+}
+
+impl Fault {
+    /// Whether the step cannot go on, even if it forgives the error.
+    pub fn ends_step(self) -> bool {
+        !matches!(self, Self::Partial | Self::Absent | Self::Duplicate)
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    fault: Option<Fault>,
+    step: Option<Step>,
+    place: Option<String>,
+    statement: Option<String>,
+    remedy: Option<String>,
+    completed: Vec<Record>,
+    #[source]
+    cause: Option<Cause>,
+}
+
+impl Error {
+    /// Wraps an error of the host's own, or a message.
+    ///
+    /// In the body of an update `?` does this by itself. Closures and helper functions use
+    /// `.map_err(Error::other)`.
+    pub fn other(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        match error.into().downcast::<Self>() {
+            Ok(ours) => *ours,
+            Err(theirs) => Self::new(ErrorKind::Host, with_causes(&*theirs)).caused_by(theirs),
+        }
+    }
+
+    /// The class of this error.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The step that failed or is at fault.
+    pub fn step(&self) -> Option<&Step> {
+        self.0.step.as_ref()
+    }
+
+    /// The steps that this call completed before it failed. They stay applied.
+    pub fn completed(&self) -> &[Record] {
+        &self.0.completed
+    }
+
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            fault: None,
+            step: None,
+            place: None,
+            statement: None,
+            remedy: None,
+            completed: Vec::new(),
+            cause: None,
+        }))
+    }
+
+    pub(crate) fn in_source(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Source, message)
+    }
+
+    pub(crate) fn usage(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Usage, message)
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.0.message
+    }
+
+    pub(crate) fn fault(&self) -> Option<Fault> {
+        self.0.fault
+    }
+
+    /// Whether a statement that may fail has simply failed, so that its step can go on.
+    pub(crate) fn is_forgivable(&self) -> bool {
+        self.kind() == ErrorKind::Sql && !self.fault().is_some_and(Fault::ends_step)
+    }
+
+    pub(crate) fn with_fault(mut self, fault: Option<Fault>) -> Self {
+        self.0.fault = fault;
+        self
+    }
+
+    /// Makes it an error that no step can go on after.
+    pub(crate) fn ending_step(self) -> Self {
+        let fault = self.fault().filter(|fault| fault.ends_step()).unwrap_or(Fault::RolledBack);
+        self.with_fault(Some(fault))
+    }
+
+    pub(crate) fn with_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    pub(crate) fn caused_by(mut self, cause: impl Into<Cause>) -> Self {
+        self.0.cause = Some(cause.into());
+        self
+    }
+
+    // An error gathers its context on the way up, and the innermost word on each point is the most exact.
+
+    pub(crate) fn in_step(mut self, step: &Step) -> Self {
+        self.0.step.get_or_insert_with(|| step.clone());
+        self
+    }
+
+    pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
+        self.0.place.get_or_insert_with(|| place.to_string());
+        self
+    }
+
+    pub(crate) fn remedy(mut self, remedy: impl Into<String>) -> Self {
+        self.0.remedy.get_or_insert_with(|| remedy.into());
+        self
+    }
+
+    /// Names the statement. The engine's answer may quote its passwords, as may the cause, which then goes.
+    pub(crate) fn in_sql(mut self, statement: &str, dialect: Dialect) -> Self {
+        for secret in sql::secrets(statement, dialect).filter(|secret| !secret.is_empty()) {
+            self.0.message = sql::blot(&self.0.message, &secret);
+            self.0.cause = None;
+        }
+        self.0.statement.get_or_insert_with(|| sql::excerpt(statement, dialect));
+        self
+    }
+
+    pub(crate) fn after(mut self, completed: Vec<Record>) -> Self {
+        self.0.completed = completed;
+        self
+    }
+
+    /// The same error again, but for its cause.
+    pub(crate) fn copy(&self) -> Self {
+        let Details { kind, message, fault, step, place, statement, remedy, completed, cause: _ } = &*self.0;
+        Self(Box::new(Details {
+            kind: *kind,
+            message: message.clone(),
+            fault: *fault,
+            step: step.clone(),
+            place: place.clone(),
+            statement: statement.clone(),
+            remedy: remedy.clone(),
+            completed: completed.clone(),
+            cause: None,
+        }))
+    }
+}
+
+/// An error's text followed by that of its causes, where it does not quote them already.
+pub(crate) fn with_causes(error: &dyn StdError) -> String {
+    let mut text = error.to_string();
+    for cause in std::iter::successors(error.source(), |&cause| cause.source()).map(ToString::to_string) {
+        if !text.contains(&cause) {
+            text = format!("{text}: {cause}");
+        }
+    }
+    text
+}
+
+impl fmt::Display for Details {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(step) = &self.step {
+            write!(f, "{step}: ")?;
+        }
+        f.write_str(&self.message)?;
+        let mut line = |label: &str, text: &str| write!(f, "\n  {label}: {}", text.replace('\n', "\n    "));
+        if let Some(place) = &self.place {
+            line("at", place)?;
+        }
+        if let Some(statement) = &self.statement {
+            line("statement", statement)?;
+        }
+        match self.completed.as_slice() {
+            [] => {}
+            [only] => line("completed", &only.step().to_string())?,
+            [first, .., last] => {
+                line("completed", &format!("{} steps, {} to {}", self.completed.len(), first.step(), last.step()))?;
+            }
+        }
+        self.remedy.as_ref().map_or(Ok(()), |remedy| line("next", remedy))
+    }
+}
+
+/// The same text as `Display`, because that is what `main` and `unwrap` print.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+macro_rules! from_host_errors {
+    ($($(#[$gate:meta])* $error:ty),*) => {$(
+        $(#[$gate])*
+        impl From<$error> for Error {
+            fn from(error: $error) -> Self {
+                Self::other(error)
+            }
+        }
+    )*};
+}
+
+from_host_errors!(
+    Cause,
+    std::io::Error,
+    std::num::ParseIntError,
+    std::num::ParseFloatError,
+    std::num::TryFromIntError,
+    std::str::Utf8Error,
+    std::string::FromUtf8Error
+);

@@ -1,0 +1,80 @@
+//! The rules of one engine's SQL, as plain data. Each engine's folder has its own.
+
+use crate::value::hex;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dialect {
+    /// `\'` does not end a string.
+    pub backslash_escapes: bool,
+    /// `"a"` is a string, not a name.
+    pub double_quoted_strings: bool,
+    /// `` `a` `` is a name.
+    pub backticks: bool,
+    /// `[a]` is a name.
+    pub brackets: bool,
+    /// `$tag$a$tag$` and `E'a'` are strings.
+    pub dollar_quotes: bool,
+    pub nested_comments: bool,
+    /// `#` starts a comment anywhere, and `--` does only before a space.
+    pub hash_comments: bool,
+    /// `#` and `#>` are operators.
+    pub hash_operators: bool,
+    /// The inside of `/*! … */` is code.
+    pub executable_comments: bool,
+    /// Parameters are written `$1`.
+    pub numbered_parameters: bool,
+    pub bodies: Bodies,
+    pub client: Client,
+    pub name_quote: char,
+}
+
+/// Which statements may hold semicolons.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Bodies {
+    /// Triggers, up to `; END`.
+    Triggers,
+    /// `BEGIN ATOMIC … END`, and anything in parentheses.
+    Atomic,
+    /// Routines, triggers and events, with blocks, branches and loops.
+    Compound,
+}
+
+/// How commands for the engine's own client look.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Client {
+    /// `.read`
+    Dots,
+    /// `\connect`, and the rows that follow `COPY … FROM stdin`.
+    Backslashes,
+    /// `DELIMITER`, `source` and `\G`.
+    Delimiters,
+}
+
+impl Dialect {
+    /// A name, quoted.
+    pub fn name(&self, name: &str) -> String {
+        let quote = self.name_quote;
+        format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")))
+    }
+
+    /// A string in quotes, for places in DDL that take nothing else.
+    pub fn string(&self, text: &str) -> String {
+        let quoted = text.replace('\'', "''");
+        match (text.contains('\\'), self.dollar_quotes, self.backslash_escapes) {
+            (true, true, _) => format!("E'{}'", quoted.replace('\\', "\\\\")),
+            (true, false, true) => format!("'{}'", quoted.replace('\\', "\\\\")),
+            _ => format!("'{quoted}'"),
+        }
+    }
+
+    /// A string that keeps its value whatever a step has set on the connection.
+    pub fn literal(&self, text: &str) -> String {
+        // No engine's text can be trusted to hold a NUL.
+        let text = text.replace('\0', "\u{fffd}");
+        let plain = !text.is_empty() && text.is_ascii() && !text.contains('\\');
+        if self.executable_comments && !plain {
+            return format!("_utf8mb4 X'{}'", hex(text.as_bytes()));
+        }
+        self.string(&text)
+    }
+}

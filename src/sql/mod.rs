@@ -1,0 +1,30 @@
+//! SQL as text. Nothing here touches a database.
+
+mod body;
+mod decode;
+mod dialect;
+mod lexer;
+mod redact;
+mod rewrite;
+mod split;
+mod words;
+
+pub(crate) use decode::{Text, lines};
+pub(crate) use dialect::{Bodies, Client, Dialect};
+pub(crate) use lexer::{Kind, Lexer, Token};
+pub(crate) use redact::{blot, excerpt, secrets};
+pub(crate) use rewrite::render;
+pub(crate) use split::{Script, Statement};
+pub(crate) use words::{Name, Words};
+
+/// What stands for the table prefix in names.
+pub(crate) const PREFIX_MARK: &str = "#__";
+
+/// What follows the colon, if `comment` is `-- schema-chain: …`.
+pub(crate) fn directive(comment: &str) -> Option<&str> {
+    let (name, rest) = comment.strip_prefix("--")?.split_once(':')?;
+    ["schema-chain", "schema_chain"].iter().any(|ours| name.trim().eq_ignore_ascii_case(ours)).then(|| rest.trim())
+}
+
+#[cfg(all(test, feature = "sqlite", feature = "postgres", feature = "mysql"))]
+mod tests;

@@ -1,0 +1,58 @@
+//! Statements as errors, logs and the journal show them: short, and without passwords.
+
+use super::{Dialect, Kind, Lexer, Token};
+
+const LONGEST: usize = 600;
+
+/// The start of a statement, with its passwords blotted out.
+pub(crate) fn excerpt(sql: &str, dialect: Dialect) -> String {
+    let mut shown = String::new();
+    for (token, secret) in marked(sql, dialect) {
+        shown.extend(if secret { "'***'" } else { token.text }.chars().take(LONGEST));
+        if shown.len() >= LONGEST {
+            return shown + " …";
+        }
+    }
+    shown
+}
+
+/// The passwords in a statement, which the engine's answer may quote.
+pub(crate) fn secrets(sql: &str, dialect: Dialect) -> impl Iterator<Item = String> {
+    marked(sql, dialect).filter(|(_, secret)| *secret).map(|(token, _)| token.unquoted())
+}
+
+/// Takes a secret out of an engine's answer, also where the answer quotes only its start.
+pub(crate) fn blot(answer: &str, secret: &str) -> String {
+    const TELLING: usize = 4;
+    let Some((length, _)) = secret.char_indices().nth(TELLING) else {
+        // So short a text occurs in ordinary words too.
+        return answer.replace(&format!("'{secret}'"), "'***'").replace(&format!("\"{secret}\""), "\"***\"");
+    };
+    let (mut out, mut rest) = (String::new(), answer);
+    while let Some(at) = rest.find(&secret[..length]) {
+        let same: usize =
+            rest[at..].chars().zip(secret.chars()).take_while(|(a, b)| a == b).map(|(a, _)| a.len_utf8()).sum();
+        let is_quoted = same == secret.len() || rest[..at].ends_with(['\'', '"']);
+        out += &rest[..at];
+        out += if is_quoted { "***" } else { &rest[at..at + same] };
+        rest = &rest[at + same..];
+    }
+    out + rest
+}
+
+/// Once a statement has spoken of a password, any later string may be one: it is the next in
+/// `PASSWORD 'x'`, but far off in `INSERT INTO users (name, password) VALUES ('a', 'x')`.
+fn marked(sql: &str, dialect: Dialect) -> impl Iterator<Item = (Token<'_>, bool)> {
+    let mut spoken = false;
+    Lexer::new(sql, dialect).map(move |token| {
+        let is_text = matches!(token.kind, Kind::String | Kind::Dollar | Kind::Unclosed);
+        let lower = token.text.to_ascii_lowercase();
+        spoken |= token.is_code() && (lower.contains("passw") || token.is_any(&["IDENTIFIED", "REKEY"]));
+        (token, is_text && (spoken || is_url_with_password(token.text)))
+    })
+}
+
+fn is_url_with_password(text: &str) -> bool {
+    let credentials = text.split_once("://").and_then(|(_, rest)| rest.split_once('@'));
+    credentials.is_some_and(|(credentials, _)| credentials.contains(':'))
+}

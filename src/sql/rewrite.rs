@@ -1,0 +1,70 @@
+//! From a statement as it was written to what the engine is sent.
+
+use std::borrow::Cow;
+
+use super::{Dialect, Kind, Lexer, PREFIX_MARK, Token, Words};
+
+/// Puts the prefix into names, drops comments that the engine would misread, and numbers the placeholders
+/// if the statement has parameters and the engine wants that.
+pub(crate) fn render<'a>(sql: &'a str, dialect: Dialect, prefix: &str, has_parameters: bool) -> Cow<'a, str> {
+    let numbered = has_parameters && dialect.numbered_parameters;
+    if !numbered && !sql.contains('#') && !sql.contains('\r') {
+        return sql.into();
+    }
+    let mut out = String::with_capacity(sql.len());
+    let mut tokens = Lexer::new(sql, dialect).peekable();
+    let mut previous: [Option<Token<'_>>; 2] = [None; 2];
+    let mut placeholders = 0;
+    let holds_code = is_routine(sql, dialect);
+    while let Some(token) = tokens.next() {
+        match token.kind {
+            Kind::Word | Kind::Quoted => out.push_str(&token.text.replace(PREFIX_MARK, prefix)),
+            Kind::String if dialect.dollar_quotes && names_a_sequence(previous) => {
+                out.push_str(&token.text.replace(PREFIX_MARK, prefix));
+            }
+            Kind::Dollar if holds_code => out.push_str(&prefix_body(token.text, dialect, prefix)),
+            // Only MySQL knows `#` comments, and only PostgreSQL ends a comment at a lone carriage return.
+            Kind::Comment if token.text.starts_with('#') => {}
+            Kind::Comment if token.text.starts_with("--") && sql[token.end()..].starts_with('\r') => {}
+            // `??` is the way to write PostgreSQL's `?` operator beside parameters.
+            Kind::Mark if numbered && token.is("?") && tokens.next_if(|next| next.is("?")).is_none() => {
+                placeholders += 1;
+                let glued = out.ends_with(|last: char| last.is_alphanumeric() || last == '_');
+                out.push_str(&format!("{}${placeholders}", if glued { " " } else { "" }));
+            }
+            _ => out.push_str(token.text),
+        }
+        if token.is_code() {
+            previous = [previous[1], Some(token)];
+        }
+    }
+    out.into()
+}
+
+fn names_a_sequence(previous: [Option<Token<'_>>; 2]) -> bool {
+    matches!(previous, [Some(call), Some(open)] if open.is("(") && call.is_any(&["nextval", "currval", "setval"]))
+}
+
+fn is_routine(sql: &str, dialect: Dialect) -> bool {
+    let mut words = Words::new(sql, dialect);
+    words.pass(&["CREATE", "OR REPLACE"]);
+    words.at(&["DO", "FUNCTION", "PROCEDURE"])
+}
+
+/// A routine's body names tables too. It may be in any language, so nothing but names is touched.
+fn prefix_body(quoted: &str, dialect: Dialect, prefix: &str) -> String {
+    let tag = quoted[1..].find('$').map_or(0, |at| at + 2);
+    let mut out = quoted[..tag].to_owned();
+    let mut previous = [None; 2];
+    for token in Lexer::new(&quoted[tag..quoted.len() - tag], dialect) {
+        match token.kind {
+            Kind::Word | Kind::Quoted => out.push_str(&token.text.replace(PREFIX_MARK, prefix)),
+            Kind::String if names_a_sequence(previous) => out.push_str(&token.text.replace(PREFIX_MARK, prefix)),
+            _ => out.push_str(token.text),
+        }
+        if token.is_code() {
+            previous = [previous[1], Some(token)];
+        }
+    }
+    out + &quoted[..tag]
+}

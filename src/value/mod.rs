@@ -1,0 +1,67 @@
+//! Values on their way to and from a database, the same on every engine.
+
+mod params;
+mod row;
+
+use sha2::{Digest, Sha256};
+
+pub use params::Params;
+pub use row::{ColumnIndex, FromValue, Row};
+
+/// One cell or parameter.
+///
+/// Dates, times, decimals, UUIDs and JSON travel as text.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// SQL's NULL.
+    Null,
+    /// A whole number. Booleans are 0 and 1.
+    Integer(i64),
+    /// A floating-point number.
+    Real(f64),
+    /// Text.
+    Text(String),
+    /// Binary data.
+    Bytes(Vec<u8>),
+}
+
+impl Value {
+    /// Text, unless a database has handed us something else under that name.
+    pub(crate) fn text_or_bytes(bytes: Vec<u8>) -> Self {
+        String::from_utf8(bytes).map_or_else(|error| Self::Bytes(error.into_bytes()), Self::Text)
+    }
+}
+
+/// What a statement gave back.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Answer {
+    /// The number of rows that it changed.
+    pub count: u64,
+    pub rows: Vec<Row>,
+}
+
+/// Lower-case hexadecimal.
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
+    bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect()
+}
+
+/// The inverse of [`hex`].
+pub(crate) fn unhex(text: &str) -> Option<Vec<u8>> {
+    (0..text.len()).step_by(2).map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok()).collect()
+}
+
+/// 128 bits of the SHA-256 of an earlier digest and some texts.
+pub(crate) fn digest(earlier: u128, texts: &[&str]) -> u128 {
+    let mut hash = Sha256::new_with_prefix(earlier.to_be_bytes());
+    for text in texts {
+        hash.update(text);
+        hash.update([0]);
+    }
+    hash.finalize().iter().take(16).fold(0, |number, &byte| number << 8 | u128::from(byte))
+}
+
+mod sealed {
+    pub trait Sealed {}
+}
