@@ -1,0 +1,122 @@
+//! The steps that the code has. `B` is a step's body, which planning never looks into.
+
+use super::{Order, Step, Version};
+use crate::Release;
+
+#[derive(Debug)]
+pub(crate) struct Chain<B> {
+    pub name: String,
+    /// Which of the run's databases it lives in; 0 is the main one.
+    pub database: usize,
+    pub order: Order,
+    /// In ascending order.
+    pub updates: Vec<(Version, Node<B>)>,
+    /// By name.
+    pub tasks: Vec<Node<B>>,
+    pub install: Option<Install<B>>,
+    pub uninstall: Option<Node<B>>,
+    pub deleted: Option<Deleted>,
+    /// Joomla keeps one version for an extension, so its authors edit, add and delete old files at will.
+    pub newest_only: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Node<B> {
+    pub step: Step,
+    /// The file, or the function's file and line.
+    pub place: String,
+    pub checksum: String,
+    pub placement: Placement,
+    /// Those that a file declares. A function's are known only once it has run.
+    pub releases: Vec<Release>,
+    pub body: B,
+    pub down: Option<Box<Node<B>>>,
+}
+
+/// What a step says of when it runs.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Placement {
+    pub after: Vec<String>,
+    pub before: Vec<String>,
+    /// A task with any runs for those sites only.
+    pub sites: Vec<String>,
+    /// Earlier checksums that count as this one.
+    pub accepts: Vec<String>,
+    /// It may run after higher versions have: refinery's `U` files.
+    pub unordered: bool,
+}
+
+/// A script that stands in for the first `covers` updates where the chain has no history.
+#[derive(Debug)]
+pub(crate) struct Install<B> {
+    pub node: Node<B>,
+    pub covers: usize,
+}
+
+/// The oldest updates are gone from the code.
+#[derive(Clone, Debug)]
+pub(crate) struct Deleted {
+    pub up_to: Version,
+    /// The last release that has them.
+    pub upgrade_through: String,
+}
+
+impl<B> Chain<B> {
+    pub fn new(name: &str, database: usize, order: Order) -> Self {
+        let (updates, tasks, uninstall) = Default::default();
+        Self {
+            name: name.to_owned(),
+            database,
+            order,
+            updates,
+            tasks,
+            install: None,
+            uninstall,
+            deleted: None,
+            newest_only: false,
+        }
+    }
+
+    pub fn version(&self, text: &str) -> Version {
+        Version::new(text, self.order)
+    }
+
+    /// The position of an update.
+    pub fn find(&self, version: &Version) -> Option<usize> {
+        self.updates.binary_search_by(|(other, _)| other.cmp(version)).ok()
+    }
+
+    /// The number of updates up to and including `version`.
+    pub fn count_up_to(&self, version: &Version) -> usize {
+        self.updates.partition_point(|(other, _)| other <= version)
+    }
+
+    pub fn is_deleted(&self, version: &Version) -> bool {
+        self.deleted.as_ref().is_some_and(|deleted| *version <= deleted.up_to)
+    }
+
+    /// Updates, then tasks.
+    pub fn nodes(&self) -> impl Iterator<Item = &Node<B>> {
+        self.updates.iter().map(|(_, node)| node).chain(&self.tasks)
+    }
+}
+
+impl<B> Node<B> {
+    pub fn new(step: Step, place: String, body: B) -> Self {
+        Self {
+            step,
+            place,
+            checksum: String::new(),
+            placement: Placement::default(),
+            releases: Vec::new(),
+            body,
+            down: None,
+        }
+    }
+}
+
+impl Placement {
+    pub fn runs_for(&self, site: Option<&str>) -> bool {
+        self.sites.is_empty() || self.sites.iter().any(|own| Some(own.as_str()) == site)
+    }
+}

@@ -1,0 +1,174 @@
+//! One chain against its history: the table of defaults.
+
+use super::{Chain, Entry, History, Node, Origin, Record, Request, Step, StepKind, Version};
+use crate::{Error, ErrorKind, Release, Result};
+
+/// A change to the ledger that runs nothing.
+#[derive(Debug)]
+pub(crate) enum Mend {
+    Add {
+        entry: Entry,
+        releases: Vec<Release>,
+    },
+    Remove(Step),
+    /// The row of `old` takes the code's id, name and checksum.
+    Replace {
+        old: Step,
+        new: Entry,
+    },
+}
+
+impl Mend {
+    /// Records a step that has not run here.
+    pub fn vouch_for<B>(node: &Node<B>, origin: Origin) -> Self {
+        let entry = Entry { record: Record::new(&node.step, origin), checksum: node.checksum.clone() };
+        Self::Add { entry, releases: node.releases.clone() }
+    }
+
+    pub fn step(&self) -> &Step {
+        match self {
+            Self::Add { entry, .. } | Self::Replace { new: entry, .. } => &entry.record.step,
+            Self::Remove(step) => step,
+        }
+    }
+
+    /// Makes a task due, or keeps an update's row out of the head.
+    pub fn blank(entry: &Entry) -> Option<Self> {
+        let new = Entry { record: entry.record.clone(), checksum: String::new() };
+        (!entry.checksum.is_empty()).then(|| Self::Replace { old: entry.record.step.clone(), new })
+    }
+}
+
+pub(super) struct Comparison {
+    /// For each of the chain's updates.
+    pub applied: Vec<bool>,
+    /// The ledger has updates that the code lacks, and that was allowed.
+    pub ahead: bool,
+    pub mends: Vec<Mend>,
+}
+
+pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request) -> Result<Comparison> {
+    let rows: Vec<(Version, &Entry)> = updates(chain, history).collect();
+    let newest = rows.iter().map(|(version, _)| version).max();
+    refuse_too_old(chain, &rows, newest)?;
+
+    let mut found = Comparison { applied: vec![false; chain.updates.len()], ahead: false, mends: Vec::new() };
+    for (version, entry) in &rows {
+        let forgiven = chain.is_deleted(version) || chain.newest_only;
+        let Some(at) = chain.find(version) else {
+            let is_newer = !chain.is_deleted(version) && chain.updates.last().is_none_or(|(last, _)| version > last);
+            if !is_newer && (forgiven || entry.checksum.is_empty()) {
+                found.mends.extend(Mend::blank(entry));
+            } else if request.allow_ahead {
+                found.ahead = true;
+            } else {
+                return Err(ahead(entry, is_newer));
+            }
+            continue;
+        };
+        found.applied[at] = true;
+        let node = &chain.updates[at].1;
+        if !(forgiven || is_same(node, entry)) {
+            return Err(edited(node, entry));
+        }
+        found.mends.extend(refresh(node, entry));
+    }
+
+    let missing = chain.updates.iter().zip(&mut found.applied).filter(|(_, applied)| !**applied);
+    for ((version, node), applied) in missing {
+        let Some(newest) = newest.filter(|&newest| version < newest) else { break };
+        if chain.newest_only
+            || chain.deleted.as_ref().is_some_and(|deleted| *version <= deleted.up_to && deleted.up_to <= *newest)
+        {
+            *applied = true;
+            found.mends.push(Mend::vouch_for(node, Origin::Baseline));
+        } else if !request.allow_out_of_order && !node.placement.unordered {
+            let message = format!("this update has not been applied, but the later update {newest} has");
+            return Err(Error::new(ErrorKind::OutOfOrder, message).in_step(&node.step).at(&node.place).remedy(
+                "give it a version above the newest, or run it now with --allow-out-of-order (Updater::allow_out_of_order)",
+            ));
+        }
+    }
+    Ok(found)
+}
+
+/// What `repair` writes: the code's checksum for every applied update that has another.
+pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<Mend> {
+    let mend = |(version, entry): (Version, &Entry)| refresh(&chain.updates[chain.find(&version)?].1, entry);
+    updates(chain, history).filter_map(mend).collect()
+}
+
+fn updates<'a, B>(chain: &Chain<B>, history: &'a History) -> impl Iterator<Item = (Version, &'a Entry)> {
+    history.of_kind(StepKind::Update).map(|entry| (chain.version(&entry.record.step.id), entry))
+}
+
+fn is_same<B>(node: &Node<B>, entry: &Entry) -> bool {
+    let accepted = |checksum: &String| checksum.eq_ignore_ascii_case(&entry.checksum);
+    entry.checksum == node.checksum || entry.checksum.is_empty() || node.placement.accepts.iter().any(accepted)
+}
+
+/// The quick check knows the code's checksum only, so a row that is accepted is also brought up to date.
+fn refresh<B>(node: &Node<B>, entry: &Entry) -> Option<Mend> {
+    (entry.checksum != node.checksum || entry.record.step.id != node.step.id).then(|| Mend::Replace {
+        old: entry.record.step.clone(),
+        new: Entry {
+            record: Record { step: node.step.clone(), ..entry.record.clone() },
+            checksum: node.checksum.clone(),
+        },
+    })
+}
+
+fn refuse_too_old<B>(chain: &Chain<B>, rows: &[(Version, &Entry)], newest: Option<&Version>) -> Result<()> {
+    let Some((deleted, newest)) =
+        chain.deleted.as_ref().zip(newest).filter(|(deleted, newest)| **newest < deleted.up_to)
+    else {
+        return Ok(());
+    };
+    // The code may keep an update that sums up the deleted ones. A database that began with it lacks nothing.
+    let began_here = |(version, entry): &(Version, &Entry)| {
+        chain.find(version).is_some_and(|at| is_same(&chain.updates[at].1, entry))
+    };
+    if rows.iter().all(began_here) && rows.len() == chain.count_up_to(&deleted.up_to) {
+        return Ok(());
+    }
+    let message = format!(
+        "chain {} of this database is at version {newest}, and this release no longer has the updates up to {}",
+        chain.name, deleted.up_to
+    );
+    let remedy = format!(
+        "install release {} and let it update the database, then come back to this one",
+        deleted.upgrade_through
+    );
+    Err(Error::new(ErrorKind::TooOld, message).remedy(remedy))
+}
+
+fn ahead(entry: &Entry, is_newer: bool) -> Error {
+    let (message, remedy) = if is_newer {
+        ("the database is newer than the code, which lacks this applied update", "install the newer release")
+    } else {
+        (
+            "the code lacks this applied update: it was deleted, or the database is newer and comes from another branch",
+            "restore the update, or declare old updates gone with `deleted-up-to`",
+        )
+    };
+    Error::new(ErrorKind::Ahead, message)
+        .in_step(&entry.record.step)
+        .remedy(format!("{remedy}; for a rolling deploy, pass --allow-ahead (Updater::allow_ahead)"))
+}
+
+fn edited<B>(node: &Node<B>, entry: &Entry) -> Error {
+    let name = &entry.record.step.name;
+    let (message, in_code) = if *name == node.step.name {
+        ("this update has changed since it was applied".to_owned(), String::new())
+    } else {
+        (
+            format!("the database has applied another update under this version, named `{name}`"),
+            format!("keep a function's name with `name = {name:?}`, "),
+        )
+    };
+    Error::new(ErrorKind::Edited, message).in_step(&node.step).at(&node.place).remedy(format!(
+        "undo the change and put it in a new update. If it is harmless, {in_code}start a file with \
+         `-- schema-chain: accepts {}`, or run `repair` (Updater::repair)",
+        entry.checksum
+    ))
+}

@@ -1,0 +1,119 @@
+//! All steps of all chains in one order.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::reference::{self, Address};
+use super::{Chain, Node};
+use crate::{Error, Result};
+
+/// Steps are numbered chain by chain, updates before tasks. Chains and tasks come sorted by name, so
+/// the lower number is also the winner of a tie.
+pub(super) struct Graph<'c, B> {
+    pub nodes: Vec<(usize, &'c Node<B>)>,
+    starts: Vec<usize>,
+    /// For each step, those that must run before it.
+    pub needs: Vec<Vec<usize>>,
+}
+
+impl<'c, B> Graph<'c, B> {
+    pub fn new(chains: &'c [Chain<B>]) -> Result<Self> {
+        let mut graph = Self { nodes: Vec::new(), starts: Vec::new(), needs: Vec::new() };
+        for (at, chain) in chains.iter().enumerate() {
+            let start = graph.nodes.len();
+            graph.starts.push(start);
+            for (offset, node) in chain.nodes().enumerate() {
+                graph.nodes.push((at, node));
+                graph
+                    .needs
+                    .push((1..chain.updates.len()).contains(&offset).then(|| start + offset - 1).into_iter().collect());
+            }
+        }
+        for number in 0..graph.nodes.len() {
+            let placement = &graph.nodes[number].1.placement;
+            for name in &placement.after {
+                let earlier = graph.named(chains, number, name)?;
+                graph.needs[number].extend(earlier);
+            }
+            for name in &placement.before {
+                graph.named(chains, number, name)?.into_iter().for_each(|later| graph.needs[later].push(number));
+            }
+        }
+        Ok(graph)
+    }
+
+    pub fn number(&self, (chain, node): Address) -> usize {
+        self.starts[chain] + node
+    }
+
+    fn named(&self, chains: &[Chain<B>], by: usize, name: &str) -> Result<Vec<usize>> {
+        let (chain, node) = self.nodes[by];
+        let optional = name.strip_prefix('?');
+        match reference::resolve(chains, Some(chain), optional.unwrap_or(name)) {
+            Some(found) => Ok(found.into_iter().map(|address| self.number(address)).collect()),
+            None if optional.is_some() => Ok(Vec::new()),
+            None => Err(Error::in_source(format!("there is no step `{name}`{}", reference::suggestion(chains, name)))
+                .in_step(&node.step)
+                .at(&node.place)
+                .remedy(format!("correct the name, or write `?{name}` if that step may be absent"))),
+        }
+    }
+
+    /// Marks `seeds` and all that they need.
+    pub fn with_needs(&self, seeds: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        let mut marked = vec![false; self.nodes.len()];
+        let mut open: Vec<usize> = seeds.into_iter().collect();
+        while let Some(number) = open.pop() {
+            if !std::mem::replace(&mut marked[number], true) {
+                open.extend(&self.needs[number]);
+            }
+        }
+        marked
+    }
+
+    /// Marks the updates, and the tasks that an update waits for.
+    pub fn early(&self) -> Vec<bool> {
+        self.with_needs((0..self.nodes.len()).filter(|&number| !self.nodes[number].1.step.is_task()))
+    }
+
+    /// The steps in the order in which they run: a task as late as its edges allow.
+    pub fn order(&self) -> Result<Vec<usize>> {
+        let early = self.early();
+        let rank = |number: usize| Reverse((!early[number], self.nodes[number].1.step.is_task(), number));
+        let mut waits: Vec<usize> = self.needs.iter().map(Vec::len).collect();
+        let mut followers = vec![Vec::new(); self.nodes.len()];
+        for (number, needs) in self.needs.iter().enumerate() {
+            needs.iter().for_each(|&need| followers[need].push(number));
+        }
+        let mut ready: BinaryHeap<_> = (0..waits.len()).filter(|&number| waits[number] == 0).map(rank).collect();
+        let mut order = Vec::with_capacity(waits.len());
+        while let Some(Reverse((_, _, number))) = ready.pop() {
+            order.push(number);
+            for &follower in &followers[number] {
+                waits[follower] -= 1;
+                ready.extend((waits[follower] == 0).then(|| rank(follower)));
+            }
+        }
+        match waits.iter().position(|&waits| waits > 0) {
+            Some(stuck) => Err(self.cycle(stuck, &waits)),
+            None => Ok(order),
+        }
+    }
+
+    /// Every step that still waits, waits for another such. Following them must come round.
+    fn cycle(&self, stuck: usize, waits: &[usize]) -> Error {
+        let mut seen_at = vec![None; waits.len()];
+        let (mut path, mut number) = (Vec::new(), stuck);
+        while seen_at[number].is_none() {
+            seen_at[number] = Some(path.len());
+            path.push(number);
+            number = self.needs[number].iter().copied().find(|&need| waits[need] > 0).unwrap_or(number);
+        }
+        path.push(number);
+        let round: Vec<String> =
+            path[seen_at[number].unwrap_or(0)..].iter().map(|&number| self.nodes[number].1.step.to_string()).collect();
+        Error::in_source(format!("these steps wait for each other: {}", round.join(", which is after ")))
+            .at(&self.nodes[number].1.place)
+            .remedy("remove one `after` or `before` from the cycle")
+    }
+}

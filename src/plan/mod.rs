@@ -1,0 +1,25 @@
+//! Steps against a ledger: what must run, and in which order. Values only; nothing here touches a database.
+
+mod chain;
+mod compare;
+mod fingerprint;
+mod graph;
+mod history;
+mod planner;
+mod reference;
+mod step;
+mod version;
+
+pub(crate) use chain::{Chain, Deleted, Install, Node, Placement};
+pub(crate) use compare::{Mend, edits};
+pub(crate) use fingerprint::{Expected, Fingerprint};
+pub(crate) use history::{Entry, History};
+pub use history::{Origin, Outcome, Record};
+pub(crate) use planner::{Action, Plan, Request, plan};
+pub(crate) use reference::{chain_named, nearest, version_of};
+pub use step::Step;
+pub(crate) use step::StepKind;
+pub(crate) use version::{Order, Version};
+
+/// The chain of steps that name none.
+pub(crate) const DEFAULT_CHAIN: &str = "app";

@@ -1,0 +1,217 @@
+//! The one planner: which steps run, in which order.
+
+use std::collections::HashMap;
+
+use super::compare::{Comparison, compare};
+use super::graph::Graph;
+use super::{Chain, Fingerprint, History, Mend, Node, Step, StepKind, Version, reference, version_of};
+use crate::{Error, ErrorKind, Result};
+
+/// What the caller asks for, beyond "everything that is missing".
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Request {
+    pub to: Option<String>,
+    pub task: Option<String>,
+    pub site: Option<String>,
+    pub recheck: bool,
+    pub allow_out_of_order: bool,
+    pub allow_ahead: bool,
+    /// Run the updates even where an install script could stand in for them.
+    pub no_install: bool,
+}
+
+impl Request {
+    /// Whether steps may run even where the heads are as the code expects.
+    pub fn forces_tasks(&self) -> bool {
+        self.recheck || self.task.is_some()
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Plan<'c, B> {
+    /// By chain. They are written before anything runs; an empty list only rewrites the head.
+    pub mends: Vec<(usize, Vec<Mend>)>,
+    pub actions: Vec<Action<'c, B>>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Action<'c, B> {
+    pub chain: usize,
+    pub node: &'c Node<B>,
+    /// The updates that an install script stands in for.
+    pub covers: &'c [(Version, Node<B>)],
+}
+
+impl<'c, B> Action<'c, B> {
+    pub fn new(chain: usize, node: &'c Node<B>) -> Self {
+        Self { chain, node, covers: &[] }
+    }
+}
+
+impl<B> Plan<'_, B> {
+    /// A half-applied step must be the next thing that its chain does.
+    pub fn refuse_unfinished(&self, histories: &[History]) -> Result<()> {
+        let is_planned = |step: &Step| {
+            let removes_it = |other: &Step| other.kind == StepKind::Uninstall && other.chain == step.chain;
+            self.actions.iter().any(|action| action.node.step.key() == step.key() || removes_it(&action.node.step))
+        };
+        let Some(step) = histories.iter().flat_map(|history| &history.unfinished).find(|step| !is_planned(step)) else {
+            return Ok(());
+        };
+        let finish = match step.kind {
+            StepKind::Down => "run `revert` again",
+            StepKind::Uninstall => "run `remove` again",
+            _ => "apply it with the release that has it",
+        };
+        Err(Error::new(ErrorKind::Unresolved, "this step is half applied, and this run would not finish it")
+            .in_step(step)
+            .remedy(format!("{finish}, or settle it by hand and run `resolve` (Updater::resolve)")))
+    }
+}
+
+/// `histories` has one element for each chain.
+pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request: &Request) -> Result<Plan<'c, B>> {
+    let mut graph = Graph::new(chains)?;
+    let mut order = graph.order()?;
+    let compared = chains.iter().zip(histories).map(|(chain, history)| compare(chain, history, request));
+    let compared: Vec<Comparison> = compared.collect::<Result<_>>()?;
+    let wanted = wanted(&graph, &order, chains, request)?;
+
+    let installs: Vec<bool> = (0..chains.len())
+        .map(|at| {
+            let is_wanted = |covers: usize| (0..covers).all(|node| wanted[graph.number((at, node))]);
+            !request.no_install
+                && is_new(&histories[at])
+                && chains[at].install.as_ref().is_some_and(|install| is_wanted(install.covers))
+        })
+        .collect();
+    for at in (0..chains.len()).filter(|&at| installs[at]) {
+        order = order_for_install(&mut graph, at, &chains[at]).unwrap_or(order);
+    }
+
+    let is_pending = |number: usize| {
+        let at = graph.nodes[number].0;
+        wanted[number] && compared[at].applied.get(number - graph.number((at, 0))) == Some(&false)
+    };
+    let has_updates = installs.contains(&true) || (0..wanted.len()).any(is_pending);
+    // Older code must not put its idea of a view or a default row over a newer release's.
+    let tasks_allowed = !compared.iter().any(|comparison| comparison.ahead);
+    let forced = forced_tasks(&graph, chains, request)?;
+    let done_tasks: HashMap<_, _> = histories
+        .iter()
+        .flat_map(|history| history.of_kind(StepKind::Task))
+        .map(|entry| (entry.record.step.key(), &entry.checksum))
+        .collect();
+
+    let install = |at: usize| chains[at].install.as_ref().filter(|_| installs[at]);
+    let install_action = |at: usize| {
+        install(at).map(|install| Action {
+            chain: at,
+            node: &install.node,
+            covers: &chains[at].updates[..install.covers],
+        })
+    };
+    let mut actions: Vec<_> =
+        (0..chains.len()).filter_map(install_action).filter(|action| action.covers.is_empty()).collect();
+    for number in order {
+        let (at, node) = graph.nodes[number];
+        let offset = number - graph.number((at, 0));
+        if install(at).is_some_and(|install| offset < install.covers) {
+            actions.extend(install_action(at).filter(|_| offset == 0));
+        } else if node.step.is_task() {
+            let is_due = has_updates
+                || request.recheck
+                || forced.contains(&number)
+                || done_tasks.get(&node.step.key()) != Some(&&node.checksum);
+            let may_run = tasks_allowed && wanted[number] && node.placement.runs_for(request.site.as_deref());
+            actions.extend((is_due && may_run).then(|| Action::new(at, node)));
+        } else if is_pending(number) {
+            actions.push(Action::new(at, node));
+        }
+    }
+
+    // Tasks are made due in the ledger first, so that they still are if the run is cut short after its updates.
+    let due_again = |at: usize| histories[at].of_kind(StepKind::Task).filter(|_| has_updates).filter_map(Mend::blank);
+    let mends = compared
+        .into_iter()
+        .enumerate()
+        .map(|(at, found)| (at, found.mends.into_iter().chain(due_again(at)).collect::<Vec<_>>()));
+    Ok(Plan {
+        mends: mends.filter(|(at, mends)| !mends.is_empty() || head_is_wrong(&histories[*at])).collect(),
+        actions,
+    })
+}
+
+fn is_new(history: &History) -> bool {
+    history.entries.iter().all(|entry| entry.record.step.is_task())
+        && history.unfinished.iter().all(|step| step.kind == StepKind::Install)
+}
+
+fn head_is_wrong(history: &History) -> bool {
+    match &history.head {
+        Some(head) => *head != Fingerprint::of(&history.entries).to_string(),
+        None => !history.entries.is_empty(),
+    }
+}
+
+/// Marks the steps that `to` and `task` leave in.
+fn wanted<B>(graph: &Graph<'_, B>, order: &[usize], chains: &[Chain<B>], request: &Request) -> Result<Vec<bool>> {
+    let early = graph.early();
+    let mut wanted = vec![true; early.len()];
+    if request.task.is_some() {
+        let tasks = forced_tasks(graph, chains, request)?;
+        let after_all_updates = tasks.iter().any(|&task| !early[task]);
+        wanted = graph
+            .with_needs(tasks.into_iter().chain((0..early.len()).filter(|&number| after_all_updates && early[number])));
+    }
+    if let Some(to) = &request.to {
+        let (at, version) = version_of(chains, to)?;
+        let kept = chains[at].count_up_to(&version);
+        if kept < chains[at].updates.len() {
+            wanted[graph.number((at, kept))] = false;
+            for &number in order {
+                wanted[number] &= early[number] && graph.needs[number].iter().all(|&need| wanted[need]);
+            }
+            // A task that only prepares for an update that is left out waits with it.
+            wanted = graph
+                .with_needs((0..early.len()).filter(|&number| wanted[number] && !graph.nodes[number].1.step.is_task()));
+        }
+    }
+    Ok(wanted)
+}
+
+fn forced_tasks<B>(graph: &Graph<'_, B>, chains: &[Chain<B>], request: &Request) -> Result<Vec<usize>> {
+    let Some(name) = &request.task else { return Ok(Vec::new()) };
+    let found =
+        reference::resolve(chains, None, name).unwrap_or_default().into_iter().map(|address| graph.number(address));
+    let tasks: Vec<usize> = found.filter(|&number| graph.nodes[number].1.step.is_task()).collect();
+    if tasks.is_empty() {
+        let known = chains.iter().flat_map(|chain| &chain.tasks).map(|task| &task.step.id);
+        return Err(Error::usage(format!("there is no task `{name}`{}", reference::nearest(name, known))));
+    }
+    match tasks
+        .iter()
+        .map(|&number| graph.nodes[number].1)
+        .find(|task| !task.placement.runs_for(request.site.as_deref()))
+    {
+        Some(task) => Err(Error::usage(format!("this task is for the site {}", task.placement.sites.join(" or ")))
+            .in_step(&task.step)
+            .remedy("name the site with --site (Updater::site)")),
+        None => Ok(tasks),
+    }
+}
+
+/// An install script runs in its first update's place, so that place moves behind all that any of its updates
+/// needs. Steps that belong between two of them cannot be moved ahead, and follow the script.
+fn order_for_install<B>(graph: &mut Graph<'_, B>, at: usize, chain: &Chain<B>) -> Option<Vec<usize>> {
+    let first = graph.number((at, 0));
+    let covered = first..first + chain.install.as_ref()?.covers;
+    let outside: Vec<usize> =
+        covered.clone().flat_map(|number| graph.needs[number].clone()).filter(|need| !covered.contains(need)).collect();
+    for need in outside {
+        if !graph.with_needs([need])[first] {
+            graph.needs[first].push(need);
+        }
+    }
+    graph.order().ok()
+}
