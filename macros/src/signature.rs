@@ -1,0 +1,31 @@
+//! Checks a function's signature, so that a mistake is one error at the offending token.
+
+use syn::{Error, FnArg, Result, ReturnType, Safety, Signature, Type};
+
+const SHAPE: &str = "fn(db: &mut Db) -> Result<()>";
+
+pub fn validate(signature: &Signature) -> Result<()> {
+    let refuse = |tokens: &dyn quote::ToTokens, fault: &str| {
+        Err(Error::new_spanned(tokens, format!("{fault}; expected `{SHAPE}`")))
+    };
+    if let Some(keyword) = &signature.asyncness {
+        return refuse(keyword, "a step is not async, even in an async host");
+    }
+    if let Safety::Unsafe(keyword) = &signature.safety {
+        return refuse(keyword, "a step cannot be unsafe");
+    }
+    if let Some(parameter) = signature.generics.type_params().next() {
+        return refuse(parameter, "a step cannot be generic");
+    }
+    match signature.inputs.iter().collect::<Vec<_>>().as_slice() {
+        [FnArg::Typed(only)] if matches!(&*only.ty, Type::Reference(reference) if reference.mutability.is_some()) => {}
+        [FnArg::Typed(only)] => return refuse(&only.ty, "the argument is a mutable reference"),
+        [FnArg::Receiver(receiver), ..] => return refuse(receiver, "a step is a free function"),
+        [_, extra, ..] => return refuse(extra, "there is only one argument"),
+        [] => return refuse(&signature.ident, "the argument is missing"),
+    }
+    match signature.output {
+        ReturnType::Default => refuse(&signature.ident, "the result is missing"),
+        ReturnType::Type(..) => Ok(()),
+    }
+}

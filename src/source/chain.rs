@@ -1,0 +1,194 @@
+//! Puts one chain together from its functions and folders.
+
+use super::folder::Folder;
+use super::listing::Listing;
+use super::registry::{self, Function};
+use super::{Body, Code, Engines, Sources};
+use crate::plan::{Chain, Deleted, Install, Node, Order, Placement, Step, StepKind, Version};
+use crate::sql::Text;
+use crate::{Error, Result};
+
+/// The width of the ledger's column.
+const LONGEST_ID: usize = 190;
+
+/// All that belongs to one chain.
+#[derive(Default)]
+pub(super) struct Parts {
+    pub functions: Vec<&'static Function>,
+    pub listings: Vec<Listing>,
+}
+
+/// A chain that is being put together.
+pub(super) struct Draft {
+    pub chain: Chain<Body>,
+    downs: Vec<(Version, Node<Body>)>,
+    /// The highest update that stands in a folder, up to which an install script covers the chain.
+    highest_in_folder: Option<Version>,
+}
+
+impl Parts {
+    pub fn is_empty(&self) -> bool {
+        self.functions.is_empty()
+            && self.listings.iter().all(|listing| listing.folder().is_some() && listing.paths.is_empty())
+    }
+
+    pub fn assemble(&self, name: &str, sources: &Sources, engines: &Engines) -> Result<Chain<Body>> {
+        let folders: Vec<Folder<'_>> =
+            self.listings.iter().map(|listing| Folder::new(listing, sources)).collect::<Result<_>>()?;
+        let database = if engines.len() == 1 { 0 } else { self.database(name, &folders, engines)? };
+        let order = if folders.iter().any(|folder| folder.order() == Order::Text) { Order::Text } else { Order::Parts };
+        let mut draft = Draft { chain: Chain::new(name, database, order), downs: Vec::new(), highest_in_folder: None };
+        for folder in &folders {
+            if folder.files.is_empty() && folder.listing.folder().is_none() {
+                return Err(Error::in_source("this folder holds no update or task")
+                    .at(folder.listing.place(""))
+                    .remedy("add one with `schema-chain new NAME`, or name another folder. Rust files count only where they are compiled in"));
+            }
+            folder.add_to(&mut draft, engines[database].1)?;
+        }
+        for function in &self.functions {
+            let is_in_folder = self.listings.iter().filter_map(Listing::folder).any(|folder| folder.holds(function));
+            draft.add_function(function, is_in_folder)?;
+        }
+        draft.finish()
+    }
+
+    /// Which of the target's databases the chain lives in.
+    fn database(&self, chain: &str, folders: &[Folder<'_>], engines: &Engines) -> Result<usize> {
+        let in_code = self
+            .functions
+            .iter()
+            .map(|function| function.database)
+            .chain(self.listings.iter().map(|listing| listing.folder()?.database));
+        let mut names: Vec<String> = in_code.flatten().map(str::to_owned).collect();
+        for folder in folders {
+            names.extend(folder.databases()?);
+        }
+        names.sort();
+        names.dedup();
+        match &names[..] {
+            [] => Ok(0),
+            [name] => Ok(engines.iter().position(|(names, _)| names.contains(name)).unwrap_or(0)),
+            _ => Err(Error::in_source(format!("chain {chain} names several databases: {}", names.join(", ")))
+                .remedy("give each database a chain of its own")),
+        }
+    }
+}
+
+impl Draft {
+    pub fn add(&mut self, version: Option<Version>, node: Node<Body>, is_in_folder: bool) -> Result<()> {
+        if node.step.id.is_empty() || node.step.id.chars().count() > LONGEST_ID || node.step.id.contains([':', ',']) {
+            return Err(Error::in_source(format!("{:?} cannot name a step", node.step.id))
+                .at(&node.place)
+                .remedy(format!("use 1 to {LONGEST_ID} characters, and no `:` or `,`")));
+        }
+        let chain = &mut self.chain;
+        match (node.step.kind, version) {
+            (StepKind::Update, Some(version)) => {
+                if is_in_folder && self.highest_in_folder.as_ref().is_none_or(|highest| *highest < version) {
+                    self.highest_in_folder = Some(version.clone());
+                }
+                chain.updates.push((version, node));
+            }
+            (StepKind::Down, Some(version)) => self.downs.push((version, node)),
+            (StepKind::Install, _) => match &chain.install {
+                Some(first) => return Err(twice(&first.node.place, &node.place)),
+                None => chain.install = Some(Install { node, covers: 0 }),
+            },
+            (StepKind::Uninstall, _) => match &chain.uninstall {
+                Some(first) => return Err(twice(&first.place, &node.place)),
+                None => chain.uninstall = Some(node),
+            },
+            _ => chain.tasks.push(node),
+        }
+        Ok(())
+    }
+
+    fn add_function(&mut self, function: &Function, is_in_folder: bool) -> Result<()> {
+        let owned = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
+        let node = |kind, id: &str, run| {
+            let step = Step {
+                description: function.description.to_owned(),
+                ..Step::new(kind, &self.chain.name, id, function.name)
+            };
+            Node::new(
+                step,
+                format!("{}:{}", function.file, function.line),
+                Body { no_transaction: function.no_transaction, ..Body::new(Code::Function(run)) },
+            )
+        };
+        let placement =
+            Placement { after: owned(function.after), before: owned(function.before), ..Placement::default() };
+        match function.body {
+            registry::Body::Update { serial, run, down, deleted } => {
+                let version = self.chain.version(&serial.to_string());
+                let down = down.map(|down| Box::new(node(StepKind::Down, version.as_str(), down)));
+                // A function is known by its name, so that refactoring its body is no edit.
+                let node = Node {
+                    checksum: checksum(format!("fn {}", function.name)),
+                    placement,
+                    down,
+                    ..node(StepKind::Update, version.as_str(), run)
+                };
+                if let Some((serial, release)) = deleted {
+                    self.declare_deleted(&serial.to_string(), release);
+                }
+                self.add(Some(version), node, is_in_folder)
+            }
+            registry::Body::Task { run, source, sites } => {
+                let placement = Placement { sites: owned(sites), ..placement };
+                let node = Node {
+                    checksum: checksum(source.to_owned()),
+                    placement,
+                    ..node(StepKind::Task, function.name, run)
+                };
+                self.add(None, node, is_in_folder)
+            }
+        }
+    }
+
+    pub fn declare_deleted(&mut self, version: &str, release: &str) {
+        let up_to = self.chain.version(version);
+        if !self.chain.is_deleted(&up_to) {
+            self.chain.deleted = Some(Deleted { up_to, upgrade_through: release.to_owned() });
+        }
+    }
+
+    fn finish(self) -> Result<Chain<Body>> {
+        let mut chain = self.chain;
+        chain.updates.sort_by(|(left, one), (right, other)| (left, &one.place).cmp(&(right, &other.place)));
+        chain.tasks.sort_by(|one, other| (&one.step.id, &one.place).cmp(&(&other.step.id, &other.place)));
+        let same_version =
+            chain.updates.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| (&pair[0].1, &pair[1].1));
+        let same_name =
+            chain.tasks.windows(2).find(|pair| pair[0].step.id == pair[1].step.id).map(|pair| (&pair[0], &pair[1]));
+        if let Some((first, second)) = same_version.or(same_name) {
+            return Err(twice(
+                &format!("{} at {}", first.step, first.place),
+                &format!("{} at {}", second.step, second.place),
+            ));
+        }
+        for (version, mut down) in self.downs {
+            let Some(update) = chain.find(&version).map(|at| &mut chain.updates[at].1) else {
+                log::warn!("{} goes back from an update that does not exist, and is passed over", down.place);
+                continue;
+            };
+            down.step.id.clone_from(&update.step.id);
+            if let Some(first) = update.down.replace(Box::new(down)) {
+                return Err(twice(&first.place, update.down.as_ref().map_or("", |second| &second.place)));
+            }
+        }
+        let covers = self.highest_in_folder.map_or(0, |highest| chain.count_up_to(&highest));
+        chain.install.iter_mut().for_each(|install| install.covers = covers);
+        Ok(chain)
+    }
+}
+
+pub(super) fn checksum(text: String) -> String {
+    Text::decode(text.into_bytes().into()).checksum()
+}
+
+pub(super) fn twice(first: &str, second: &str) -> Error {
+    Error::in_source(format!("one version or name is used twice: by {first}, and by {second}"))
+        .remedy("give the one that has not been released another")
+}

@@ -1,0 +1,119 @@
+//! The files of a folder, whether it is on disk or compiled in.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use super::registry::Folder;
+use crate::{Error, Result};
+
+/// How deep folders may nest, which also ends a loop of links.
+const DEPTH: usize = 8;
+
+pub(super) struct Listing {
+    /// Sorted, with `/` between their parts. Hidden files are left out.
+    pub paths: Vec<Cow<'static, str>>,
+    root: Root,
+}
+
+enum Root {
+    Disk(PathBuf),
+    CompiledIn(&'static Folder),
+}
+
+impl Listing {
+    pub fn compiled_in(folder: &'static Folder) -> Self {
+        Self {
+            paths: folder.files.iter().map(|(path, _)| Cow::Borrowed(*path)).collect(),
+            root: Root::CompiledIn(folder),
+        }
+    }
+
+    pub fn on_disk(root: &Path) -> Result<Self> {
+        let mut paths = Vec::new();
+        list(root, "", &mut paths).map_err(|error| {
+            Error::in_source(format!("cannot read the folder of updates: {error}"))
+                .at(root.display())
+                .remedy("name the folder with --dir (Updater::dir)")
+        })?;
+        paths.sort();
+        Ok(Self { paths, root: Root::Disk(root.to_owned()) })
+    }
+
+    pub fn folder(&self) -> Option<&'static Folder> {
+        if let Root::CompiledIn(folder) = self.root { Some(folder) } else { None }
+    }
+
+    /// A path as errors show it.
+    pub fn place(&self, path: &str) -> String {
+        match &self.root {
+            Root::Disk(root) => root.join(path).display().to_string(),
+            Root::CompiledIn(folder) => [folder.name.trim_end_matches('/'), "/", path].concat(),
+        }
+    }
+
+    /// The file with this path, in any letter case.
+    pub fn find(&self, path: &str) -> Option<&str> {
+        self.paths.iter().find(|other| other.eq_ignore_ascii_case(path)).map(AsRef::as_ref)
+    }
+
+    pub fn read(&self, path: &str, limit: u64) -> Result<Cow<'static, [u8]>> {
+        match &self.root {
+            Root::Disk(root) => read(&root.join(path), limit).map(Cow::Owned),
+            Root::CompiledIn(folder) => {
+                let bytes =
+                    folder.files.binary_search_by_key(&path, |(path, _)| path).map_or(&[][..], |at| folder.files[at].1);
+                check_size(bytes.len() as u64, limit)
+                    .map(|()| Cow::Borrowed(bytes))
+                    .map_err(|error| error.at(self.place(path)))
+            }
+        }
+    }
+}
+
+pub(super) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let unreadable = |error: io::Error| {
+        Error::in_source(format!("cannot read this file: {error}"))
+            .remedy("check that it exists and that this user may read it")
+    };
+    let read = || {
+        let metadata = fs::metadata(path).map_err(unreadable)?;
+        // A pipe or a device might never end.
+        if !metadata.is_file() {
+            return Err(unreadable(io::Error::other("it is not a regular file")));
+        }
+        check_size(metadata.len(), limit)?;
+        fs::read(path).map_err(unreadable)
+    };
+    read().map_err(|error| error.at(path.display()))
+}
+
+fn check_size(size: u64, limit: u64) -> Result<()> {
+    if size <= limit {
+        return Ok(());
+    }
+    let in_words = if limit > 0 && limit.is_multiple_of(1 << 20) {
+        format!("{} MiB", limit >> 20)
+    } else {
+        format!("{limit} bytes")
+    };
+    Err(Error::in_source(format!("this file has {size} bytes, and the limit is {in_words}"))
+        .remedy("split it, or raise the limit with --max-file-size (Updater::max_file_size)"))
+}
+
+fn list(root: &Path, under: &str, paths: &mut Vec<Cow<'static, str>>) -> io::Result<()> {
+    for entry in fs::read_dir(root.join(under))? {
+        let entry = entry?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        if name.starts_with('.') {
+            continue;
+        }
+        let kind = entry.file_type()?;
+        if !(kind.is_dir() || (kind.is_symlink() && entry.path().is_dir())) {
+            paths.push(format!("{under}{name}").into());
+        } else if under.matches('/').count() < DEPTH {
+            list(root, &format!("{under}{name}/"), paths)?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,114 @@
+//! Where steps come from: the functions and folders that are compiled in, and folders on disk.
+
+mod body;
+mod chain;
+mod directives;
+mod folder;
+mod listing;
+mod names;
+pub(crate) mod registry;
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub(crate) use body::{Body, Code, SqlFile};
+pub use names::UFiles;
+
+use crate::plan::{Chain, Expected, nearest};
+use crate::{Engine, Error, Result};
+use chain::Parts;
+use listing::Listing;
+
+/// Which steps to use.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sources {
+    /// Each with its chain.
+    pub folders: Vec<(String, PathBuf)>,
+    pub expected: Vec<String>,
+    pub only: Option<Vec<String>>,
+    pub u_files: Option<UFiles>,
+    pub max_file_size: u64,
+}
+
+/// The names and the engine of each database of a target.
+pub(crate) type Engines = Vec<(Vec<String>, Engine)>;
+
+/// All steps, as they are for one target's engines.
+#[derive(Debug)]
+pub(crate) struct Steps {
+    /// By name.
+    pub chains: Vec<Chain<Body>>,
+    /// One for each chain.
+    pub heads: Vec<Expected>,
+}
+
+impl Default for Sources {
+    fn default() -> Self {
+        Self { folders: Vec::new(), expected: Vec::new(), only: None, u_files: None, max_file_size: 256 << 20 }
+    }
+}
+
+impl Sources {
+    /// What is compiled in cannot change, so it is read once for each process.
+    pub fn load(&self, engines: Engines) -> Result<Arc<Steps>> {
+        static LOADED: Mutex<Vec<(Sources, Engines, Arc<Steps>)>> = Mutex::new(Vec::new());
+        if !self.folders.is_empty() {
+            return self.read(&engines).map(Arc::new);
+        }
+        let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((.., steps)) =
+            loaded.iter().find(|(sources, for_engines, _)| sources == self && *for_engines == engines)
+        {
+            return Ok(Arc::clone(steps));
+        }
+        let steps = Arc::new(self.read(&engines)?);
+        loaded.push((self.clone(), engines, Arc::clone(&steps)));
+        Ok(steps)
+    }
+
+    fn read(&self, engines: &Engines) -> Result<Steps> {
+        let mut parts = registry::parts();
+        for (chain, path) in &self.folders {
+            check_name("chain", chain)?;
+            parts.entry(chain.clone()).or_default().listings.push(Listing::on_disk(path)?);
+        }
+        self.check_expected(&parts)?;
+        parts.retain(|chain, _| self.only.as_ref().is_none_or(|only| only.contains(chain)));
+        let chains: Vec<_> =
+            parts.iter().map(|(name, parts)| parts.assemble(name, self, engines)).collect::<Result<_>>()?;
+        if parts.values().all(Parts::is_empty) {
+            return Err(Error::in_source("no update is registered").remedy(LINKING));
+        }
+        Ok(Steps { heads: chains.iter().map(Expected::of).collect(), chains })
+    }
+
+    fn check_expected(&self, parts: &BTreeMap<String, Parts>) -> Result<()> {
+        match self
+            .expected
+            .iter()
+            .chain(self.only.iter().flatten())
+            .find(|chain| parts.get(*chain).is_none_or(Parts::is_empty))
+        {
+            Some(chain) => Err(Error::in_source(format!(
+                "the chain `{chain}` is expected, but has no step{}",
+                nearest(chain, parts.keys())
+            ))
+            .remedy(LINKING)),
+            None => Ok(()),
+        }
+    }
+}
+
+const LINKING: &str = "if the steps are in another crate, write `use that_crate as _;` in this one: the linker leaves out \
+                       a crate that is never named. For files, use include_updates!(\"dir\") or Updater::dir";
+
+/// The macros hold chains and databases to the same rule.
+fn check_name(what: &str, name: &str) -> Result<()> {
+    let plain = |character: char| character.is_ascii_alphanumeric() || "_-.".contains(character);
+    if (1..=100).contains(&name.len()) && name.chars().all(plain) {
+        return Ok(());
+    }
+    Err(Error::in_source(format!("{name:?} cannot be a {what}'s name"))
+        .remedy("use 1 to 100 ASCII letters, digits, `_`, `-` or `.`"))
+}

@@ -1,0 +1,80 @@
+//! What the macros register and the linker gathers.
+#![allow(missing_docs, missing_debug_implementations, reason = "public only for the macros' output")]
+
+use std::collections::BTreeMap;
+
+use super::chain::Parts;
+use super::listing::Listing;
+use crate::plan::DEFAULT_CHAIN;
+use crate::{Db, Outcome, Result};
+
+/// In no order.
+#[linkme::distributed_slice]
+pub static SCHEMA_CHAIN_REGISTRY: [Registered];
+
+/// Some linkers fail on a slice that has no element.
+#[allow(unsafe_code, reason = "linkme's link section counts as ours in the crate that declares the slice")]
+#[linkme::distributed_slice(SCHEMA_CHAIN_REGISTRY)]
+static NOTHING: Registered = Registered::Nothing;
+
+pub enum Registered {
+    Nothing,
+    Function(Function),
+    Folder(Folder),
+}
+
+pub struct Function {
+    pub chain: Option<&'static str>,
+    pub database: Option<&'static str>,
+    pub name: &'static str,
+    pub description: &'static str,
+    pub module: &'static str,
+    pub file: &'static str,
+    pub line: u32,
+    pub after: &'static [&'static str],
+    pub before: &'static [&'static str],
+    pub no_transaction: bool,
+    pub body: Body,
+}
+
+pub type Run = fn(&mut Db<'_>) -> Result<Outcome>;
+
+pub enum Body {
+    Update { serial: u64, run: Run, down: Option<Run>, deleted: Option<(u64, &'static str)> },
+    Task { run: Run, source: &'static str, sites: &'static [&'static str] },
+}
+
+pub struct Folder {
+    pub chain: Option<&'static str>,
+    pub database: Option<&'static str>,
+    pub name: &'static str,
+    /// The module under which its `.rs` files are.
+    pub module: &'static str,
+    pub files: &'static [(&'static str, &'static [u8])],
+}
+
+impl Folder {
+    pub(super) fn holds(&self, function: &Function) -> bool {
+        function.module.strip_prefix(self.module).is_some_and(|rest| rest.starts_with("::"))
+    }
+}
+
+/// All that is compiled in, by chain.
+pub(super) fn parts() -> BTreeMap<String, Parts> {
+    let mut folders: Vec<&Folder> = SCHEMA_CHAIN_REGISTRY
+        .iter()
+        .filter_map(|entry| if let Registered::Folder(folder) = entry { Some(folder) } else { None })
+        .collect();
+    folders.sort_by_key(|folder| folder.module);
+    let mut parts = BTreeMap::<&str, Parts>::new();
+    for folder in &folders {
+        parts.entry(folder.chain.unwrap_or(DEFAULT_CHAIN)).or_default().listings.push(Listing::compiled_in(folder));
+    }
+    for entry in SCHEMA_CHAIN_REGISTRY {
+        if let Registered::Function(function) = entry {
+            let chain = function.chain.or_else(|| folders.iter().find(|folder| folder.holds(function))?.chain);
+            parts.entry(chain.unwrap_or(DEFAULT_CHAIN)).or_default().functions.push(function);
+        }
+    }
+    parts.into_iter().map(|(chain, parts)| (chain.to_owned(), parts)).collect()
+}
