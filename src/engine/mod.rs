@@ -1,0 +1,240 @@
+//! All that differs by engine. Each engine's folder implements the traits below, in files of the same names.
+
+mod effect;
+mod kind;
+#[cfg(feature = "mysql")]
+pub(crate) mod mysql;
+#[cfg(feature = "postgres")]
+pub(crate) mod postgres;
+mod settings;
+#[cfg(feature = "sqlite")]
+pub(crate) mod sqlite;
+mod target;
+#[cfg(any(feature = "postgres", feature = "mysql"))]
+mod url;
+
+use std::any::Any;
+use std::path::PathBuf;
+use std::time::Duration;
+
+pub(crate) use effect::{Effect, Verdict, Witness};
+pub use kind::Engine;
+pub use target::Target;
+pub(crate) use target::{Access, Database};
+
+use crate::sql::Dialect;
+use crate::value::Answer;
+use crate::{Error, Result, Row, Value};
+
+/// An open connection, ours or lent.
+pub(crate) trait Connection: Driver + Locking + Session + Effects + Send {}
+
+impl<T: Driver + Locking + Session + Effects + Send> Connection for T {}
+
+/// `driver.rs`: statements in, rows and errors out.
+pub(crate) trait Driver {
+    fn engine(&self) -> Engine;
+
+    fn dialect(&self) -> Dialect;
+
+    /// Runs statements of our own. Gives the number of rows that the last one changed.
+    fn batch(&mut self, sql: &str) -> Result<u64>;
+
+    /// Runs one query of our own.
+    fn select(&mut self, sql: &str) -> Result<Vec<Row>>;
+
+    /// Runs one statement of the host's, with none of the care that [`Effects::send`] takes.
+    fn call(&mut self, call: &Call<'_>) -> Result<Answer>;
+
+    /// The driver's own connection.
+    fn native(&mut self) -> &mut dyn Any;
+
+    /// The one SELECT of the up-to-date check: `chain, format, fingerprint`, or nothing if there is no such table.
+    /// It also refuses a connection that is inside a transaction.
+    fn heads(&mut self, table: &str) -> Result<Vec<Row>>;
+
+    /// Finds where the tables whose names start with `base` are, or will be.
+    fn home(&mut self, base: &str) -> Result<Home>;
+
+    /// While on, a read that a writer blocks gives up at once. Readers are blocked on SQLite only.
+    fn hurry(&mut self, _on: bool) -> Result<()> {
+        Ok(())
+    }
+
+    /// Copies the database to a file named after `label`, where it is a file that holds anything.
+    fn backup(&mut self, _label: &str, _replace: bool) -> Result<Option<PathBuf>> {
+        Ok(None)
+    }
+}
+
+/// `lock.rs`: the engine's own lock on one ledger.
+pub(crate) trait Locking {
+    /// Never waits.
+    fn try_lock(&mut self, home: &Home, holder: &str) -> Result<Grant>;
+
+    /// Ends the turn that [`Grant::NeedsLease`] began, keeping the lease that was written in it.
+    fn lease_written(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    fn unlock(&mut self) -> Result<()>;
+
+    /// Who has the lock, as far as the engine tells.
+    fn holder(&mut self, home: &Home) -> Option<String>;
+}
+
+/// `session.rs`: transactions, and the connection's settings around each step.
+pub(crate) trait Session {
+    /// Remembers the connection's settings, and makes those that a run needs.
+    fn open_run(&mut self, home: &Home, limits: &Limits) -> Result<()>;
+
+    /// Gives the connection back as it was.
+    fn close_run(&mut self) -> Result<()>;
+
+    fn begin(&mut self) -> Result<()>;
+
+    /// Runs `record`, which is ours, and commits in the middle of a step. The step's settings stay.
+    fn commit(&mut self, record: &str) -> Result<()>;
+
+    /// Runs `record` and `head`, commits, and undoes the step's settings.
+    fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()>;
+
+    /// Rolls back to the last commit. The step's settings may stay.
+    fn rollback(&mut self) -> Result<()>;
+
+    /// Rolls back and undoes the step's settings.
+    fn abandon(&mut self) -> Result<()>;
+
+    /// Statements that make the step's settings again on another connection.
+    fn step_settings(&mut self) -> Result<Vec<String>>;
+
+    /// Takes what [`Session::step_settings`] gave. No transaction is open.
+    fn resume_settings(&mut self, settings: &[String]) -> Result<()>;
+
+    /// Whether a commit now would come between statements that must be undone together.
+    fn is_mid_change(&self) -> bool {
+        false
+    }
+
+    /// Where a commit costs far more than a step, [`Session::finish`] may put it off and share it with the next steps.
+    fn share_commits(&mut self, _on: bool) {}
+
+    /// Makes the commit that was put off.
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// How many finished transactions were lost with a shared commit since this was last asked.
+    fn take_lost(&mut self) -> usize {
+        0
+    }
+}
+
+/// `effects.rs`: what a step's statement does to the transaction, and how to tell later whether it ran.
+pub(crate) trait Effects {
+    /// Whether a statement only reads, by its text alone.
+    fn is_read(&self, sql: &str) -> bool;
+
+    fn effect(&mut self, sql: &str) -> Result<Effect>;
+
+    /// Runs a step's statement.
+    fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer>;
+
+    /// Brackets an [`Effect::Opaque`], or the host's use of the driver's own connection: anything may happen inside.
+    fn lend(&mut self, on: bool) -> Result<()>;
+
+    /// What to note before a statement that runs [`Effect::Alone`].
+    fn witness(&mut self, _sql: &str) -> Result<Witness> {
+        Ok(Witness::Repeatable)
+    }
+
+    /// Compares the catalog with what [`Witness::Catalog`] noted.
+    fn verdict(&mut self, _noted: &str) -> Result<Verdict> {
+        Ok(Verdict::Unknown)
+    }
+
+    /// A statement of the step's kind that must come before its end can be recorded.
+    fn closing_statement(&self) -> Option<&'static str> {
+        None
+    }
+}
+
+/// One statement of the host's, as the engine is to get it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Call<'a> {
+    pub sql: &'a str,
+    pub params: &'a [Value],
+    /// The rows of `COPY … FROM stdin`.
+    pub input: Option<&'a str>,
+    /// If not, rows are read and dropped.
+    pub wants_rows: bool,
+}
+
+impl<'a> Call<'a> {
+    pub fn new(sql: &'a str) -> Self {
+        Self { sql, params: &[], input: None, wants_rows: false }
+    }
+}
+
+/// The statements that write one chain's head. Of several for one chain in one commit, only the last need run.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Head<'a> {
+    pub chain: &'a str,
+    pub sql: &'a str,
+}
+
+/// Where a ledger lives.
+#[derive(Clone, Debug)]
+pub(crate) struct Home {
+    /// The start of its tables' names.
+    pub base: String,
+    /// Quoted, so that no setting of a step can hide the tables.
+    pub qualifier: String,
+    /// The tables that exist, without `base`. `None` if a writer kept us from looking.
+    pub tables: Option<Vec<String>>,
+    /// Equal for two connections to one database.
+    pub identity: String,
+    pub long_text: &'static str,
+    pub table_options: &'static str,
+}
+
+impl Home {
+    pub fn has(&self, table: &str) -> bool {
+        self.tables.iter().flatten().any(|found| found == table)
+    }
+
+    /// The full name of one of the ledger's tables.
+    pub fn table(&self, table: &str, dialect: Dialect) -> String {
+        format!("{}.{}", self.qualifier, dialect.name(&format!("{}{table}", self.base)))
+    }
+
+    /// A number that differs between ledgers on one server.
+    pub fn lock_key(&self) -> u64 {
+        crate::value::digest(0, &[&self.qualifier, &self.base]) as u64
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Grant {
+    Refused,
+    /// It is ours until we unlock or die.
+    Held,
+    /// It is ours, but will not keep everyone out for the whole run: behind a pooler, or on one node of a cluster.
+    NeedsLease,
+}
+
+/// How long a run waits.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    /// For another run.
+    pub lock_wait: Duration,
+    /// For a table, in all attempts together.
+    pub table_wait: Duration,
+    /// For a sign of life from the holder of a lease.
+    pub lease: Duration,
+}
+
+fn inside_transaction() -> Error {
+    Error::usage("the connection is inside a transaction, and updates must commit their own")
+        .remedy("commit or roll back first, or pass another connection")
+}

@@ -1,0 +1,236 @@
+//! Statements in, rows and errors out.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use mysql::consts::ColumnType;
+use mysql::prelude::{Protocol, Queryable};
+use mysql::{Column, QueryResult};
+
+use super::{DIALECT, Mysql};
+use crate::engine::{Call, Driver, Engine, Home, inside_transaction};
+use crate::error::Fault;
+use crate::sql::Dialect;
+use crate::value::Answer;
+use crate::{Error, ErrorKind, Result, Row, Value, clock};
+
+/// MySQL has no `@@in_transaction`; there [`Mysql::refuse_transaction`] finds out before anything is written.
+const IS_OPEN: &str = "NOT @@autocommit /*M! OR @@in_transaction */";
+const BINARY: u16 = 63;
+
+impl Driver for Mysql<'_> {
+    fn engine(&self) -> Engine {
+        Engine::Mysql
+    }
+
+    fn dialect(&self) -> Dialect {
+        Dialect {
+            backslash_escapes: !self.conn.no_backslash_escape(),
+            double_quoted_strings: !self.session.ansi_quotes,
+            ..DIALECT
+        }
+    }
+
+    fn batch(&mut self, sql: &str) -> Result<u64> {
+        Ok(self.call(&Call::new(sql))?.count)
+    }
+
+    fn select(&mut self, sql: &str) -> Result<Vec<Row>> {
+        Ok(self.call(&Call { wants_rows: true, ..Call::new(sql) })?.rows)
+    }
+
+    fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
+        self.row_count.1 = true;
+        match call.params {
+            [] => Ok(read(self.conn.query_iter(call.sql)?, call.wants_rows)?),
+            params => Ok(read(
+                self.conn.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?,
+                call.wants_rows,
+            )?),
+        }
+    }
+
+    fn native(&mut self) -> &mut dyn Any {
+        &mut *self.conn
+    }
+
+    fn heads(&mut self, table: &str) -> Result<Vec<Row>> {
+        match self.select(&format!("SELECT chain, format, fingerprint, {IS_OPEN} FROM `{table}`")) {
+            Ok(rows) if rows.iter().any(|row| row.values().get(3) == Some(&Value::Integer(1))) => Err(is_open()),
+            Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
+            Err(error) if code(&error) == Some(1046) => Err(no_database()),
+            other => other,
+        }
+    }
+
+    fn home(&mut self, base: &str) -> Result<Home> {
+        let rows = self.select(&format!(
+            "SELECT DATABASE(), CONCAT_WS(' ', @@hostname, @@port, DATABASE()), {IS_OPEN},
+                    (SELECT GROUP_CONCAT(SUBSTRING(table_name, {}) SEPARATOR ' ') FROM information_schema.tables
+                      WHERE table_schema = DATABASE() AND table_name LIKE '{}%' ESCAPE '!'
+                        AND (@@lower_case_table_names OR CAST(table_name AS BINARY) LIKE '{1}%' ESCAPE '!'))",
+            base.len() + 1,
+            base.replace('_', "!_")
+        ))?;
+        let Some(row) = rows.first().filter(|row| !row.text(0).is_empty()) else { return Err(no_database()) };
+        if self.lock.is_none() && row.get(2)? {
+            return Err(is_open());
+        }
+        Ok(Home {
+            base: base.to_owned(),
+            qualifier: DIALECT.name(row.text(0)),
+            tables: Some(
+                row.get::<Option<String>>(3)?.unwrap_or_default().split_whitespace().map(str::to_owned).collect(),
+            ),
+            identity: row.get(1)?,
+            long_text: "LONGTEXT",
+            table_options: "ENGINE = InnoDB ROW_FORMAT = DYNAMIC DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
+        })
+    }
+}
+
+impl Mysql<'_> {
+    /// A savepoint outlives its statement only inside a transaction.
+    pub(super) fn refuse_transaction(&mut self) -> Result<()> {
+        match self.batch("SAVEPOINT schema_chain_probe; RELEASE SAVEPOINT schema_chain_probe") {
+            Ok(_) => Err(is_open()),
+            Err(error) if error.fault() == Some(Fault::Absent) => Ok(()),
+            Err(error) => Err(error),
+        }
+    }
+}
+
+fn is_open() -> Error {
+    Error::usage(format!("{}; with autocommit off it always is", inside_transaction().message()))
+        .remedy("commit or roll back and SET autocommit = 1, or pass another connection")
+}
+
+fn no_database() -> Error {
+    Error::usage("the connection has no current database").remedy("end the URL with /DATABASE")
+}
+
+/// Reads every result set to its end: an error may follow any number of good ones, and the driver would drop it.
+fn read(mut result: QueryResult<'_, '_, '_, impl Protocol>, wants_rows: bool) -> mysql::Result<Answer> {
+    let mut answer = Answer::default();
+    while let Some(set) = result.iter() {
+        answer.count = set.affected_rows();
+        let columns = set.columns().as_ref().to_vec();
+        let names: Arc<[String]> = columns.iter().map(|column| column.name_str().into_owned()).collect();
+        for row in set {
+            let mut row = row?;
+            if wants_rows {
+                let values = columns
+                    .iter()
+                    .enumerate()
+                    .map(|(at, column)| row.take(at).map_or(Value::Null, |value| cell(value, column)));
+                answer.rows.push(Row::new(names.clone(), values.collect()));
+            }
+        }
+    }
+    Ok(answer)
+}
+
+fn parameter(value: &Value) -> mysql::Value {
+    match value {
+        Value::Null => mysql::Value::NULL,
+        Value::Integer(number) => mysql::Value::Int(*number),
+        Value::Real(number) => mysql::Value::Double(*number),
+        Value::Text(text) => mysql::Value::Bytes(text.clone().into_bytes()),
+        Value::Bytes(bytes) => mysql::Value::Bytes(bytes.clone()),
+    }
+}
+
+/// Without parameters every cell comes as text, and with them in binary. Both give the same value here.
+fn cell(value: mysql::Value, column: &Column) -> Value {
+    use ColumnType::*;
+    let clock = |hours: i64, minutes: u8, seconds: u8, micros: u32| {
+        let fraction = format!(".{micros:06}")
+            .chars()
+            .take(if column.decimals() == 0 { 0 } else { usize::from(column.decimals()) + 1 })
+            .collect::<String>();
+        clock::time(hours * 3_600 + i64::from(minutes) * 60 + i64::from(seconds)) + &fraction
+    };
+    match value {
+        mysql::Value::NULL => Value::Null,
+        mysql::Value::Int(number) => number.into(),
+        mysql::Value::UInt(number) => number.into(),
+        mysql::Value::Float(number) => number.to_string().parse().map_or(number.into(), Value::Real),
+        mysql::Value::Double(number) => number.into(),
+        mysql::Value::Date(year, month, day, ..) if column.column_type() == MYSQL_TYPE_DATE => {
+            format!("{year:04}-{month:02}-{day:02}").into()
+        }
+        mysql::Value::Date(year, month, day, hours, minutes, seconds, micros) => {
+            format!("{year:04}-{month:02}-{day:02} {}", clock(hours.into(), minutes, seconds, micros)).into()
+        }
+        mysql::Value::Time(negative, days, hours, minutes, seconds, micros) => format!(
+            "{}{}",
+            if negative { "-" } else { "" },
+            clock(i64::from(days) * 24 + i64::from(hours), minutes, seconds, micros)
+        )
+        .into(),
+        mysql::Value::Bytes(bytes) => {
+            let digits = || str::from_utf8(&bytes).unwrap_or_default();
+            let number = match column.column_type() {
+                MYSQL_TYPE_TINY | MYSQL_TYPE_SHORT | MYSQL_TYPE_INT24 | MYSQL_TYPE_LONG | MYSQL_TYPE_LONGLONG
+                | MYSQL_TYPE_YEAR => digits().parse().ok().map(Value::Integer),
+                MYSQL_TYPE_FLOAT | MYSQL_TYPE_DOUBLE => digits().parse().ok().map(Value::Real),
+                MYSQL_TYPE_BIT => Some(bytes.iter().fold(0_u64, |bits, &byte| bits << 8 | u64::from(byte)).into()),
+                MYSQL_TYPE_NEWDECIMAL
+                | MYSQL_TYPE_JSON
+                | MYSQL_TYPE_DATE
+                | MYSQL_TYPE_TIME
+                | MYSQL_TYPE_DATETIME
+                | MYSQL_TYPE_TIMESTAMP => None,
+                _ if column.character_set() == BINARY => return Value::Bytes(bytes),
+                _ => None,
+            };
+            number.unwrap_or_else(|| Value::text_or_bytes(bytes))
+        }
+    }
+}
+
+/// The driver's own text wraps the cause in the name of its enum variant.
+pub(super) fn inner(error: &mysql::Error) -> &dyn std::error::Error {
+    match error {
+        mysql::Error::IoError(cause) => cause,
+        mysql::Error::CodecError(cause) => cause,
+        mysql::Error::MySqlError(cause) => cause,
+        mysql::Error::DriverError(cause) => cause,
+        other => other,
+    }
+}
+
+/// The server's answer behind one of our errors.
+pub(super) fn answer(error: &Error) -> Option<&mysql::MySqlError> {
+    match std::error::Error::source(error)?.downcast_ref()? {
+        mysql::Error::MySqlError(answer) => Some(answer),
+        _ => None,
+    }
+}
+
+pub(super) fn code(error: &Error) -> Option<u16> {
+    answer(error).map(|answer| answer.code)
+}
+
+impl From<mysql::Error> for Error {
+    fn from(error: mysql::Error) -> Self {
+        let fault = match &error {
+            mysql::Error::MySqlError(answer) => match answer.code {
+                // A lock wait timeout; a deadlock, which is also how Galera reports a conflict between nodes.
+                1205 | 1213 => Some(Fault::Blocked),
+                // A shutdown, a killed statement, a killed connection, a failed commit.
+                1053 | 1317 | 1927 | 1180 => Some(Fault::Disconnected),
+                // No such table, database, routine or savepoint, trigger, event, user, user (MariaDB), sequence.
+                1146 | 1049 | 1305 | 1360 | 1539 | 1396 | 1133 | 4091 => Some(Fault::Absent),
+                1062 => Some(Fault::Duplicate),
+                _ => None,
+            },
+            mysql::Error::DriverError(
+                mysql::DriverError::MismatchedStmtParams(..) | mysql::DriverError::PacketTooLarge,
+            ) => None,
+            other => other.is_connectivity_error().then_some(Fault::Disconnected),
+        };
+        let kind = if fault == Some(Fault::Disconnected) { ErrorKind::Connection } else { ErrorKind::Sql };
+        Self::new(kind, inner(&error).to_string()).with_fault(fault).caused_by(error)
+    }
+}

@@ -1,0 +1,43 @@
+//! The lock: `GET_LOCK`. A killed client keeps it until its last statement ends, which recovery relies on.
+
+use super::Mysql;
+use crate::Result;
+use crate::engine::{Driver, Grant, Home, Locking};
+
+impl Locking for Mysql<'_> {
+    fn try_lock(&mut self, home: &Home, _: &str) -> Result<Grant> {
+        let name = lock_name(home);
+        let granted = match self.select(&format!("SELECT GET_LOCK('{name}', 0)")) {
+            // Some releases of Galera refuse the function; the lease is enough.
+            Err(error) if self.session.is_cluster && super::driver::code(&error) == Some(1235) => true,
+            other => other?.first().map(|row| row.get::<Option<bool>>(0)).transpose()?.flatten() == Some(true),
+        };
+        if !granted {
+            return Ok(Grant::Refused);
+        }
+        self.lock = Some(name);
+        // Galera's other nodes never hear of this lock.
+        Ok(if self.session.is_cluster { Grant::NeedsLease } else { Grant::Held })
+    }
+
+    fn unlock(&mut self) -> Result<()> {
+        match self.lock.take().map(|name| self.batch(&format!("DO RELEASE_LOCK('{name}')"))) {
+            Some(Err(error)) if !self.session.is_cluster => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    fn holder(&mut self, home: &Home) -> Option<String> {
+        let rows = self.select(&format!(
+            "SELECT CONCAT_WS('', 'connection ', holder, (SELECT CONCAT(' of user ', user, ' from ', host) FROM information_schema.processlist WHERE id = holder))
+               FROM (SELECT IS_USED_LOCK('{}') AS holder) AS used WHERE holder IS NOT NULL",
+            lock_name(home)
+        ));
+        rows.ok()?.first()?.get(0).ok()
+    }
+}
+
+/// Names are shared by the whole server, and at most 64 characters long.
+fn lock_name(home: &Home) -> String {
+    format!("schema_chain_{:016x}", home.lock_key())
+}

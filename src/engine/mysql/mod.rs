@@ -1,0 +1,58 @@
+//! MySQL and MariaDB, through the `mysql` crate.
+
+mod connect;
+mod driver;
+mod effects;
+mod lock;
+mod session;
+mod witness;
+
+pub(super) use connect::connect;
+
+use super::Target;
+use super::target::Held;
+use crate::sql::{Bodies, Client, Dialect};
+
+pub(crate) const DIALECT: Dialect = Dialect {
+    backslash_escapes: true,
+    double_quoted_strings: true,
+    backticks: true,
+    brackets: false,
+    dollar_quotes: false,
+    nested_comments: false,
+    hash_comments: true,
+    hash_operators: false,
+    executable_comments: true,
+    numbered_parameters: false,
+    bodies: Bodies::Compound,
+    client: Client::Delimiters,
+    name_quote: '`',
+};
+
+pub(super) struct Mysql<'a> {
+    conn: Held<'a, mysql::Conn>,
+    /// The lock's name, while the run has it.
+    lock: Option<String>,
+    /// What `ROW_COUNT()` should answer, and whether a statement of ours has changed it since.
+    row_count: (i64, bool),
+    session: session::State,
+    step: effects::State,
+}
+
+impl<'a> Mysql<'a> {
+    fn new(conn: Held<'a, mysql::Conn>) -> Self {
+        Self { conn, lock: None, row_count: (0, false), session: Default::default(), step: Default::default() }
+    }
+}
+
+impl<'a> From<&'a mut mysql::Conn> for Target<'a> {
+    fn from(conn: &'a mut mysql::Conn) -> Self {
+        Self::lent(Mysql::new(Held::Lent(conn)))
+    }
+}
+
+impl<'a> From<&'a mut mysql::PooledConn> for Target<'a> {
+    fn from(conn: &'a mut mysql::PooledConn) -> Self {
+        conn.as_mut().into()
+    }
+}

@@ -1,0 +1,87 @@
+//! What a step's statement does to the transaction.
+
+use super::{DIALECT, Postgres, lock};
+use crate::engine::effect::is_query;
+use crate::engine::{Call, Driver, Effect, Effects, Verdict, Witness};
+use crate::error::Fault;
+use crate::sql::Words;
+use crate::value::Answer;
+use crate::{Error, Result};
+
+impl Effects for Postgres<'_> {
+    fn is_read(&self, sql: &str) -> bool {
+        is_query(Words::new(sql, DIALECT))
+    }
+
+    fn effect(&mut self, sql: &str) -> Result<Effect> {
+        let mut words = Words::new(sql, DIALECT);
+        if let Some(phrase) = words.eat_any(&["DISCARD ALL", "PREPARE TRANSACTION"]) {
+            return Err(Error::in_source(format!("{phrase} would take the run's lock or transaction away"))
+                .remedy("remove the statement"));
+        }
+        Ok(match Effect::of_control(&words) {
+            Some(effect) => effect,
+            None if words.at(&["SET", "RESET"]) => Effect::Setting,
+            None if runs_alone(words) => Effect::Alone,
+            None => Effect::Plain,
+        })
+    }
+
+    fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
+        let words = Words::new(call.sql, DIALECT);
+        // Any of these can call set_config. Reading the settings takes too long to do it after every update.
+        let is_temporary =
+            || words.at(&["CREATE"]) && words.clone().take(5).any(|word| word.is_any(&["TEMP", "TEMPORARY"]));
+        if effect == Effect::Setting || words.at(&["SELECT", "WITH", "DO", "CALL"]) || is_temporary() {
+            self.session.touched = true;
+            self.note_custom_settings(call.sql)?;
+        }
+        if effect != Effect::Alone {
+            return self.call(call);
+        }
+        let tagged = self.lock.filter(|_| self.pooled).map(|key| format!("{} {}", lock::tag(key), call.sql));
+        let call = Call { sql: tagged.as_deref().unwrap_or(call.sql), ..*call };
+        let commits_inside = words.at(&["DO", "CALL"]);
+        self.outside_transaction(|this| this.clearing_invalid_indexes(words, |this| this.call(&call))).map_err(
+            |error| match commits_inside && error.fault() != Some(Fault::Disconnected) {
+                true => error.with_fault(Some(Fault::Partial)),
+                false => error,
+            },
+        )
+    }
+
+    fn lend(&mut self, on: bool) -> Result<()> {
+        self.session.touched = true;
+        match (self.session.open, on) {
+            (true, _) => Ok(()),
+            (false, true) => self.apply_outside_transaction(),
+            (false, false) => self.undo_outside_transaction(),
+        }
+    }
+
+    fn witness(&mut self, sql: &str) -> Result<Witness> {
+        self.note_catalog(Words::new(sql, DIALECT))
+    }
+
+    fn verdict(&mut self, noted: &str) -> Result<Verdict> {
+        self.compare_catalog(noted)
+    }
+}
+
+/// The usual statements that refuse a transaction. Any other is found out by its error, and tried again alone.
+fn runs_alone(mut words: Words<'_>) -> bool {
+    const ALWAYS: &[&str] = &[
+        "CREATE INDEX CONCURRENTLY",
+        "CREATE UNIQUE INDEX CONCURRENTLY",
+        "DROP INDEX CONCURRENTLY",
+        "VACUUM",
+        "CREATE DATABASE",
+        "DROP DATABASE",
+        "CREATE TABLESPACE",
+        "DROP TABLESPACE",
+        "ALTER SYSTEM",
+    ];
+    words.eat_any(ALWAYS).is_some()
+        || (words.at(&["REINDEX"]) && words.mentions(&["CONCURRENTLY", "DATABASE", "SCHEMA", "SYSTEM"]))
+        || (words.eat("ALTER TABLE") && words.seek("DETACH PARTITION") && words.has("CONCURRENTLY"))
+}

@@ -1,0 +1,57 @@
+//! PostgreSQL, through the `postgres` crate.
+//!
+//! All of it works through a pooler in transaction mode, so no statement is prepared by name and nothing is left
+//! on a server connection between two transactions unless that connection is known to be ours.
+
+mod connect;
+mod driver;
+mod effects;
+mod lock;
+mod session;
+#[cfg(feature = "tls")]
+mod tls;
+mod values;
+mod witness;
+
+pub(super) use connect::{connect, is_inside_runtime, outside_runtime};
+
+use super::Target;
+use super::target::Held;
+use crate::sql::{Bodies, Client, Dialect};
+
+pub(crate) const DIALECT: Dialect = Dialect {
+    backslash_escapes: false,
+    double_quoted_strings: false,
+    backticks: false,
+    brackets: false,
+    dollar_quotes: true,
+    nested_comments: true,
+    hash_comments: false,
+    hash_operators: true,
+    executable_comments: false,
+    numbered_parameters: true,
+    bodies: Bodies::Atomic,
+    client: Client::Backslashes,
+    name_quote: '"',
+};
+
+pub(super) struct Postgres<'a> {
+    client: Held<'a, postgres::Client>,
+    /// Each transaction may reach another server connection.
+    pooled: bool,
+    /// The key of the advisory lock, while the run has it.
+    lock: Option<i64>,
+    session: session::State,
+}
+
+impl<'a> Postgres<'a> {
+    fn new(client: Held<'a, postgres::Client>) -> Self {
+        Self { client, pooled: false, lock: None, session: Default::default() }
+    }
+}
+
+impl<'a> From<&'a mut postgres::Client> for Target<'a> {
+    fn from(client: &'a mut postgres::Client) -> Self {
+        Self::lent(Postgres::new(Held::Lent(client)))
+    }
+}

@@ -1,0 +1,222 @@
+//! Transactions and settings.
+//!
+//! A step's settings are undone before each commit, and made again at the start of its next transaction. So
+//! our own statements never run under the step's role, and nothing stays on a pooler's connection.
+
+use super::{DIALECT, Postgres};
+use crate::engine::settings::Settings;
+use crate::engine::{Driver, Head, Home, Limits, Session};
+use crate::sql::Words;
+use crate::{Error, Result};
+
+/// How long DDL may queue the site's readers behind it, in milliseconds. The odd number tells it from a step's own.
+const LOCK_TIMEOUT: &str = "501";
+
+/// With these the server notices within a minute that the holder's machine is gone, and frees the lock.
+const KEEPALIVES: [(&str, &str); 3] =
+    [("tcp_keepalives_idle", "30"), ("tcp_keepalives_interval", "10"), ("tcp_keepalives_count", "3")];
+
+#[derive(Default)]
+pub(super) struct State {
+    pub open: bool,
+    /// The settings between steps.
+    baseline: Settings,
+    /// What puts the host's settings back.
+    restore: Vec<String>,
+    /// The step may have changed a setting.
+    pub touched: bool,
+    /// The step's settings, while it has no transaction.
+    carried: Vec<String>,
+    /// Settings with a dot in their name, which `pg_settings` does not list.
+    custom: Vec<String>,
+}
+
+impl Session for Postgres<'_> {
+    fn open_run(&mut self, _: &Home, _: &Limits) -> Result<()> {
+        // The driver sends this setting as it connects. A pooler's own connections were made without it.
+        let source = self.select("SELECT source FROM pg_settings WHERE name = 'client_encoding'")?;
+        self.pooled = source.first().is_none_or(|row| row.text(0) != "client");
+        self.session.baseline = self.settings()?;
+        if !self.pooled {
+            self.batch(&KEEPALIVES.map(|(name, value)| set(name, value)).join(";"))?;
+            let ours = self.settings()?;
+            self.session.restore = ours.undo(&self.session.baseline);
+            self.session.baseline = ours;
+        }
+        Ok(())
+    }
+
+    fn close_run(&mut self) -> Result<()> {
+        self.abandon()?;
+        let restore = std::mem::take(&mut self.session.restore);
+        self.run_all(&restore)
+    }
+
+    fn begin(&mut self) -> Result<()> {
+        let lock = self
+            .lock
+            .filter(|_| self.pooled)
+            .map(|key| format!("SELECT pg_advisory_xact_lock({key});"))
+            .unwrap_or_default();
+        self.session.open = true;
+        let sql = format!("BEGIN; {lock} SET LOCAL lock_timeout = {LOCK_TIMEOUT}; {}", self.session.carried.join(";"));
+        self.batch(&sql).map(drop)
+    }
+
+    fn commit(&mut self, record: &str) -> Result<()> {
+        let now = self.changed_but_tables()?;
+        self.commit_with(&now, record)?;
+        self.session.carried = self.redo(&now);
+        Ok(())
+    }
+
+    fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
+        let now = self.changed()?;
+        self.commit_with(&now, &format!("{record};{}", head.sql))?;
+        self.session.touched = false;
+        self.session.carried.clear();
+        Ok(())
+    }
+
+    fn rollback(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.session.open) { self.batch("ROLLBACK").map(drop) } else { Ok(()) }
+    }
+
+    fn abandon(&mut self) -> Result<()> {
+        self.rollback()?;
+        self.session.carried.clear();
+        if !self.pooled {
+            let undo = self.changed()?.undo(&self.session.baseline);
+            self.run_all(&undo)?;
+        }
+        self.session.touched = false;
+        Ok(())
+    }
+
+    fn step_settings(&mut self) -> Result<Vec<String>> {
+        let now = self.changed()?;
+        Ok(self.redo(&now))
+    }
+
+    fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
+        settings.iter().try_for_each(|sql| self.note_custom_settings(sql))?;
+        self.session.touched = true;
+        self.session.carried = settings.to_vec();
+        Ok(())
+    }
+}
+
+impl Postgres<'_> {
+    fn run_all(&mut self, statements: &[String]) -> Result<()> {
+        if statements.is_empty() { Ok(()) } else { self.batch(&statements.join(";")).map(drop) }
+    }
+
+    /// One round trip. In a failed transaction `record` fails, where a bare COMMIT would silently roll back.
+    fn commit_with(&mut self, now: &Settings, record: &str) -> Result<()> {
+        self.batch(&format!("{}; {record}; SELECT; COMMIT", now.undo(&self.session.baseline).join(";")))?;
+        self.session.open = false;
+        Ok(())
+    }
+
+    fn changed(&mut self) -> Result<Settings> {
+        if self.session.touched { self.settings() } else { Ok(self.session.baseline.clone()) }
+    }
+
+    /// Temporary tables cannot be made again, so they stay to the end of the step.
+    fn changed_but_tables(&mut self) -> Result<Settings> {
+        let mut now = self.changed()?;
+        now.0.retain(|setting| !setting.set.is_empty());
+        Ok(now)
+    }
+
+    /// The step's role comes last, since it may lack the right to make the other settings.
+    fn redo(&self, now: &Settings) -> Vec<String> {
+        let mut statements = now.redo(&self.session.baseline);
+        statements.sort_by_key(|sql| sql.contains("('role'") || sql.contains("('session_authorization'"));
+        statements
+    }
+
+    /// Runs `work` with the step's settings but with no transaction.
+    pub(super) fn outside_transaction<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.apply_outside_transaction()?;
+        let result = work(self);
+        let undone = self.undo_outside_transaction();
+        result.and_then(|value| undone.map(|()| value))
+    }
+
+    pub(super) fn apply_outside_transaction(&mut self) -> Result<()> {
+        let carried = self.session.carried.clone();
+        if !self.pooled {
+            return self.run_all(&carried);
+        }
+        match carried.iter().any(|sql| ["('search_path'", "('role'", "('session_authorization'"].iter().any(|name| sql.contains(name))) {
+            true => Err(Error::usage("behind a connection pooler, a statement outside a transaction cannot have the step's search path or role")
+                .remedy("name its schema in the statement instead, or connect to the server directly")),
+            false => Ok(()),
+        }
+    }
+
+    pub(super) fn undo_outside_transaction(&mut self) -> Result<()> {
+        if self.pooled {
+            return Ok(());
+        }
+        let now = self.changed_but_tables()?;
+        self.session.carried = self.redo(&now);
+        self.run_all(&now.undo(&self.session.baseline))
+    }
+
+    /// Remembers the value of each custom setting that `sql` names, before it runs.
+    pub(super) fn note_custom_settings(&mut self, sql: &str) -> Result<()> {
+        let mut words = Words::new(sql, DIALECT);
+        let is_set = words.eat("SET");
+        words.pass(&["SESSION", "LOCAL"]);
+        let mut names: Vec<String> =
+            words.clone().name().filter(|_| is_set).map(|name| name.parts.join(".")).into_iter().collect();
+        while words.any(|word| word.is("set_config")) {
+            names.extend(words.clone().nth(1).map(|name| name.unquoted()));
+        }
+        for name in names.into_iter().map(|name| name.to_lowercase()).filter(|name| name.contains('.')) {
+            if !self.session.custom.contains(&name) {
+                let value = self.select(&format!("SELECT current_setting({}, true)", DIALECT.literal(&name)))?;
+                self.session.baseline.0.retain(|setting| setting.name != name);
+                self.session.baseline.add(&name, set(&name, value.first().map_or("", |row| row.text(0))), "");
+                self.session.custom.push(name);
+            }
+        }
+        Ok(())
+    }
+
+    fn settings(&mut self) -> Result<Settings> {
+        let named = ["session_authorization", "role"].into_iter().chain(self.session.custom.iter().map(String::as_str));
+        let named: Vec<String> =
+            named.enumerate().map(|(at, name)| format!("({at}, {})", DIALECT.literal(name))).collect();
+        let rows = self.select(&format!(
+            "SELECT name, current_setting(name, true), at FROM (VALUES {}) v (at, name)
+             UNION ALL SELECT name, setting, 1e6 FROM pg_catalog.pg_settings WHERE source = 'session' AND name !~ '^transaction_'
+             UNION ALL SELECT relname, CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END, 2e6 FROM pg_catalog.pg_class
+                 WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'v')
+             ORDER BY 3, 1",
+            named.join(", ")
+        ))?;
+        let mut settings = Settings::default();
+        for row in &rows {
+            let (name, value) = (row.text(0), row.text(1));
+            if row.text(2) == "2000000" {
+                settings.add(
+                    format!("temp {name}"),
+                    "",
+                    format!("DROP {value} IF EXISTS pg_temp.{} CASCADE", DIALECT.name(name)),
+                );
+            } else if (name, value) == ("lock_timeout", LOCK_TIMEOUT) {
+                settings.0.extend(self.session.baseline.get(name).cloned());
+            } else if settings.get(name).is_none() {
+                settings.add(name, set(name, value), format!("RESET {}", DIALECT.name(name)));
+            }
+        }
+        Ok(settings)
+    }
+}
+
+fn set(name: &str, value: &str) -> String {
+    format!("SELECT pg_catalog.set_config({}, {}, false)", DIALECT.literal(name), DIALECT.literal(value))
+}

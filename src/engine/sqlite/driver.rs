@@ -1,0 +1,213 @@
+//! Statements in, rows and errors out.
+
+use std::any::Any;
+use std::fs;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rusqlite::types::{Null, ToSql, ValueRef};
+use rusqlite::{ErrorCode, Statement};
+
+use super::{DIALECT, Sqlite};
+use crate::engine::{Call, Driver, Engine, Home, inside_transaction};
+use crate::error::Fault;
+use crate::sql::Dialect;
+use crate::value::Answer;
+use crate::{Error, ErrorKind, Result, Row, Value};
+
+/// Long enough for an ordinary commit of the host's to end, too short to be felt.
+const BRIEFLY: Duration = Duration::from_millis(250);
+
+impl Driver for Sqlite<'_> {
+    fn engine(&self) -> Engine {
+        Engine::Sqlite
+    }
+
+    fn dialect(&self) -> Dialect {
+        DIALECT
+    }
+
+    fn batch(&mut self, sql: &str) -> Result<u64> {
+        self.db.execute_batch(sql)?;
+        Ok(self.db.changes())
+    }
+
+    fn select(&mut self, sql: &str) -> Result<Vec<Row>> {
+        Ok(self.call(&Call { wants_rows: true, ..Call::new(sql) })?.rows)
+    }
+
+    fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
+        let before = self.db.total_changes();
+        let rows = self.patiently(self.db.is_autocommit(), |db| match call.params {
+            [] => read(&mut db.prepare(call.sql)?, call),
+            _ => read(&mut *db.prepare_cached(call.sql)?, call),
+        })?;
+        // After a statement that is no INSERT, UPDATE or DELETE, `changes` still speaks of an earlier one.
+        Ok(Answer { count: if self.db.total_changes() == before { 0 } else { self.db.changes() }, rows })
+    }
+
+    fn native(&mut self) -> &mut dyn Any {
+        &mut *self.db
+    }
+
+    fn heads(&mut self, table: &str) -> Result<Vec<Row>> {
+        if !self.db.is_autocommit() {
+            return Err(inside_transaction());
+        }
+        let sql = format!("SELECT chain, format, fingerprint FROM main.\"{table}\"");
+        let call = Call { wants_rows: true, ..Call::new(&sql) };
+        match self.db.prepare_cached(&sql).and_then(|mut query| read(&mut query, &call)).map_err(Error::from) {
+            Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
+            other => other,
+        }
+    }
+
+    fn home(&mut self, base: &str) -> Result<Home> {
+        let (start, length) = (DIALECT.literal(base), base.len());
+        let tables = self.select(&format!(
+            "SELECT substr(name, {length} + 1) FROM main.sqlite_master WHERE type = 'table' AND substr(name, 1, {length}) = {start} COLLATE NOCASE"
+        ));
+        let tables = match tables {
+            // Another run has the file to itself. It is enough to find its lock; we look again once that is ours.
+            Err(error) if error.fault() == Some(Fault::Blocked) && self.patience.is_zero() => None,
+            other => Some(other?.iter().map(|row| row.text(0).to_owned()).collect()),
+        };
+        Ok(Home {
+            base: base.to_owned(),
+            qualifier: "main".to_owned(),
+            tables,
+            identity: self.path().map_or_else(|| format!("{:p}", &*self.db), str::to_owned),
+            long_text: "TEXT",
+            // It also keeps our rows from changing a step's last_insert_rowid().
+            table_options: "WITHOUT ROWID",
+        })
+    }
+
+    fn hurry(&mut self, on: bool) -> Result<()> {
+        if on {
+            let timeout =
+                Duration::from_millis(self.db.query_row("PRAGMA busy_timeout", [], |row| row.get::<_, u32>(0))?.into());
+            // A handler of the host's own reads as 0, and could not be put back.
+            if timeout > BRIEFLY {
+                self.db.busy_timeout(BRIEFLY)?;
+                self.busy_timeout = Some(timeout);
+            }
+        } else if let Some(timeout) = self.busy_timeout.take() {
+            self.db.busy_timeout(timeout)?;
+        }
+        Ok(())
+    }
+
+    fn backup(&mut self, label: &str, replace: bool) -> Result<Option<PathBuf>> {
+        let Some(path) = self.path().map(str::to_owned) else { return Ok(None) };
+        let (copy, draft) = (format!("{path}.{label}.bak"), format!("{path}.bak.part"));
+        if self.select("SELECT 1 FROM main.sqlite_master LIMIT 1")?.is_empty() {
+            return Ok(None);
+        }
+        if replace || !fs::exists(&copy)? {
+            let mut write = || -> Result<()> {
+                let file = fs::File::create(&draft)?;
+                file.set_permissions(fs::metadata(&path)?.permissions())?;
+                self.call(&Call::new(&format!("VACUUM main INTO {}", DIALECT.literal(&draft))))?;
+                file.sync_all()?;
+                Ok(fs::rename(&draft, &copy)?)
+            };
+            write().map_err(|error| {
+                let _ = fs::remove_file(&draft);
+                Error::new(
+                    ErrorKind::Connection,
+                    format!("cannot write the backup {copy}, so nothing was applied: {error}"),
+                )
+                .remedy("make room on the disk, and check that this user may write there")
+            })?;
+        }
+        Ok(Some(copy.into()))
+    }
+}
+
+impl Sqlite<'_> {
+    /// Tries again while the file is busy, if SQLite allows that: outside a transaction, and for its COMMIT.
+    pub(super) fn patiently<T>(
+        &self,
+        may_retry: bool,
+        attempt: impl Fn(&rusqlite::Connection) -> rusqlite::Result<T>,
+    ) -> Result<T> {
+        let mut first_refusal = None;
+        loop {
+            match attempt(&self.db) {
+                Err(error)
+                    if may_retry
+                        && is_busy(&error)
+                        && first_refusal.get_or_insert_with(Instant::now).elapsed() < self.patience =>
+                {
+                    std::thread::sleep(Duration::from_millis(5));
+                }
+                other => return Ok(other?),
+            }
+        }
+    }
+}
+
+fn read(statement: &mut Statement<'_>, call: &Call<'_>) -> rusqlite::Result<Vec<Row>> {
+    let mut cursor = statement.query(rusqlite::params_from_iter(call.params.iter().map(parameter)))?;
+    let (mut rows, mut columns) = (Vec::new(), None);
+    while let Some(row) = cursor.next()? {
+        if call.wants_rows {
+            // Only now are the names certain: a change of schema makes SQLite compile a cached statement again.
+            let columns: &Arc<[String]> =
+                columns.get_or_insert_with(|| row.as_ref().column_names().into_iter().map(str::to_owned).collect());
+            let values = (0..columns.len()).map(|at| row.get_ref(at).map(cell)).collect::<rusqlite::Result<_>>()?;
+            rows.push(Row::new(columns.clone(), values));
+        }
+    }
+    Ok(rows)
+}
+
+fn parameter(value: &Value) -> &dyn ToSql {
+    match value {
+        Value::Null => &Null,
+        Value::Integer(number) => number,
+        Value::Real(number) => number,
+        Value::Text(text) => text,
+        Value::Bytes(bytes) => bytes,
+    }
+}
+
+fn cell(value: ValueRef<'_>) -> Value {
+    match value {
+        ValueRef::Null => Value::Null,
+        ValueRef::Integer(number) => Value::Integer(number),
+        ValueRef::Real(number) => Value::Real(number),
+        ValueRef::Text(bytes) => Value::text_or_bytes(bytes.to_vec()),
+        ValueRef::Blob(bytes) => Value::Bytes(bytes.to_vec()),
+    }
+}
+
+fn is_busy(error: &rusqlite::Error) -> bool {
+    matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked))
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        let message = match &error {
+            // Its own text repeats the whole statement.
+            rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
+            other => other.to_string(),
+        };
+        let fault = match () {
+            () if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => Some(Fault::Blocked),
+            () if message.starts_with("no such table") => Some(Fault::Absent),
+            () if message.contains("within a transaction") || message.contains("inside a transaction") => {
+                Some(Fault::WantsNoTransaction)
+            }
+            () => None,
+        };
+        let kind = if error.sqlite_error_code() == Some(ErrorCode::NotADatabase) {
+            ErrorKind::Connection
+        } else {
+            ErrorKind::Sql
+        };
+        Self::new(kind, message).with_fault(fault).caused_by(error)
+    }
+}

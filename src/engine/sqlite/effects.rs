@@ -1,0 +1,77 @@
+//! What a step's statement does to the transaction.
+
+use super::session::PRAGMAS;
+use super::{DIALECT, Sqlite};
+use crate::Result;
+use crate::engine::effect::is_query;
+use crate::engine::{Call, Effect, Effects, Session};
+use crate::error::Fault;
+use crate::sql::Words;
+use crate::value::Answer;
+
+/// Pragmas that fail, or do nothing, inside a transaction.
+const ALONE: &[&str] = &["journal_mode", "synchronous", "temp_store", "wal_checkpoint", "page_size", "auto_vacuum"];
+
+impl Effects for Sqlite<'_> {
+    fn is_read(&self, sql: &str) -> bool {
+        let words = Words::new(sql, DIALECT);
+        match Pragma::parse(words.clone()) {
+            Some(pragma) => pragma.value.is_none() && pragma.name != "wal_checkpoint",
+            None => is_query(words),
+        }
+    }
+
+    fn effect(&mut self, sql: &str) -> Result<Effect> {
+        let words = Words::new(sql, DIALECT);
+        Ok(match Pragma::parse(words.clone()) {
+            Some(pragma) if ALONE.contains(&pragma.name.as_str()) => Effect::Alone,
+            Some(_) => Effect::Setting,
+            None if words.at(&["VACUUM", "DETACH"]) => Effect::Alone,
+            None if words.at(&["ATTACH"]) => Effect::Setting,
+            None => Effect::of_control(&words).unwrap_or(Effect::Plain),
+        })
+    }
+
+    fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
+        let words = Words::new(call.sql, DIALECT);
+        if effect == Effect::Alone {
+            self.flush()?;
+        }
+        if matches!(effect, Effect::Setting | Effect::Alone)
+            || (words.at(&["CREATE"]) && words.mentions(&["TEMP", "TEMPORARY"]))
+        {
+            self.touch_settings()?;
+        }
+        if let Some(Pragma { name, value: Some(value) }) = Pragma::parse(words.clone())
+            && name == "foreign_keys"
+        {
+            return self.obey_foreign_keys_pragma(&value).map(|()| Answer::default());
+        }
+        let in_transaction = !self.db.is_autocommit();
+        self.call_guarded(call, words).map_err(|error| match in_transaction && self.db.is_autocommit() {
+            true => error.with_fault(Some(Fault::RolledBack)),
+            false => error,
+        })
+    }
+
+    fn lend(&mut self, on: bool) -> Result<()> {
+        self.touch_settings()?;
+        self.suspend_foreign_keys(on)
+    }
+}
+
+struct Pragma {
+    name: String,
+    /// What it is set to.
+    value: Option<String>,
+}
+
+impl Pragma {
+    fn parse(mut words: Words<'_>) -> Option<Self> {
+        let name = words.eat("PRAGMA").then(|| words.name())??.bare().to_ascii_lowercase();
+        // Parentheses hold a value in `foreign_keys(0)`, but an argument in `table_info(t)`.
+        let settable = PRAGMAS.contains(&name.as_str()) || ALONE.contains(&name.as_str()) || name == "user_version";
+        let is_set = words.eat("=") || (settable && words.eat("("));
+        Some(Self { name, value: words.next().filter(|_| is_set).map(|value| value.unquoted()) })
+    }
+}

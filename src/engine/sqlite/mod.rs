@@ -1,0 +1,67 @@
+//! SQLite, through rusqlite.
+
+mod connect;
+mod driver;
+mod effects;
+mod foreign_keys;
+mod lock;
+mod session;
+
+use std::time::Duration;
+
+pub(super) use connect::connect;
+
+use super::Target;
+use super::target::Held;
+use crate::sql::{Bodies, Client, Dialect};
+
+pub(crate) const DIALECT: Dialect = Dialect {
+    backslash_escapes: false,
+    double_quoted_strings: false,
+    backticks: true,
+    brackets: true,
+    dollar_quotes: false,
+    nested_comments: false,
+    hash_comments: false,
+    hash_operators: false,
+    executable_comments: false,
+    numbered_parameters: false,
+    bodies: Bodies::Triggers,
+    client: Client::Dots,
+    name_quote: '"',
+};
+
+pub(super) struct Sqlite<'a> {
+    db: Held<'a, rusqlite::Connection>,
+    /// How long to go on trying where the host's own busy handler gives up.
+    patience: Duration,
+    /// The host's busy timeout, while ours is in force.
+    busy_timeout: Option<Duration>,
+    lock: Option<lock::LockFile>,
+    session: session::State,
+    keys: foreign_keys::Guard,
+}
+
+impl<'a> Sqlite<'a> {
+    fn new(db: Held<'a, rusqlite::Connection>) -> Self {
+        Self {
+            db,
+            patience: Duration::ZERO,
+            busy_timeout: None,
+            lock: None,
+            session: Default::default(),
+            keys: Default::default(),
+        }
+    }
+
+    /// The database's file, unless it is in memory or temporary.
+    fn path(&self) -> Option<&str> {
+        self.db.path().filter(|path| !path.is_empty() && std::path::Path::new(path).is_file())
+    }
+}
+
+impl<'a> From<&'a mut rusqlite::Connection> for Target<'a> {
+    fn from(connection: &'a mut rusqlite::Connection) -> Self {
+        Self::lent(Sqlite::new(Held::Lent(connection)))
+    }
+}

@@ -1,0 +1,214 @@
+//! Transactions and settings.
+//!
+//! A commit costs a hundred short updates, so steps share one, each in a savepoint of its own.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::{DIALECT, Sqlite};
+use crate::engine::settings::Settings;
+use crate::engine::{Call, Driver, Head, Home, Limits, Session};
+use crate::{Result, Value};
+
+/// How long finished steps may wait for their commit.
+const SHARED_FOR: Duration = Duration::from_millis(100);
+
+/// The pragmas that belong to the connection, not to the file.
+pub(super) const PRAGMAS: &[&str] = &[
+    "query_only",
+    "automatic_index",
+    "busy_timeout",
+    "cache_size",
+    "cell_size_check",
+    "foreign_keys",
+    "ignore_check_constraints",
+    "legacy_alter_table",
+    "locking_mode",
+    "recursive_triggers",
+    "reverse_unordered_selects",
+    "secure_delete",
+    "synchronous",
+    "temp_store",
+    "trusted_schema",
+    "writable_schema",
+];
+
+#[derive(Default)]
+pub(super) struct State {
+    /// The settings before the step first touched any.
+    baseline: Option<Settings>,
+    shares: bool,
+    /// Finished transactions that wait for the commit, and since when.
+    waiting: Option<(usize, Instant)>,
+    /// Their heads, by chain.
+    heads: BTreeMap<String, String>,
+    in_savepoint: bool,
+    lost: usize,
+}
+
+impl Session for Sqlite<'_> {
+    fn open_run(&mut self, _: &Home, limits: &Limits) -> Result<()> {
+        // The run tries a blocked step again, for as long once more.
+        self.patience = (limits.table_wait / 2).max(Duration::from_nanos(1));
+        Ok(())
+    }
+
+    fn close_run(&mut self) -> Result<()> {
+        self.abandon()
+    }
+
+    fn begin(&mut self) -> Result<()> {
+        if self.session.waiting.is_some() {
+            self.cached("SAVEPOINT schema_chain_step")?;
+            self.session.in_savepoint = true;
+        } else if self.db.is_autocommit() {
+            self.call(&Call::new("BEGIN IMMEDIATE"))?;
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self, record: &str) -> Result<()> {
+        self.check_foreign_keys()?;
+        self.write_heads()?;
+        self.batch(record)?;
+        self.commit_all()
+    }
+
+    fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
+        self.check_foreign_keys()?;
+        self.batch(record)?;
+        let (count, since) = self.session.waiting.unwrap_or_else(|| (0, Instant::now()));
+        // Some settings can be put back only outside a transaction.
+        if self.session.shares && self.session.baseline.is_none() && since.elapsed() < SHARED_FOR {
+            if self.session.in_savepoint {
+                self.cached("RELEASE schema_chain_step")?;
+            }
+            self.session.heads.insert(head.chain.to_owned(), head.sql.to_owned());
+            (self.session.waiting, self.session.in_savepoint) = (Some((count + 1, since)), false);
+        } else {
+            self.write_heads()?;
+            self.batch(head.sql)?;
+            self.commit_all()?;
+        }
+        self.end_step()
+    }
+
+    fn rollback(&mut self) -> Result<()> {
+        self.keys.forget_watch();
+        let Some((count, _)) = self.session.waiting else { return self.rollback_all() };
+        // A full disk, OR ROLLBACK and RAISE(ROLLBACK) end the whole transaction; a deferred key fails at COMMIT.
+        let in_savepoint = std::mem::take(&mut self.session.in_savepoint);
+        let kept = !self.db.is_autocommit()
+            && (!in_savepoint || self.cached("ROLLBACK TO schema_chain_step").is_ok())
+            && self.flush().is_ok();
+        if !kept {
+            self.session.lost += count;
+            self.session.waiting = None;
+            self.session.heads.clear();
+        }
+        self.rollback_all()
+    }
+
+    fn abandon(&mut self) -> Result<()> {
+        self.rollback()?;
+        self.end_step()
+    }
+
+    fn step_settings(&mut self) -> Result<Vec<String>> {
+        match self.session.baseline.clone() {
+            Some(baseline) => Ok(self.settings()?.redo(&baseline)),
+            None => Ok(Vec::new()),
+        }
+    }
+
+    fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
+        self.flush()?;
+        self.touch_settings()?;
+        settings.iter().try_for_each(|sql| self.batch(sql).map(drop))
+    }
+
+    fn is_mid_change(&self) -> bool {
+        self.keys.is_watching()
+    }
+
+    fn share_commits(&mut self, on: bool) {
+        self.session.shares = on;
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if self.session.waiting.is_some() {
+            self.write_heads()?;
+            self.commit_all()?;
+        }
+        Ok(())
+    }
+
+    fn take_lost(&mut self) -> usize {
+        std::mem::take(&mut self.session.lost)
+    }
+}
+
+impl Sqlite<'_> {
+    fn cached(&self, sql: &str) -> Result<()> {
+        self.db.prepare_cached(sql)?.execute([])?;
+        Ok(())
+    }
+
+    fn write_heads(&mut self) -> Result<()> {
+        Ok(self.session.heads.values().try_for_each(|sql| self.db.execute_batch(sql))?)
+    }
+
+    fn commit_all(&mut self) -> Result<()> {
+        if !self.db.is_autocommit() {
+            self.patiently(true, |db| db.execute_batch("COMMIT"))?;
+        }
+        self.session.heads.clear();
+        (self.session.waiting, self.session.in_savepoint) = (None, false);
+        Ok(())
+    }
+
+    fn rollback_all(&mut self) -> Result<()> {
+        if self.db.is_autocommit() { Ok(()) } else { self.batch("ROLLBACK").map(drop) }
+    }
+
+    /// To be called before anything that may change a setting.
+    pub(super) fn touch_settings(&mut self) -> Result<()> {
+        if self.session.baseline.is_none() {
+            self.session.baseline = Some(self.settings()?);
+        }
+        Ok(())
+    }
+
+    fn end_step(&mut self) -> Result<()> {
+        self.keys = Default::default();
+        let Some(baseline) = self.session.baseline.take() else { return Ok(()) };
+        // A dump writes virtual tables straight into the catalog, which this connection must then read again.
+        let reload = baseline.get("writable_schema").map_or("", |setting| &setting.set);
+        self.batch(&format!("PRAGMA writable_schema = RESET; {reload}"))?;
+        self.settings()?.undo(&baseline).iter().try_for_each(|sql| self.batch(sql).map(drop))
+    }
+
+    fn settings(&mut self) -> Result<Settings> {
+        let mut settings = Settings::default();
+        for pragma in PRAGMAS {
+            if let Some(row) = self.select(&format!("PRAGMA {pragma}"))?.first() {
+                settings.add(*pragma, format!("PRAGMA {pragma} = {}", row.get::<String>(0)?), "");
+            }
+        }
+        // This pragma cannot be read.
+        let exact =
+            self.select("SELECT 'a' NOT LIKE 'A'")?.first().map(|row| row.values()) == Some(&[Value::Integer(1)]);
+        settings.add("like", format!("PRAGMA case_sensitive_like = {exact}"), "");
+        for row in self.select(
+            "SELECT type, name FROM temp.sqlite_master WHERE type <> 'index' AND substr(name, 1, 7) <> 'sqlite_'",
+        )? {
+            let (kind, name) = (row.text(0), DIALECT.name(row.text(1)));
+            settings.add(format!("temp {name}"), "", format!("DROP {kind} IF EXISTS temp.{name}"));
+        }
+        for row in self.select("SELECT name, file FROM pragma_database_list WHERE seq > 1")? {
+            let (name, file) = (DIALECT.name(row.text(0)), DIALECT.literal(row.text(1)));
+            settings.add(format!("attached {name}"), format!("ATTACH {file} AS {name}"), format!("DETACH {name}"));
+        }
+        Ok(settings)
+    }
+}

@@ -1,0 +1,196 @@
+//! What a host hands us: a connection or a URL, or one for each of several databases.
+
+use std::fmt;
+use std::ops::{Deref, DerefMut};
+
+use super::{Call, Connection, Engine};
+use crate::sql::Script;
+use crate::{Error, ErrorKind, Result};
+
+/// The database to work on. Every call that takes a target takes any of these directly:
+///
+/// - `&mut` of `rusqlite::Connection`, `postgres::Client`, `mysql::Conn` or `mysql::PooledConn`. It comes back
+///   as it was lent: same settings, no lock, no transaction.
+/// - A URL: `sqlite:PATH`, `postgres://…`, `postgresql://…`, `mysql://…` or `mariadb://…`.
+///
+/// The type itself is needed only for several databases:
+///
+/// ```
+/// # use schema_chain::Target;
+/// let target = Target::new("sqlite:shop.db").with_database("product", "postgres://shop@localhost/products");
+/// ```
+pub struct Target<'a> {
+    /// The main database first, each with the names that the host gave it.
+    links: Vec<(Vec<String>, Link<'a>)>,
+}
+
+enum Link<'a> {
+    Url(String),
+    Lent(Box<dyn Connection + 'a>),
+}
+
+/// An open database. The first of a run is the main one.
+pub(crate) struct Database<'a> {
+    pub names: Vec<String>,
+    pub connection: Box<dyn Connection + 'a>,
+    pub is_lent: bool,
+}
+
+/// Whether opening may create a database file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+}
+
+impl<'a> Target<'a> {
+    /// The main database, which holds every chain that names no other.
+    pub fn new(main: impl Into<Self>) -> Self {
+        main.into()
+    }
+
+    /// Maps the name that some chains give with `database = "…"`. A name that is not mapped means the main one.
+    #[must_use]
+    pub fn with_database(mut self, name: &str, target: impl Into<Self>) -> Self {
+        for (at, (mut names, link)) in target.into().links.into_iter().enumerate() {
+            names.extend((at == 0).then(|| name.to_owned()));
+            let is_same =
+                |other: &Link<'_>| matches!((other, &link), (Link::Url(other), Link::Url(url)) if other == url);
+            match self.links.iter_mut().find(|(_, other)| is_same(other)) {
+                Some((known, _)) => known.extend(names),
+                None => self.links.push((names, link)),
+            }
+        }
+        self
+    }
+
+    pub(super) fn lent(connection: impl Connection + 'a) -> Self {
+        Self { links: vec![(Vec::new(), Link::Lent(Box::new(connection)))] }
+    }
+
+    /// The names and engine of each database, in the order in which [`Target::open`] gives them.
+    pub(crate) fn engines(&self) -> Result<Vec<(Vec<String>, Engine)>> {
+        let names: Vec<&String> = self.links.iter().flat_map(|(names, _)| names).collect();
+        if let Some(at) = (1..names.len()).find(|&at| names[..at].contains(&names[at])) {
+            return Err(Error::usage(format!("the database `{}` is mapped twice", names[at])));
+        }
+        self.links.iter().map(|(names, link)| Ok((names.clone(), link.engine()?))).collect()
+    }
+
+    /// Opens the databases and hands them to `work`, on a thread on which their drivers may block.
+    pub(crate) fn open<T: Send>(
+        self,
+        access: Access,
+        init_sql: &[String],
+        work: impl FnOnce(&mut [Database<'a>]) -> Result<T> + Send,
+    ) -> Result<T> {
+        #[cfg(feature = "postgres")]
+        if super::postgres::is_inside_runtime() && self.engines()?.iter().any(|(_, engine)| *engine == Engine::Postgres)
+        {
+            return super::postgres::outside_runtime(|| work(&mut self.connect(access, init_sql)?));
+        }
+        work(&mut self.connect(access, init_sql)?)
+    }
+
+    fn connect(self, access: Access, init_sql: &[String]) -> Result<Vec<Database<'a>>> {
+        let open = |(names, link): (_, Link<'a>)| {
+            Ok(Database { names, is_lent: matches!(link, Link::Lent(_)), connection: link.connect(access, init_sql)? })
+        };
+        self.links.into_iter().map(open).collect()
+    }
+}
+
+impl<'a> Link<'a> {
+    fn engine(&self) -> Result<Engine> {
+        match self {
+            Self::Lent(connection) => Ok(connection.engine()),
+            // The URL is not repeated: where it is malformed, any part of it may be the password.
+            Self::Url(url) => url.split_once(':').and_then(|(scheme, _)| Engine::from_word(scheme)).ok_or_else(|| {
+                Error::usage("the database URL names no engine")
+                    .remedy("start it with sqlite:, postgres://, mysql:// or mariadb://")
+            }),
+        }
+    }
+
+    fn connect(self, access: Access, init_sql: &[String]) -> Result<Box<dyn Connection + 'a>> {
+        let engine = self.engine()?;
+        let url = match self {
+            Self::Lent(connection) => return Ok(connection),
+            Self::Url(url) => url,
+        };
+        let mut connection = connect(engine, url.split_once(':').map_or("", |(_, rest)| rest), access)?;
+        for sql in init_sql {
+            for statement in Script::new("--init-sql", sql).statements(connection.dialect()) {
+                let statement = statement?;
+                let failed = |error: Error| error.in_sql(statement.text, statement.dialect).at("--init-sql");
+                connection.call(&Call::new(statement.text)).map_err(failed)?;
+            }
+        }
+        Ok(connection)
+    }
+}
+
+#[allow(unused_variables, unreachable_patterns, reason = "which arms exist depends on the features")]
+fn connect(engine: Engine, address: &str, access: Access) -> Result<Box<dyn Connection>> {
+    match engine {
+        #[cfg(feature = "sqlite")]
+        Engine::Sqlite => Ok(Box::new(super::sqlite::connect(address, access)?)),
+        #[cfg(feature = "postgres")]
+        Engine::Postgres => Ok(Box::new(super::postgres::connect(address)?)),
+        #[cfg(feature = "mysql")]
+        Engine::Mysql => Ok(Box::new(super::mysql::connect(address)?)),
+        _ => Err(Error::new(ErrorKind::Connection, format!("this build has no driver for {engine}"))
+            .remedy(format!("turn on the feature `{engine}` of schema-chain"))),
+    }
+}
+
+impl From<String> for Target<'_> {
+    fn from(url: String) -> Self {
+        Self { links: vec![(Vec::new(), Link::Url(url))] }
+    }
+}
+
+impl From<&str> for Target<'_> {
+    fn from(url: &str) -> Self {
+        url.to_owned().into()
+    }
+}
+
+impl From<&String> for Target<'_> {
+    fn from(url: &String) -> Self {
+        url.clone().into()
+    }
+}
+
+/// Shows no URL, since it may hold a password.
+impl fmt::Debug for Target<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Target").field("engines", &self.engines().ok()).finish()
+    }
+}
+
+/// A driver's connection that we opened, or were lent.
+pub(super) enum Held<'a, T> {
+    Owned(Box<T>),
+    Lent(&'a mut T),
+}
+
+impl<T> Deref for Held<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        match self {
+            Self::Owned(connection) => connection,
+            Self::Lent(connection) => connection,
+        }
+    }
+}
+
+impl<T> DerefMut for Held<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        match self {
+            Self::Owned(connection) => connection,
+            Self::Lent(connection) => connection,
+        }
+    }
+}
