@@ -1,0 +1,133 @@
+#![cfg_attr(feature = "sqlite", doc = include_str!("../README.md"))]
+#![cfg_attr(not(feature = "sqlite"), doc = "Keeps an application's database current.")]
+#![warn(missing_docs, missing_debug_implementations)]
+// Shared code serves every engine and feature, so part of it is idle unless all are on.
+#![cfg_attr(
+    not(all(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "tls")),
+    allow(dead_code, unused_imports)
+)]
+
+mod clock;
+mod engine;
+mod error;
+mod plan;
+mod release;
+mod run;
+mod source;
+mod sql;
+mod value;
+
+#[doc(hidden)]
+#[allow(missing_docs, missing_debug_implementations)]
+#[path = "private.rs"]
+pub mod __private;
+
+#[cfg(feature = "mysql")]
+pub use mysql;
+#[cfg(feature = "postgres")]
+pub use postgres;
+#[cfg(feature = "sqlite")]
+pub use rusqlite;
+
+pub use engine::{Engine, Target};
+pub use error::{Error, ErrorKind, Result};
+pub use plan::{Origin, Outcome, Record, Step};
+pub use release::{Release, Releases, UpdateType};
+pub use run::{Db, Login, PlannedStep, Progress, Report, Resolution, Role, Status, Updater};
+pub use source::UFiles;
+pub use value::{ColumnIndex, FromValue, Params, Row, Value};
+
+/// Compiles in every function and file of a folder, so that a new update is one new file.
+///
+/// ```ignore
+/// schema_chain::include_updates!("updates");
+/// schema_chain::include_updates!("shop", chain = "shop", database = "product");
+/// ```
+///
+/// The path starts at the crate's `Cargo.toml`. Each `.rs` file becomes a module of its own. Cargo notices a new
+/// file only if `build.rs` watches the folder, so without this the macro refuses to compile:
+///
+/// ```
+/// println!("cargo::rerun-if-changed=updates");
+/// ```
+pub use schema_chain_macros::include_updates;
+
+/// Registers a function as a task: a step that checks for itself what is left to do.
+///
+/// It runs when it is new or its body has changed, whenever an update runs, and on [`Updater::recheck`]. It returns
+/// `()` ("done"), a `u64` (a count of rows) or an [`Outcome`]. Its options are those of [`schema_update`] but for
+/// `down` and `deleted_up_to`, and `site = "…"` or `site = ["…", "…"]`, which keeps it to [those sites](Updater::site).
+///
+/// ```
+/// use schema_chain::{Db, Result, schema_task};
+///
+/// /// Every shop has a default currency.
+/// #[schema_task(site = "default")]
+/// fn currencies(db: &mut Db) -> Result<u64> {
+///     db.execute("INSERT INTO currencies (code) SELECT 'EUR' WHERE NOT EXISTS (SELECT 1 FROM currencies)", ())
+/// }
+/// ```
+pub use schema_chain_macros::schema_task;
+
+/// Registers a function as the update with the given serial. Its doc comment is its description.
+///
+/// ```
+/// use schema_chain::{Db, Result, UpdateType, schema_update};
+///
+/// /// Publications can carry tags.
+/// #[schema_update(42)]
+/// fn add_tags(db: &mut Db) -> Result<()> {
+///     db.execute("ALTER TABLE #__publications ADD COLUMN tags TEXT", ())?;
+///     db.set_release_version("2.1.0", [UpdateType::Features], "Publications can be tagged.")
+/// }
+/// ```
+///
+/// In the function's body, `?` takes any error. It may also return a `Result<(), E>` with an error type of its own.
+///
+/// | Option | Means |
+/// | --- | --- |
+/// | `chain = "shop"` | its chain; the default is that of its folder, or `app` |
+/// | `name = "old_name"` | the name that the ledger knows it by, after the function was renamed |
+/// | `after = "core:3"`, `before = ["core:4", "?seed"]` | its place among other chains' steps; `?` marks one that may be absent |
+/// | `no_transaction` | each statement commits by itself |
+/// | `down = undo_tags` | the function that `revert` runs |
+/// | `database = "product"` | the [database](Target::with_database) of its whole chain |
+/// | `deleted_up_to = 41, upgrade_through = "2.9"` | the chain's updates up to 41 are gone, and release 2.9 was the last to have them |
+pub use schema_chain_macros::schema_update;
+
+/// Applies what is missing, in order. If nothing is, this costs one SELECT. [`Updater`] has the options.
+pub fn ensure_schema_current<'a>(target: impl Into<Target<'a>>) -> Result<Report> {
+    Updater::new().ensure_current(target)
+}
+
+/// [`ensure_schema_current`] for async hosts, on any runtime. The target is a URL.
+pub async fn ensure_schema_current_async(target: impl Into<Target<'static>>) -> Result<Report> {
+    Updater::new().ensure_current_async(target).await
+}
+
+/// For an administrator, applies what is missing. For anyone else, never writes and never waits.
+///
+/// ```
+/// use schema_chain::{Login, Role, on_login};
+/// # #[schema_chain::schema_update(1)]
+/// # fn notes(db: &mut schema_chain::Db) -> schema_chain::Result<()> { db.execute_script("CREATE TABLE notes (body TEXT)") }
+///
+/// let mut connection = schema_chain::rusqlite::Connection::open_in_memory()?;
+/// assert!(matches!(on_login(&mut connection, Role::User)?, Login::Maintenance(_)));
+/// assert!(matches!(on_login(&mut connection, Role::Admin)?, Login::Updated(_)));
+/// assert!(matches!(on_login(&mut connection, Role::User)?, Login::Current));
+/// # Ok::<(), schema_chain::Error>(())
+/// ```
+pub fn on_login<'a>(target: impl Into<Target<'a>>, role: Role) -> Result<Login> {
+    Updater::new().on_login(target, role)
+}
+
+/// [`on_login`] for async hosts, on any runtime. The target is a URL.
+pub async fn on_login_async(target: impl Into<Target<'static>>, role: Role) -> Result<Login> {
+    Updater::new().on_login_async(target, role).await
+}
+
+/// The releases that the applied updates have recorded, newest first.
+pub fn releases<'a>(target: impl Into<Target<'a>>) -> Result<Releases> {
+    Updater::new().releases(target)
+}

@@ -1,0 +1,89 @@
+//! What a run tells as it goes.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::{Record, Step};
+
+/// One event of a run, for [`Updater::on_progress`](crate::Updater::on_progress). Each also goes to `log`.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Progress<'a> {
+    /// Another run has the lock.
+    #[non_exhaustive]
+    Waiting {
+        /// Who has it, as far as the engine tells.
+        holder: &'a str,
+    },
+    /// A step begins.
+    #[non_exhaustive]
+    StepStarted {
+        /// The step.
+        step: &'a Step,
+        /// Its place in this run, from 1.
+        number: usize,
+        /// The number of steps in this run.
+        total: usize,
+    },
+    /// A step called [`Db::message`](crate::Db::message), or is being tried again.
+    #[non_exhaustive]
+    Message {
+        /// The step.
+        step: &'a Step,
+        /// What it says.
+        text: &'a str,
+        /// The time since it began.
+        elapsed: Duration,
+    },
+    /// A step called [`Db::rows_done`](crate::Db::rows_done), or its backfill committed a batch.
+    #[non_exhaustive]
+    RowsDone {
+        /// The step.
+        step: &'a Step,
+        /// The rows so far.
+        rows: u64,
+        /// The time since it began.
+        elapsed: Duration,
+    },
+    /// A step has ended well.
+    #[non_exhaustive]
+    StepFinished {
+        /// The step, with its duration and outcome.
+        record: &'a Record,
+    },
+}
+
+impl fmt::Display for Progress<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Waiting { holder } => write!(f, "waiting for the lock, which is held by {holder}"),
+            Self::StepStarted { step, number, total } => write!(f, "{step}: started ({number} of {total})"),
+            Self::Message { step, text, .. } => write!(f, "{step}: {text}"),
+            Self::RowsDone { step, rows, elapsed } => write!(f, "{step}: {rows} rows after {elapsed:.1?}"),
+            Self::StepFinished { record } => {
+                write!(f, "{}: {} in {:.1?}", record.step(), record.outcome(), record.duration())
+            }
+        }
+    }
+}
+
+type Callback = dyn Fn(&Progress<'_>) + Send + Sync;
+
+#[derive(Clone, Default)]
+pub(crate) struct Listener(pub Option<Arc<Callback>>);
+
+impl Listener {
+    pub fn tell(&self, progress: Progress<'_>) {
+        log::info!(target: "schema_chain", "{progress}");
+        if let Some(callback) = &self.0 {
+            callback(&progress);
+        }
+    }
+}
+
+impl fmt::Debug for Listener {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.0.is_some() { "Some(callback)" } else { "None" })
+    }
+}

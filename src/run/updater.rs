@@ -1,0 +1,202 @@
+//! The options.
+
+use std::fmt::Display;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Progress;
+use super::progress::Listener;
+use crate::engine::Limits;
+use crate::plan::{DEFAULT_CHAIN, Request};
+use crate::source::{Sources, Steps, UFiles};
+use crate::{Error, Result, Target};
+
+/// The longest prefix that leaves the ledger's names within every engine's limit.
+const LONGEST_PREFIX: usize = 42;
+
+/// Options, and the calls that use them. It starts with every step that is compiled in.
+///
+/// ```
+/// # use schema_chain::{Db, Result, Updater, schema_update};
+/// # #[schema_update(1)]
+/// # fn notes(db: &mut Db) -> Result<()> { db.execute_script("CREATE TABLE #__notes (body TEXT)") }
+/// let updater = Updater::new().prefix("site_").on_progress(|progress| eprintln!("{progress}"));
+/// let report = updater.ensure_current("sqlite::memory:")?;
+/// assert_eq!(report.applied().len(), 1);
+/// # Ok::<(), schema_chain::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Updater {
+    pub(crate) sources: Sources,
+    pub(super) request: Request,
+    pub(super) limits: Limits,
+    pub(super) prefix: String,
+    pub(super) init_sql: Vec<String>,
+    pub(super) listener: Listener,
+    pub(super) backup: bool,
+    pub(super) allow_data_loss: bool,
+}
+
+impl Default for Updater {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Updater {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self {
+            sources: Sources::default(),
+            request: Request::default(),
+            limits: Limits {
+                lock_wait: Duration::from_secs(600),
+                table_wait: Duration::from_secs(60),
+                lease: Duration::from_secs(20),
+            },
+            prefix: String::new(),
+            init_sql: Vec::new(),
+            listener: Listener::default(),
+            backup: false,
+            allow_data_loss: false,
+        }
+    }
+
+    /// Adds a folder of update files, or a Joomla manifest, to the chain `app`. It is read at every call.
+    pub fn dir(self, path: impl Into<PathBuf>) -> Self {
+        self.chain_dir(DEFAULT_CHAIN, path)
+    }
+
+    /// Adds a folder of update files, or a Joomla manifest, to the named chain.
+    pub fn chain_dir(mut self, chain: &str, path: impl Into<PathBuf>) -> Self {
+        self.sources.folders.push((chain.to_owned(), path.into()));
+        self
+    }
+
+    /// Makes it an error if any of these chains has no step, as when the linker has left its crate out.
+    pub fn expect_chains(mut self, chains: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.sources.expected.extend(chains.into_iter().map(Into::into));
+        self
+    }
+
+    /// Expects these chains, and passes over every other.
+    pub fn only_chains(mut self, chains: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.sources.only = Some(chains.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Says what files named `U1__name.sql` are. Until then they are refused.
+    pub fn u_files(mut self, meaning: UFiles) -> Self {
+        self.sources.u_files = Some(meaning);
+        self
+    }
+
+    /// The size above which a file is refused unread. The default is 256 MiB.
+    pub fn max_file_size(mut self, bytes: u64) -> Self {
+        self.sources.max_file_size = bytes;
+        self
+    }
+
+    /// What `#__` stands for, and what the ledger's tables start with: up to 42 ASCII letters, digits and `_`.
+    pub fn prefix(mut self, prefix: impl Into<String>) -> Self {
+        self.prefix = prefix.into();
+        self
+    }
+
+    /// Adds SQL to run on connecting to a URL. A lent connection is used as it is.
+    pub fn init_sql(mut self, sql: impl Into<String>) -> Self {
+        self.init_sql.push(sql.into());
+        self
+    }
+
+    /// Stops after this version: `42`, `"1.2.0"` or `"core:42"`.
+    pub fn to(mut self, version: impl Display) -> Self {
+        self.request.to = Some(version.to_string());
+        self
+    }
+
+    /// Runs this task, due or not, with only what it needs.
+    pub fn task(mut self, name: impl Into<String>) -> Self {
+        self.request.task = Some(name.into());
+        self
+    }
+
+    /// Also runs the tasks that are for this site.
+    pub fn site(mut self, site: impl Into<String>) -> Self {
+        self.request.site = Some(site.into());
+        self
+    }
+
+    /// Runs every task, due or not.
+    pub fn recheck(mut self, on: bool) -> Self {
+        self.request.recheck = on;
+        self
+    }
+
+    /// Applies a missing update even if a later one has been applied.
+    pub fn allow_out_of_order(mut self, on: bool) -> Self {
+        self.request.allow_out_of_order = on;
+        self
+    }
+
+    /// Accepts a database that is newer than the code, as in a rolling deploy. No task runs on such a database.
+    pub fn allow_ahead(mut self, on: bool) -> Self {
+        self.request.allow_ahead = on;
+        self
+    }
+
+    /// Lets `remove` run, and lets computed changes drop tables and columns and narrow types.
+    pub fn allow_data_loss(mut self, on: bool) -> Self {
+        self.allow_data_loss = on;
+        self
+    }
+
+    /// Copies a SQLite file to `FILE.before-CHAIN-VERSION.bak` before anything runs. Servers are not copied.
+    pub fn backup(mut self, on: bool) -> Self {
+        self.backup = on;
+        self
+    }
+
+    /// How long to wait while another run has the lock. The default is 10 minutes.
+    pub fn lock_wait(mut self, limit: Duration) -> Self {
+        self.limits.lock_wait = limit;
+        self
+    }
+
+    /// How long to go on trying while a table is locked by the site's own traffic. The default is 1 minute.
+    pub fn table_wait(mut self, limit: Duration) -> Self {
+        self.limits.table_wait = limit;
+        self
+    }
+
+    /// Behind a pooler or on a cluster: how long the holder of the lock may show no sign of life before another
+    /// run takes over. The default is 20 seconds.
+    pub fn lease(mut self, limit: Duration) -> Self {
+        self.limits.lease = limit;
+        self
+    }
+
+    /// Calls `callback` with each event of a run.
+    pub fn on_progress(mut self, callback: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
+        self.listener = Listener(Some(Arc::new(callback)));
+        self
+    }
+
+    /// The code's steps for the engines of `target`. Any fault in them shows before a database is touched.
+    pub(super) fn steps(&self, target: &Target<'_>) -> Result<Arc<Steps>> {
+        self.sources.load(target.engines()?)
+    }
+
+    /// What the names of the ledger's tables start with.
+    pub(super) fn ledger_base(&self) -> Result<String> {
+        if self.prefix.len() > LONGEST_PREFIX
+            || !self.prefix.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+        {
+            return Err(Error::usage(format!("{:?} cannot be a table prefix", self.prefix))
+                .remedy(format!("use up to {LONGEST_PREFIX} ASCII letters, digits and underscores")));
+        }
+        Ok([&self.prefix, "schema_chain_"].concat())
+    }
+}
