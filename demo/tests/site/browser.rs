@@ -1,0 +1,60 @@
+use crate::support::{Browser, Database, Demo};
+
+fn log_in(browser: &Browser, demo: &Demo, name: &str, password: &str) {
+    browser.open(&demo.address);
+    browser.wait_for_heading("Log in");
+    browser.fill("[name=name]", name);
+    browser.fill("[name=password]", password);
+    browser.screenshot("login");
+    browser.click("main button");
+}
+
+#[test]
+fn a_member_waits_until_an_administrator_has_logged_in() {
+    let database = Database::sqlite();
+    let demo = Demo::start(&database);
+    let browser = Browser::start();
+
+    log_in(&browser, &demo, "member", &demo.member_password);
+    browser.wait_for_heading("Down for maintenance");
+    browser.screenshot("maintenance");
+    assert_eq!(browser.status(), 503);
+    assert_eq!(database.serial(), 2);
+
+    database.execute("ALTER TABLE #__publications RENAME COLUMN doi TO link");
+    log_in(&browser, &demo, "admin", &demo.admin_password);
+    browser.wait_for_heading("The update stopped");
+    browser.screenshot("failed");
+    assert_eq!(browser.status(), 500);
+    assert!(browser.texts(".error")[0].contains("no such column: doi"));
+    database.execute("ALTER TABLE #__publications RENAME COLUMN link TO doi");
+
+    log_in(&browser, &demo, "admin", &demo.admin_password);
+    browser.wait_for_heading("The database is up to date");
+    browser.screenshot("applied");
+    assert_eq!(browser.texts(".number"), ["3", "4", "5", "6", "7", "8"]);
+    assert_eq!(browser.texts(".rows p")[1], "Authors get a table of their own.");
+    assert_eq!(browser.evaluate("document.cookie"), "", "scripts must not see the session");
+    assert_eq!(database.serial(), 8);
+
+    browser.click("main a[href='/about']");
+    browser.wait_for_heading("About this site");
+    browser.screenshot("about");
+    assert_eq!(browser.texts(".facts dd"), ["2.2.0", "8", "Up to date"]);
+    assert_eq!(browser.texts(".release h3"), ["2.2.0", "2.1.0", "2.0.0", "1.0.1", "1.0.0"]);
+    assert_eq!(
+        browser.texts(".release li"),
+        ["features", "layout", "security", "features", "layout", "bugfix", "features"]
+    );
+    assert_eq!(
+        browser.texts(".release p")[2],
+        "Every author has a page that lists their publications.\nNames are shown with the given names first."
+    );
+
+    browser.click("nav button");
+    browser.wait_for_heading("Log in");
+    log_in(&browser, &demo, "member", &demo.member_password);
+    browser.wait_for_heading("Publications");
+    browser.screenshot("publications");
+    assert_eq!(browser.texts(".rows h2").len(), 8);
+}

@@ -1,0 +1,8 @@
+//! Runs the demo's binary and uses it as a visitor would. `scripts/test` provides the servers and the browser.
+
+mod browser;
+mod login;
+mod support;
+mod updating;
+
+use updates as _;

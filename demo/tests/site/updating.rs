@@ -1,0 +1,135 @@
+use std::thread;
+
+use crate::support::{Database, Demo, Page, on_every_engine};
+
+const EARLY: u64 = 2;
+const NEWEST: u64 = 8;
+
+on_every_engine!(
+    a_member_gets_the_maintenance_page_and_changes_nothing,
+    an_administrator_updates_from_every_serial,
+    a_failed_conversion_is_shown_and_can_be_retried,
+    an_update_that_fails_between_its_tables_can_be_retried,
+    administrators_at_the_same_time_apply_each_update_once,
+    a_second_start_keeps_the_database_and_prints_working_passwords,
+);
+
+fn applied_count(page: &Page) -> u64 {
+    page.body.matches(r#"class="number""#).count() as u64
+}
+
+#[track_caller]
+fn assert_converted(demo: &Demo, database: &Database) {
+    assert_eq!(database.serial(), NEWEST);
+    assert_eq!(database.count("#__publications"), 8);
+    assert_eq!(database.count("#__publications WHERE kind = 'conference'"), 3);
+    assert_eq!(database.count("#__publications WHERE doi LIKE '10.%'"), 7);
+    assert_eq!(database.count("#__authorships"), 19);
+    assert_eq!(database.count("#__authors"), 18, "Jim Gray wrote two of the publications");
+
+    let login = demo.log_in_member().assert_status(303);
+    demo.get("/", login.cookie())
+        .assert_has("Theo Härder")
+        .assert_has(r#"href="https://doi.org/10.1145/362384.362685""#);
+    demo.get("/authors/4", login.cookie()).assert_has("<h1>Jim Gray</h1>").assert_has("2 publications");
+    demo.get("/authors/9999999999", login.cookie()).assert_status(404);
+    demo.get("/about", "").assert_has("<dd>8</dd>").assert_has("Up to date").assert_has("<h3>2.2.0</h3>");
+}
+
+fn a_member_gets_the_maintenance_page_and_changes_nothing(database: Database) {
+    let demo = Demo::start(&database);
+
+    let page = demo.log_in_member().assert_status(503).assert_has("Down for maintenance");
+    assert_eq!(page.header("retry-after"), Some("60"));
+    assert_eq!(page.header("set-cookie"), None);
+    assert_eq!(database.serial(), EARLY);
+    demo.get("/about", "").assert_has("6 updates pending").assert_has("<h3>1.0.0</h3>").assert_lacks("1.0.1");
+}
+
+fn an_administrator_updates_from_every_serial(first: Database) {
+    for serial in 1..NEWEST {
+        let database = first.sibling();
+        // The demo adds its rows at the early release, so it must start before any later update runs.
+        database.update_to(serial.min(EARLY));
+        let demo = Demo::start(&database);
+        let serial = serial.max(EARLY);
+        database.update_to(serial);
+
+        demo.log_in_member().assert_status(503);
+        let page = demo.log_in_admin().assert_status(200).assert_has("add_kinds");
+        assert_eq!(applied_count(&page), NEWEST - serial);
+        demo.get("/", page.cookie()).assert_has("Log out admin");
+        assert_converted(&demo, &database);
+    }
+}
+
+fn a_failed_conversion_is_shown_and_can_be_retried(database: Database) {
+    let demo = Demo::start(&database);
+    database.execute("UPDATE #__publications SET author_list = '<b>Leslie Lamport</b>' WHERE id = 4");
+
+    let page = demo.log_in_admin().assert_status(500).assert_has("split_author_lists");
+    let page = page.assert_has("publication 4").assert_has("&lt;b&gt;Leslie Lamport").assert_lacks("<b>");
+    assert_eq!(applied_count(&page), 2);
+    assert_eq!(page.header("set-cookie"), None);
+    assert_eq!(database.serial(), 4);
+    assert_eq!(database.count("#__authors"), 0);
+    demo.log_in_member().assert_status(503).assert_lacks("Lamport");
+
+    database.execute("UPDATE #__publications SET author_list = 'Lamport, Leslie' WHERE id = 4");
+    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 4);
+    assert_converted(&demo, &database);
+}
+
+fn an_update_that_fails_between_its_tables_can_be_retried(database: Database) {
+    let demo = Demo::start(&database);
+    database.execute("CREATE TABLE #__authorships (obstacle INTEGER)");
+
+    demo.log_in_admin().assert_status(500).assert_has("create_authors").assert_has("already exists");
+    assert_eq!(database.serial(), 3);
+    drop(demo);
+
+    let demo = Demo::start(&database);
+    demo.log_in_member().assert_status(503);
+    database.execute("DROP TABLE #__authorships");
+    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 5);
+    assert_converted(&demo, &database);
+}
+
+fn administrators_at_the_same_time_apply_each_update_once(database: Database) {
+    let demo = Demo::start(&database);
+
+    let pages = thread::scope(|scope| [(); 4].map(|()| scope.spawn(|| demo.log_in_admin())).map(|t| t.join().unwrap()));
+    for page in &pages {
+        assert!(page.header("set-cookie").is_some(), "{}", page.body);
+    }
+    assert_eq!(pages.iter().map(applied_count).sum::<u64>(), NEWEST - EARLY);
+    assert_converted(&demo, &database);
+}
+
+fn a_second_start_keeps_the_database_and_prints_working_passwords(database: Database) {
+    let old_password = Demo::start(&database).admin_password;
+
+    let demo = Demo::start(&database);
+    assert_eq!(database.serial(), EARLY);
+    demo.log_in("admin", &old_password).assert_status(403);
+    demo.log_in_admin().assert_status(200);
+    drop(demo);
+
+    let demo = Demo::start(&database);
+    demo.log_in_admin().assert_status(303);
+    assert_converted(&demo, &database);
+}
+
+#[test]
+fn by_default_a_sqlite_file_is_made_and_copied_before_the_update() {
+    let folder = tempfile::tempdir().unwrap();
+    let demo = Demo::spawn(Demo::command().current_dir(&folder));
+    assert!(demo.address.starts_with("http://127.0.0.1:"));
+    assert!(folder.path().join("demo.db").exists());
+
+    let page = demo.log_in_admin().assert_status(200);
+    let (_, rest) = page.body.split_once("as it was before: <code>").expect("the page names no backup");
+    let backup = folder.path().join(rest.split('<').next().unwrap());
+    let status = schema_chain::Updater::new().prefix("demo_").status(format!("sqlite:{}", backup.display())).unwrap();
+    assert_eq!(status.version(), Some("2"));
+}

@@ -1,0 +1,13 @@
+use schema_chain::{Db, Result, UpdateType, schema_update};
+
+/// The old lists of authors are dropped.
+#[schema_update(6)]
+fn drop_author_lists(db: &mut Db) -> Result<()> {
+    db.execute_script("ALTER TABLE #__publications DROP COLUMN author_list")?;
+    db.set_release_version(
+        "2.0.0",
+        [UpdateType::Features, UpdateType::Layout],
+        "Every author has a page that lists their publications.
+         Names are shown with the given names first.",
+    )
+}
