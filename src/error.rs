@@ -117,6 +117,18 @@ impl Error {
         self.0.step.as_ref()
     }
 
+    pub(crate) fn advice(&self) -> Option<&str> {
+        self.0.remedy.as_deref()
+    }
+
+    pub(crate) fn place(&self) -> Option<&str> {
+        self.0.place.as_deref()
+    }
+
+    pub(crate) fn statement(&self) -> Option<&str> {
+        self.0.statement.as_deref()
+    }
+
     /// The steps that this call completed before it failed. They stay applied.
     pub fn completed(&self) -> &[Record] {
         &self.0.completed

@@ -3,10 +3,12 @@
 #![warn(missing_docs, missing_debug_implementations)]
 // Shared code serves every engine and feature, so part of it is idle unless all are on.
 #![cfg_attr(
-    not(all(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "tls")),
+    not(all(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "tls", feature = "cli")),
     allow(dead_code, unused_imports)
 )]
 
+#[cfg(feature = "cli")]
+mod cli;
 mod clock;
 mod engine;
 mod error;
@@ -29,6 +31,8 @@ pub use postgres;
 #[cfg(feature = "sqlite")]
 pub use rusqlite;
 
+#[cfg(feature = "cli")]
+pub use cli::run_command;
 pub use engine::{Engine, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use plan::{Origin, Outcome, Record, Step};

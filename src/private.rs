@@ -6,6 +6,8 @@ pub use linkme;
 
 use crate::Error;
 pub use crate::source::registry::{Body, Folder, Function, Registered, SCHEMA_CHAIN_REGISTRY};
+#[cfg(fuzzing)]
+pub use crate::sql::properties::hold_for as lexer_properties_hold_for;
 
 /// Turns the error of a `Result` into ours.
 #[doc(hidden)]

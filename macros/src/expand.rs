@@ -14,6 +14,10 @@ pub fn step(role: Role, options: TokenStream, item: TokenStream) -> TokenStream 
     // The item is kept beside an error, so that its callers cause no further ones.
     try_step(role, options, item.clone()).unwrap_or_else(|error| {
         let error = error.into_compile_error();
+        let item = syn::parse2(item.clone()).map_or(item, |mut function: ItemFn| {
+            function.sig.asyncness = None;
+            function.into_token_stream()
+        });
         quote!(#error #[allow(dead_code)] #item)
     })
 }

@@ -4,11 +4,10 @@ use std::fmt;
 use std::panic::Location;
 use std::time::Instant;
 
-use super::work::{Order, Work};
+use super::routing::{Place, script_here};
+use super::work::Work;
 use super::{Progress, Updater};
-use crate::engine::{Access, Call, Connection};
-use crate::sql::{Script, Statement, render};
-use crate::value::Answer;
+use crate::engine::{Access, Connection};
 use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, Target, UpdateType, Value};
 
 /// A step's way to the database, the same on every engine.
@@ -178,125 +177,10 @@ impl<'a> Db<'a> {
         }
         Ok(value)
     }
-
-    /// Runs each statement of `script`, and gives their counts and rows together.
-    pub(super) fn run(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
-        let mut all = Answer::default();
-        let mut statements = script.statements(self.connection().dialect()).peekable();
-        while let Some(statement) = statements.next().transpose()? {
-            let place = Place(script.name, statement.line);
-            let located = |error: Error| error.in_sql(statement.text, statement.dialect).at(&place);
-            if !params.is_empty() && statements.peek().is_some() {
-                return Err(located(
-                    Error::usage("a text with parameters holds several statements").remedy("run them one by one"),
-                ));
-            }
-            match self.send(&statement, &place, params, wants_rows).map_err(located) {
-                Ok(answer) => {
-                    all.count += answer.count;
-                    all.rows.extend(answer.rows);
-                }
-                Err(error) if statement.can_fail && error.is_forgivable() => {
-                    self.message(format!("{place}: may fail, and did: {}", error.message()))
-                }
-                Err(error) => return Err(error),
-            }
-        }
-        Ok(all)
-    }
-
-    fn send(
-        &mut self,
-        statement: &Statement<'_>,
-        place: &Place<'_>,
-        params: &[Value],
-        wants_rows: bool,
-    ) -> Result<Answer> {
-        let sql = render(statement.text, statement.dialect, &self.updater.prefix, !params.is_empty());
-        let call = Call { sql: &sql, params, input: statement.rows, wants_rows };
-        let order = Order { call, text: statement.text, place, can_fail: statement.can_fail };
-        let is_read = wants_rows && self.connection().is_read(&sql);
-        let skipping = self.is_skipping();
-        if !is_read {
-            self.commit_others()?;
-        }
-        let Link::Step(work) = &mut self.links[self.at].1 else { return self.connection_mut().call(&call) };
-        let was_sound = work.state.poison.is_none();
-        let answer = if is_read { work.read(&order, skipping) } else { work.write(&order) };
-        if was_sound {
-            work.state.poison =
-                work.state.poison.take().map(|error| error.in_sql(statement.text, statement.dialect).at(place));
-        }
-        answer
-    }
-
-    /// Keeps effects in the order in which the step made them: rows are safe in one database before they leave another.
-    pub(super) fn commit_others(&mut self) -> Result<()> {
-        if self.links.len() == 1 || self.is_skipping() {
-            return Ok(());
-        }
-        let own = self.at;
-        for (_, work) in self.works().enumerate().filter(|(at, _)| *at != own) {
-            if work.state.in_batch {
-                return Err(Error::usage("a backfill's batch cannot write to another database")
-                    .remedy("walk the table of the database that is written"));
-            }
-            if work.has_uncommitted() && (work.ledger.home.has("journal") || work.state.mark.done > 0) {
-                work.guarded(|work| work.checkpoint(None, ""))?;
-            }
-        }
-        Ok(())
-    }
-
-    pub(super) fn is_skipping(&self) -> bool {
-        self.links.iter().any(|(_, link)| matches!(link, Link::Step(work) if work.state.replay.is_active()))
-    }
-
-    pub(super) fn works(&mut self) -> impl Iterator<Item = &mut Work<'a>> {
-        self.links.iter_mut().filter_map(|(_, link)| if let Link::Step(work) = link { Some(&mut **work) } else { None })
-    }
-
-    /// The step's work on the current database, for a method that makes sense only in a step.
-    pub(super) fn work(&mut self, method: &str) -> Result<&mut Work<'a>> {
-        match &mut self.links[self.at].1 {
-            Link::Step(work) => Ok(work),
-            Link::Plain(_) => Err(Error::usage(format!("`{method}` works only inside an update or a task"))),
-        }
-    }
-
-    pub(super) fn connection(&self) -> &dyn Connection {
-        match &self.links[self.at].1 {
-            Link::Plain(connection) => *connection,
-            Link::Step(work) => work.connection,
-        }
-    }
-
-    pub(super) fn connection_mut(&mut self) -> &mut dyn Connection {
-        match &mut self.links[self.at].1 {
-            Link::Plain(connection) => *connection,
-            Link::Step(work) => work.connection,
-        }
-    }
 }
 
 impl fmt::Debug for Db<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Db").field("engine", &self.engine()).field("step", &self.step).finish_non_exhaustive()
-    }
-}
-
-/// SQL that stands in the host's source, at the line of the call.
-#[track_caller]
-pub(super) fn script_here(sql: &str) -> Script<'_> {
-    let caller = Location::caller();
-    Script { first_line: caller.line() as usize, ..Script::new(caller.file(), sql) }
-}
-
-/// `file:line`.
-struct Place<'a>(&'a str, usize);
-
-impl fmt::Display for Place<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.0, self.1)
     }
 }

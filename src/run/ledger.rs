@@ -163,8 +163,13 @@ impl Ledger {
         if !missing.is_empty() {
             let statements: Vec<String> =
                 missing.iter().map(|(table, columns)| self.create_table(table, columns)).collect();
-            self.write(connection, &statements.join(";"), None)
-                .map_err(|error| error.remedy("check that this user may create tables"))?;
+            self.write(connection, &statements.join(";"), None).map_err(|error| {
+                if error.fault().is_none() {
+                    error.remedy("the ledger's tables cannot be created; check the user's rights and the disk")
+                } else {
+                    error
+                }
+            })?;
             self.home.tables.get_or_insert_default().extend(missing.iter().map(|(table, _)| (*table).to_owned()));
         }
         Ok(())

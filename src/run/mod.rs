@@ -1,7 +1,7 @@
 //! Where steps meet databases.
 //!
-//! Start at [`apply`]: check, lock, plan, run, record. [`runner`] is the run loop, [`work`] one step's
-//! transactions, and [`ledger`] and [`journal`] what they write.
+//! Start at [`apply`]: check, lock, plan, run, record. [`runner`] is the run loop, [`step`] one turn of it, [`work`]
+//! and [`commits`] a step's transactions, and [`ledger`] and [`journal`] what they write.
 
 mod answers;
 mod apply;
@@ -9,6 +9,7 @@ mod backfill;
 mod background;
 mod backoff;
 mod check;
+mod commits;
 mod db;
 mod journal;
 mod ledger;
@@ -21,7 +22,9 @@ mod progress;
 mod read;
 mod replay;
 mod report;
+mod routing;
 mod runner;
+mod step;
 mod updater;
 mod work;
 

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::answers::Recorded;
 use super::journal::{Mark, Note};
+use crate::sql::{Kind, Words};
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Default)]
@@ -15,6 +16,8 @@ pub(super) struct Replay {
     pub answers: Recorded,
     /// How far the backfill had come that follows the last mark.
     pub bookmark: String,
+    /// The temporary tables that skipped statements made, which went with their connection.
+    lost_tables: Vec<String>,
 }
 
 impl Replay {
@@ -51,6 +54,37 @@ impl Replay {
             _ => self.jump(reached),
         }
         Ok(())
+    }
+
+    /// Notes what a skipped statement did to temporary tables.
+    pub fn note_tables(&mut self, mut words: Words<'_>) {
+        let Some(verb) = words.eat_any(&["CREATE", "DROP"]) else { return };
+        words.pass(&["OR REPLACE", "GLOBAL", "LOCAL"]);
+        let is_temporary = words.eat_any(&["TEMPORARY", "TEMP"]).is_some();
+        if words.eat_any(&["TABLE", "VIEW"]).is_some() {
+            words.pass(&["IF NOT EXISTS", "IF EXISTS"]);
+            let names: Vec<String> = words.names().iter().map(|name| name.bare().to_lowercase()).collect();
+            match verb {
+                "DROP" => self.lost_tables.retain(|table| !names.contains(table)),
+                _ => self.lost_tables.extend(names.into_iter().filter(|_| is_temporary)),
+            }
+        }
+    }
+
+    /// A statement that names a lost table would fail, or worse, reach a real table of that name.
+    pub fn refuse_lost_tables(&self, words: Words<'_>) -> Result<()> {
+        if self.lost_tables.is_empty() || words.clone().eat("DROP TEMPORARY TABLE IF EXISTS") {
+            return Ok(());
+        }
+        let mut names = words
+            .filter(|word| matches!(word.kind, Kind::Word | Kind::Quoted))
+            .map(|word| word.unquoted().to_lowercase());
+        let Some(table) = names.find(|name| self.lost_tables.contains(name)) else { return Ok(()) };
+        let message =
+            format!("this step is half applied, and its temporary table {table} went with the run that stopped");
+        Err(Error::new(ErrorKind::Unresolved, message)
+            .ending_step()
+            .remedy("finish or undo the step by hand, and run `resolve` (Updater::resolve). An ordinary table would have survived"))
     }
 
     /// Passes all that lies before `reached`, unseen.

@@ -1,19 +1,14 @@
 //! The one run loop.
 
-use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::time::Instant;
-
 use super::backoff::Backoff;
-use super::db::Link;
 use super::ledger::Ledger;
-use super::work::{Lessons, Manner, Work, out_of_patience};
-use super::{Db, Progress, Report, Updater};
+use super::work::out_of_patience;
+use super::{Progress, Report, Updater};
 use crate::engine::{Connection, Database};
 use crate::error::Fault;
-use crate::plan::{Action, Chain, Entry, History, Mend, Plan, StepKind};
-use crate::source::{Body, Code};
-use crate::{Error, ErrorKind, Origin, Outcome, Record, Result, Step};
+use crate::plan::{Chain, History, Mend, Plan};
+use crate::source::Body;
+use crate::{Error, Result, Step};
 
 /// Databases under lock. Dropping it unlocks them and gives their connections back as they were.
 pub(super) struct Run<'a> {
@@ -21,13 +16,13 @@ pub(super) struct Run<'a> {
     pub stores: Vec<Store<'a>>,
     report: Report,
     /// Finished transactions that went down with a shared commit.
-    lost: usize,
+    pub lost: usize,
 }
 
 pub(super) struct Store<'a> {
     pub connection: &'a mut dyn Connection,
     pub ledger: Ledger,
-    names: &'a [String],
+    pub names: &'a [String],
 }
 
 impl<'a> Run<'a> {
@@ -69,7 +64,7 @@ impl<'a> Run<'a> {
         chains: &'c [Chain<Body>],
         planner: impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
     ) -> Result<Report> {
-        let mut shares = self.stores.len() == 1;
+        let (mut shares, mut backoff) = (self.stores.len() == 1, Backoff::for_table(self.updater.limits.table_wait));
         loop {
             self.stores.iter_mut().for_each(|store| store.connection.share_commits(shares));
             let result = self
@@ -78,9 +73,15 @@ impl<'a> Run<'a> {
             if result.is_err() {
                 self.recover();
             }
-            if self.lost == 0 {
+            // A step has its own attempts, so this is one of the ledger's own transactions.
+            let is_blocked = result.as_ref().is_err_and(|error| error.fault() == Some(Fault::Blocked));
+            if self.lost == 0 && !(is_blocked && backoff.pause().is_some()) {
                 let report = std::mem::take(&mut self.report);
-                return result.map(|()| report.clone()).map_err(|error| error.after(report.applied));
+                return match result {
+                    Ok(()) => Ok(report),
+                    Err(error) if is_blocked => Err(out_of_patience(error).after(report.applied)),
+                    Err(error) => Err(error.after(report.applied)),
+                };
             }
             // Steps that went down with another's failure run again, each with a commit of its own.
             self.report.applied.truncate(self.report.applied.len().saturating_sub(std::mem::take(&mut self.lost)));
@@ -160,86 +161,12 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    /// Attempts a step until it succeeds, or fails in a way that another attempt cannot mend.
-    fn run_step(&mut self, database: usize, action: &Action<'_, Body>) -> Result<Record> {
-        let mut lessons = vec![Lessons::new(); self.stores.len()];
-        let mut backoff = Backoff::for_table(self.updater.limits.table_wait);
-        let started = Instant::now();
-        loop {
-            let learnt = |lessons: &[Lessons]| lessons.iter().map(Lessons::len).sum::<usize>();
-            let known = learnt(&lessons);
-            let error = match self.attempt(database, action, &mut lessons, started) {
-                Ok(record) => return Ok(record),
-                Err(error) => error,
-            };
-            self.recover();
-            match error.fault() {
-                _ if self.lost > 0 => return Err(error),
-                Some(Fault::Blocked) if backoff.pause().is_none() => return Err(out_of_patience(error)),
-                Some(Fault::Blocked) => {}
-                _ if learnt(&lessons) > known => {}
-                _ => return Err(self.with_way_on(error, database, &action.node.step)),
-            }
-            let text = &format!("trying again after: {}", error.message());
-            self.updater.listener.tell(Progress::Message { step: &action.node.step, text, elapsed: started.elapsed() });
-        }
-    }
-
-    fn attempt(
-        &mut self,
-        database: usize,
-        action: &Action<'_, Body>,
-        lessons: &mut [Lessons],
-        started: Instant,
-    ) -> Result<Record> {
-        let (step, body) = (&action.node.step, &action.node.body);
-        let manner = Manner {
-            resumes: !step.is_task(),
-            listens: !matches!(body.code, Code::Sql(_)),
-            no_transaction: body.no_transaction,
-            table_wait: self.updater.limits.table_wait,
-        };
-        let links = self.stores.iter_mut().zip(lessons).map(|(Store { connection, ledger, names }, lessons)| {
-            (
-                *names,
-                Link::Step(Box::new(Work {
-                    connection: &mut **connection,
-                    ledger,
-                    step,
-                    manner,
-                    lessons,
-                    state: Default::default(),
-                })),
-            )
-        });
-        let mut db = Db::new(self.updater, links.collect(), database, Some(step));
-        db.started = started;
-        let result = perform(&mut db, body).and_then(|outcome| {
-            db.at = database;
-            record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
-        });
-        if result.is_err() {
-            db.works().for_each(|work| warn_of(work.abandon()));
-        }
-        result
-    }
-
     /// Leaves no transaction open after a failure.
-    fn recover(&mut self) {
+    pub fn recover(&mut self) {
         for store in &mut self.stores {
             warn_of(store.connection.abandon());
             self.lost += store.connection.take_lost();
         }
-    }
-
-    fn with_way_on(&self, error: Error, database: usize, step: &Step) -> Error {
-        error.remedy(match self.stores[database].ledger.is_unfinished(step) {
-            _ if step.is_task() => "mend the cause and run again; the task starts afresh",
-            true => {
-                "mend the cause and run again; what this step has committed is in the journal, and will not run twice"
-            }
-            false => "mend the cause and run again; nothing of this step remains unless it is recorded as applied",
-        })
     }
 }
 
@@ -254,57 +181,8 @@ impl Drop for Run<'_> {
     }
 }
 
-/// Runs a step's code, from where an earlier run stopped.
-fn perform(db: &mut Db<'_>, body: &Body) -> Result<Outcome> {
-    db.works().try_for_each(Work::resume)?;
-    let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
-        Code::Function(function) => function(db),
-        Code::Sql(files) => {
-            files.iter().try_for_each(|file| db.run(&file.script(), &[], false).map(drop)).map(Outcome::from)
-        }
-    }));
-    let result = result.unwrap_or_else(|panic| Err(panicked(&*panic)));
-    // The step may have ignored an error that ended its transaction, or have wrapped it past recognition.
-    let poison = db.works().find_map(|work| work.state.poison.as_ref().map(Error::copy));
-    match (result, poison) {
-        (Err(error), Some(poison)) if error.fault() == poison.fault() => Err(error),
-        (_, Some(poison)) => Err(poison),
-        (result, None) => result.and_then(|outcome| db.works().try_for_each(Work::conclude).map(|()| outcome)),
-    }
-}
-
-/// Commits a step's work together with its rows in the ledger.
-fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<Record> {
-    let (node, own) = (action.node, db.at);
-    let releases = [&node.releases[..], &db.releases].concat();
-    for (_, other) in
-        db.works().enumerate().filter(|(at, work)| *at != own && work.state.mark.done > work.state.committed.done)
-    {
-        other.checkpoint(None, "")?;
-    }
-    let work = db.work("record")?;
-    let mut statements = match node.step.kind {
-        StepKind::Down => work.ledger.remove(&Step { kind: StepKind::Update, ..node.step.clone() }),
-        StepKind::Uninstall => work.ledger.remove_chain(&node.step.chain),
-        _ => work.ledger.add(&Entry { record: record.clone(), checksum: node.checksum.clone() }, &releases),
-    };
-    statements.extend(
-        action.covers.iter().flat_map(|(_, covered)| work.ledger.mend(&Mend::vouch_for(covered, Origin::Installed))),
-    );
-    work.finish(statements, Some(node.step.chain.as_str()).filter(|_| node.step.kind != StepKind::Uninstall))?;
-    for (_, other) in db.works().enumerate().filter(|(at, _)| *at != own) {
-        warn_of(other.finish(Vec::new(), None));
-    }
-    Ok(record)
-}
-
-fn panicked(payload: &(dyn Any + Send)) -> Error {
-    let text = payload.downcast_ref::<String>().map(String::as_str).or_else(|| payload.downcast_ref::<&str>().copied());
-    Error::new(ErrorKind::Host, format!("the step panicked: {}", text.unwrap_or("no message")))
-}
-
 /// Tidying up fails only where the connection is gone, and then the server does it.
-fn warn_of(result: Result<()>) {
+pub(super) fn warn_of(result: Result<()>) {
     if let Err(error) = result {
         log::warn!("could not tidy up: {}", error.message());
     }

@@ -34,7 +34,7 @@ pub struct Updater {
     pub(super) limits: Limits,
     pub(super) prefix: String,
     pub(super) init_sql: Vec<String>,
-    pub(super) listener: Listener,
+    pub(crate) listener: Listener,
     pub(super) backup: bool,
     pub(super) allow_data_loss: bool,
 }

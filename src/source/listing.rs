@@ -52,11 +52,6 @@ impl Listing {
         }
     }
 
-    /// The file with this path, in any letter case.
-    pub fn find(&self, path: &str) -> Option<&str> {
-        self.paths.iter().find(|other| other.eq_ignore_ascii_case(path)).map(AsRef::as_ref)
-    }
-
     pub fn read(&self, path: &str, limit: u64) -> Result<Cow<'static, [u8]>> {
         match &self.root {
             Root::Disk(root) => read(&root.join(path), limit).map(Cow::Owned),

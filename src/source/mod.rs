@@ -6,6 +6,8 @@ mod directives;
 mod folder;
 mod listing;
 mod names;
+#[cfg(feature = "cli")]
+pub(crate) mod next;
 pub(crate) mod registry;
 
 use std::collections::BTreeMap;
@@ -50,6 +52,11 @@ impl Default for Sources {
 }
 
 impl Sources {
+    /// Whether there is nothing to take steps from yet.
+    pub fn is_empty(&self) -> bool {
+        self.folders.is_empty() && registry::parts().is_empty()
+    }
+
     /// What is compiled in cannot change, so it is read once for each process.
     pub fn load(&self, engines: Engines) -> Result<Arc<Steps>> {
         static LOADED: Mutex<Vec<(Sources, Engines, Arc<Steps>)>> = Mutex::new(Vec::new());

@@ -65,11 +65,15 @@ macro_rules! conversions {
 }
 
 conversions! {
-    bool, i8, i16, i32, i64, u8, u16, u32 => |number| Value::Integer(i64::from(number));
+    bool, i8, i16, i32, u8, u16, u32 => |number| Value::Integer(i64::from(number));
+    i64 => Value::Integer;
     u64, usize, isize => wide;
-    f32, f64 => |number| Value::Real(f64::from(number));
-    String, &str => |text| Value::Text(String::from(text));
-    Vec<u8>, &[u8] => |bytes| Value::Bytes(Vec::from(bytes));
+    f32 => |number| Value::Real(f64::from(number));
+    f64 => Value::Real;
+    &str => |text| Value::Text(String::from(text));
+    String => Value::Text;
+    &[u8] => |bytes| Value::Bytes(Vec::from(bytes));
+    Vec<u8> => Value::Bytes;
 }
 
 /// A number past `i64` goes as its digits, which every engine reads into a column that is wide enough.

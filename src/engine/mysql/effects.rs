@@ -14,6 +14,26 @@ use crate::{Error, Result};
 
 const WRITES: &[&str] = &["INSERT", "REPLACE", "UPDATE", "DELETE", "LOAD"];
 
+/// The other statements that leave the transaction open.
+const PLAIN: &[&str] = &[
+    "SELECT",
+    "WITH",
+    "VALUES",
+    "TABLE",
+    "(",
+    "DO",
+    "SHOW",
+    "EXPLAIN",
+    "DESCRIBE",
+    "DESC",
+    "SIGNAL",
+    "RELEASE",
+    "ROLLBACK",
+    "CREATE TEMPORARY",
+    "CREATE OR REPLACE TEMPORARY",
+    "DROP TEMPORARY",
+];
+
 /// What the step has done to the connection that no variable shows.
 #[derive(Default)]
 pub(super) struct State {
@@ -39,14 +59,7 @@ impl Effects for Mysql<'_> {
         }
         Ok(if words.at(WRITES) {
             if self.writes_loose_table(words)? { Effect::Alone } else { Effect::Plain }
-        } else if words.at(&[
-            "SELECT", "WITH", "VALUES", "TABLE", "(", "DO", "SHOW", "EXPLAIN", "DESCRIBE", "DESC", "SIGNAL", "RELEASE",
-            "ROLLBACK",
-        ]) {
-            Effect::Plain
-        } else if words.eat_any(&["CREATE TEMPORARY", "CREATE OR REPLACE TEMPORARY", "DROP TEMPORARY"]).is_some()
-            || words.peek().is_none()
-        {
+        } else if words.peek().is_none() || words.eat_any(PLAIN).is_some() {
             Effect::Plain
         } else if words.eat_any(&["USE", "PREPARE", "DEALLOCATE", "DROP PREPARE"]).is_some() {
             Effect::Setting

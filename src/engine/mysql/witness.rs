@@ -123,7 +123,10 @@ fn objects(verb: &str, mut words: Words<'_>) -> Vec<String> {
                 words.eat("@").then(|| words.name()).flatten().map(|host| format!("@{}", host.sql)).unwrap_or_default();
             return vec![format!("USER {user}{host}")];
         }
-        "INDEX" => words.seek("ON").then(|| words.names()).unwrap_or_default(),
+        "INDEX" => {
+            words.seek("ON");
+            words.names()
+        }
         _ if verb == "RENAME" => std::iter::from_fn(|| words.name().inspect(|_| words.pass(&["TO", ","]))).collect(),
         _ if verb == "DROP" => words.names(),
         // `ALTER DATABASE CHARACTER SET …` names none, and then no state can change: it runs again, harmlessly.

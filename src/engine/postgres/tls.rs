@@ -28,7 +28,7 @@ pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>) -> Result<Ma
             }
         }
         None if mode >= Tls::VerifyAuthority => {
-            drop(roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs))
+            roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
         }
         None => {}
     }

@@ -155,8 +155,10 @@ fn read(statement: &mut Statement<'_>, call: &Call<'_>) -> rusqlite::Result<Vec<
     while let Some(row) = cursor.next()? {
         if call.wants_rows {
             // Only now are the names certain: a change of schema makes SQLite compile a cached statement again.
+            let statement: &Statement<'_> = row.as_ref();
+            let name = |at| statement.column_name(at).unwrap_or_default().to_owned();
             let columns: &Arc<[String]> =
-                columns.get_or_insert_with(|| row.as_ref().column_names().into_iter().map(str::to_owned).collect());
+                columns.get_or_insert_with(|| (0..statement.column_count()).map(name).collect());
             let values = (0..columns.len()).map(|at| row.get_ref(at).map(cell)).collect::<rusqlite::Result<_>>()?;
             rows.push(Row::new(columns.clone(), values));
         }

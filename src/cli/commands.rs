@@ -1,0 +1,96 @@
+//! Each command as a call on `Updater`.
+
+use std::fs;
+use std::io::Write;
+
+use clap::CommandFactory;
+use serde_json::json;
+
+use super::args::{Args, Command, Global, switch};
+use super::{Exit, Output, json, terminal, text};
+use crate::plan::DEFAULT_CHAIN;
+use crate::source::next::next_file;
+use crate::{Error, Report, Result, Updater};
+
+pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
+    let updater = args.global.configure(updater);
+    let target = || args.global.target();
+    Ok(match &args.command {
+        Command::Status(selection) => {
+            let status = selection.configure(updater).status(target()?)?;
+            let exit = match status.problem() {
+                Some(problem) => {
+                    terminal::complain("error", &problem.to_string());
+                    Exit::Failed
+                }
+                None if status.is_current() => Exit::Done,
+                None => Exit::Pending,
+            };
+            Output { text: text::status(&status), json: json::status(&status), exit }
+        }
+        Command::Plan { selection } => {
+            let plan = selection.configure(updater).plan(target()?)?;
+            done(text::plan(&plan), json::plan(&plan))
+        }
+        Command::Apply { selection, allow_data_loss } => {
+            let updater = switch(selection.configure(updater), *allow_data_loss, Updater::allow_data_loss);
+            reported(&updater.ensure_current(target()?)?, "Applied", "The database is current.")
+        }
+        Command::History => {
+            let history = updater.history(target()?)?;
+            done(text::history(&history), json!({ "history": json::records(&history) }))
+        }
+        Command::Releases { html, markdown } => {
+            let releases = updater.releases(target()?)?;
+            let text = match (html, markdown) {
+                (true, _) => releases.to_html(),
+                (_, true) => releases.to_markdown(),
+                _ => text::releases(&releases),
+            };
+            done(text, json::releases(&releases))
+        }
+        Command::New { name, rust } => new(&args.global, name, *rust)?,
+        Command::Repair => {
+            let repaired = updater.repair(target()?)?;
+            done(text::repaired(&repaired), json!({ "repaired": repaired.iter().map(json::step).collect::<Vec<_>>() }))
+        }
+        Command::Resolve(verdict) => {
+            let step = updater.resolve(target()?, verdict.resolution())?;
+            done(format!("Resolved {step}.\n"), json!({ "resolved": json::step(&step) }))
+        }
+        Command::Remove { chain, allow_data_loss } => {
+            let report =
+                switch(updater, *allow_data_loss, Updater::allow_data_loss).remove(target()?, chain.as_deref())?;
+            reported(&report, "Ran", "The chain is not installed.")
+        }
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Args::command(), "schema-chain", &mut script);
+            let script = String::from_utf8_lossy(&script).into_owned();
+            done(script.clone(), json!({ "script": script }))
+        }
+    })
+}
+
+fn done(text: String, json: serde_json::Value) -> Output {
+    Output { text, json, exit: Exit::Done }
+}
+
+fn reported(report: &Report, verb: &str, if_nothing: &str) -> Output {
+    done(text::report(report, verb, if_nothing), json::report(report))
+}
+
+fn new(global: &Global, name: &str, rust: bool) -> Result<Output> {
+    let mut folders = global.folders();
+    let (chain, folder) = folders.pop().unwrap_or((DEFAULT_CHAIN, "updates".into()));
+    if !folders.is_empty() {
+        return Err(Error::usage("`new` writes into one folder").remedy("give one --dir"));
+    }
+    let (path, text) = next_file(&folder, chain, name, rust)?;
+    let write = || {
+        path.parent().map_or(Ok(()), fs::create_dir_all)?;
+        fs::File::create_new(&path)?.write_all(text.as_bytes())
+    };
+    write().map_err(|error| Error::usage(format!("cannot write the new update: {error}")).at(path.display()))?;
+    Ok(done(format!("{}\n", path.display()), json!({ "created": path.to_string_lossy() })))
+}

@@ -1,0 +1,107 @@
+//! Standard output and standard error: colour and a progress bar on a terminal, plain lines elsewhere.
+
+use std::io::{ErrorKind, Write};
+use std::time::Duration;
+
+use clap::builder::styling::{AnsiColor, Style};
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::text::duration;
+use crate::{Progress, Updater};
+
+pub(super) const BOLD: Style = Style::new().bold();
+pub(super) const DIM: Style = Style::new().dimmed();
+pub(super) const GOOD: Style = AnsiColor::Green.on_default();
+pub(super) const NOTICE: Style = AnsiColor::Yellow.on_default();
+pub(super) const BAD: Style = AnsiColor::Red.on_default();
+
+pub(super) struct Terminal(ProgressBar);
+
+impl Terminal {
+    pub fn open() -> Self {
+        // A host that has a logger of its own gets the warnings there.
+        if log::set_logger(&Warnings).is_ok() {
+            log::set_max_level(log::LevelFilter::Warn);
+        }
+        let style = ProgressStyle::with_template("{spinner:.green} [{bar:24.cyan/blue}] {pos}/{len} {wide_msg}");
+        Self(
+            ProgressBar::no_length()
+                .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ")),
+        )
+    }
+
+    /// Shows the progress of `updater`, beside any callback that the host gave it.
+    pub fn watch(&self, updater: Updater) -> Updater {
+        let (bar, hosts) = (self.0.clone(), updater.listener.0.clone());
+        updater.on_progress(move |progress| {
+            show(&bar, progress);
+            hosts.iter().for_each(|callback| callback(progress));
+        })
+    }
+
+    pub fn close(&self) {
+        self.0.finish_and_clear();
+    }
+}
+
+fn show(bar: &ProgressBar, progress: &Progress<'_>) {
+    match progress {
+        Progress::StepStarted { step, number, total } => {
+            bar.set_length(*total as u64);
+            bar.set_position(*number as u64 - 1);
+            bar.set_message(step.to_string());
+            if *number == 1 && !bar.is_hidden() {
+                bar.enable_steady_tick(Duration::from_millis(100));
+            }
+        }
+        Progress::RowsDone { step, rows, .. } if !bar.is_hidden() => bar.set_message(format!("{step}: {rows} rows")),
+        Progress::StepFinished { record } => {
+            let line = format!(
+                "{}: {GOOD}{}{GOOD:#} {DIM}in {}{DIM:#}",
+                record.step(),
+                record.outcome(),
+                duration(record.duration())
+            );
+            bar.suspend(|| say(&line));
+        }
+        other => bar.suspend(|| say(&other.to_string())),
+    }
+}
+
+/// Writes a result. A reader that has seen enough, such as `head`, is no failure; a full disk is.
+pub(super) fn print(text: &str) -> bool {
+    let mut out = anstream::stdout();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            complain("error", &format!("cannot write the result: {error}"));
+            false
+        }
+        _ => true,
+    }
+}
+
+pub(super) fn say(line: &str) {
+    // There is nowhere left to report that this failed.
+    let _ = anstream::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+pub(super) fn complain(level: &str, text: &str) {
+    let style = if level == "error" { BAD } else { NOTICE }.bold();
+    say(&format!("{style}{level}:{style:#} {text}"));
+}
+
+struct Warnings;
+
+impl log::Log for Warnings {
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        metadata.level() <= log::Level::Warn && metadata.target().starts_with("schema_chain")
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        if self.enabled(record.metadata()) {
+            complain("warning", &record.args().to_string());
+        }
+    }
+
+    fn flush(&self) {}
+}

@@ -1,0 +1,142 @@
+//! One step, from its first attempt to its row in the ledger.
+
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Instant;
+
+use super::backoff::Backoff;
+use super::db::Link;
+use super::runner::{Run, Store, warn_of};
+use super::work::{Lessons, Manner, Work, out_of_patience};
+use super::{Db, Progress};
+use crate::error::Fault;
+use crate::plan::{Action, Entry, Mend, StepKind};
+use crate::source::{Body, Code};
+use crate::{Error, ErrorKind, Origin, Outcome, Record, Result, Step};
+
+impl Run<'_> {
+    /// Attempts a step until it succeeds, or fails in a way that another attempt cannot mend.
+    pub fn run_step(&mut self, database: usize, action: &Action<'_, Body>) -> Result<Record> {
+        let mut lessons = vec![Lessons::new(); self.stores.len()];
+        let mut backoff = Backoff::for_table(self.updater.limits.table_wait);
+        let started = Instant::now();
+        loop {
+            let learnt = |lessons: &[Lessons]| lessons.iter().map(Lessons::len).sum::<usize>();
+            let known = learnt(&lessons);
+            let error = match self.attempt(database, action, &mut lessons, started) {
+                Ok(record) => return Ok(record),
+                Err(error) => error,
+            };
+            self.recover();
+            match error.fault() {
+                _ if self.lost > 0 => return Err(error),
+                Some(Fault::Blocked) if backoff.pause().is_none() => return Err(out_of_patience(error)),
+                Some(Fault::Blocked) => {}
+                _ if learnt(&lessons) > known => {}
+                _ => return Err(self.with_way_on(error, database, &action.node.step)),
+            }
+            let text = &format!("trying again after: {}", error.message());
+            self.updater.listener.tell(Progress::Message { step: &action.node.step, text, elapsed: started.elapsed() });
+        }
+    }
+
+    fn attempt(
+        &mut self,
+        database: usize,
+        action: &Action<'_, Body>,
+        lessons: &mut [Lessons],
+        started: Instant,
+    ) -> Result<Record> {
+        let (step, body) = (&action.node.step, &action.node.body);
+        let manner = Manner {
+            resumes: !step.is_task(),
+            listens: !matches!(body.code, Code::Sql(_)),
+            no_transaction: body.no_transaction,
+            table_wait: self.updater.limits.table_wait,
+        };
+        let links = self.stores.iter_mut().zip(lessons).map(|(Store { connection, ledger, names }, lessons)| {
+            (
+                *names,
+                Link::Step(Box::new(Work {
+                    connection: &mut **connection,
+                    ledger,
+                    step,
+                    manner,
+                    lessons,
+                    state: Default::default(),
+                })),
+            )
+        });
+        let mut db = Db::new(self.updater, links.collect(), database, Some(step));
+        db.started = started;
+        let result = perform(&mut db, body).and_then(|outcome| {
+            db.at = database;
+            record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
+        });
+        if result.is_err() {
+            db.works().for_each(|work| warn_of(work.abandon()));
+        }
+        result
+    }
+
+    fn with_way_on(&self, error: Error, database: usize, step: &Step) -> Error {
+        let remedy = match self.stores[database].ledger.is_unfinished(step) {
+            _ if step.is_task() => "mend the cause and run again; the task starts afresh",
+            true => {
+                "mend the cause and run again; what this step has committed is in the journal, and will not run twice"
+            }
+            false if error.kind() == ErrorKind::Connection => "run again once the database answers",
+            false => "mend the cause and run again; this step was rolled back",
+        };
+        error.remedy(remedy)
+    }
+}
+
+/// Runs a step's code, from where an earlier run stopped.
+fn perform(db: &mut Db<'_>, body: &Body) -> Result<Outcome> {
+    db.works().try_for_each(Work::resume)?;
+    let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
+        Code::Function(function) => function(db),
+        Code::Sql(files) => {
+            files.iter().try_for_each(|file| db.run(&file.script(), &[], false).map(drop)).map(Outcome::from)
+        }
+    }));
+    let result = result.unwrap_or_else(|panic| Err(panicked(&*panic)));
+    // The step may have ignored an error that ended its transaction, or have wrapped it past recognition.
+    let poison = db.works().find_map(|work| work.state.poison.as_ref().map(Error::copy));
+    match (result, poison) {
+        (Err(error), Some(poison)) if error.fault() == poison.fault() => Err(error),
+        (_, Some(poison)) => Err(poison),
+        (result, None) => result.and_then(|outcome| db.works().try_for_each(Work::conclude).map(|()| outcome)),
+    }
+}
+
+/// Commits a step's work together with its rows in the ledger.
+fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<Record> {
+    let (node, own) = (action.node, db.at);
+    let releases = [&node.releases[..], &db.releases].concat();
+    for (_, other) in
+        db.works().enumerate().filter(|(at, work)| *at != own && work.state.mark.done > work.state.committed.done)
+    {
+        other.checkpoint(None, "")?;
+    }
+    let work = db.work("record")?;
+    let mut statements = match node.step.kind {
+        StepKind::Down => work.ledger.remove(&Step { kind: StepKind::Update, ..node.step.clone() }),
+        StepKind::Uninstall => work.ledger.remove_chain(&node.step.chain),
+        _ => work.ledger.add(&Entry { record: record.clone(), checksum: node.checksum.clone() }, &releases),
+    };
+    statements.extend(
+        action.covers.iter().flat_map(|(_, covered)| work.ledger.mend(&Mend::vouch_for(covered, Origin::Installed))),
+    );
+    work.finish(statements, Some(node.step.chain.as_str()).filter(|_| node.step.kind != StepKind::Uninstall))?;
+    for (_, other) in db.works().enumerate().filter(|(at, _)| *at != own) {
+        warn_of(other.finish(Vec::new(), None));
+    }
+    Ok(record)
+}
+
+fn panicked(payload: &(dyn Any + Send)) -> Error {
+    let text = payload.downcast_ref::<String>().map(String::as_str).or_else(|| payload.downcast_ref::<&str>().copied());
+    Error::new(ErrorKind::Host, format!("the step panicked: {}", text.unwrap_or("no message")))
+}
