@@ -1,0 +1,74 @@
+//! Whole host programs, built by Cargo.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use crate::support::{Done, Folder};
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+#[test]
+fn mistakes_in_attributes_are_compile_errors() {
+    trybuild::TestCases::new().compile_fail("tests/compile-fail/*.rs");
+}
+
+/// A program that depends on the crate `plugin`.
+fn host() -> Folder {
+    let folder = Folder::with(&[]);
+    let manifest = |name: &str, more: &str| {
+        format!("[package]\nname = '{name}'\nedition = '2024'\n[dependencies]\nschema-chain.path = '{ROOT}'\n{more}")
+    };
+    folder.write("Cargo.toml", manifest("host", "plugin.path = 'plugin'\n[profile.dev]\ndebug = 'line-tables-only'"));
+    folder.write("Cargo.lock", std::fs::read(Path::new(ROOT).join("Cargo.lock")).unwrap());
+    folder.write("plugin/Cargo.toml", manifest("plugin", ""));
+    folder.write("plugin/src/lib.rs", update(1, "from_plugin"));
+    folder
+}
+
+fn update(serial: u64, name: &str) -> String {
+    format!(
+        "#[schema_chain::schema_update({serial})]\nfn {name}(_: &mut schema_chain::Db) -> schema_chain::Result<()> {{ Ok(()) }}\n"
+    )
+}
+
+fn run(host: &Folder, items: &str) -> Done {
+    let main = "fn main() -> schema_chain::Result<()> {
+        let report = schema_chain::ensure_schema_current(\"sqlite:host.db\")?;
+        report.applied().iter().for_each(|record| println!(\"{}\", record.step()));
+        Ok(())
+    }";
+    let text = format!("#![forbid(unsafe_code)]\n#![deny(warnings)]\n{items}\n{main}");
+    // Writing the same text again would make Cargo rebuild, and hide a stale build.
+    if std::fs::read_to_string(host.root().join("src/main.rs")).ok().as_ref() != Some(&text) {
+        host.write("src/main.rs", text);
+    }
+    let mut cargo = Command::new(env!("CARGO"));
+    cargo
+        .args(["run", "--quiet", "--offline"])
+        .env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("hosts"));
+    cargo.current_dir(host.root()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap().into()
+}
+
+#[test]
+fn the_linker_gathers_every_update_or_the_host_is_told() {
+    let host = host();
+    run(&host, "").exits(1).says("no update is registered").says("use that_crate as _;");
+    run(&host, &format!("use plugin as _;\n{}", update(1, "from_host")))
+        .exits(1)
+        .says("from_plugin")
+        .says("from_host")
+        .says("twice");
+    assert!(!host.root().join("host.db").exists());
+
+    let items = "use plugin as _;\nschema_chain::include_updates!(\"updates\");";
+    host.put("2_second.rs", update(2, "second"));
+    run(&host, items).exits(101).says("cargo::rerun-if-changed=updates");
+    host.write("build.rs", "fn main() { println!(\"cargo::rerun-if-changed=build.rs\"); }");
+    run(&host, items).exits(101).says("cargo::rerun-if-changed=updates");
+    host.write("build.rs", "fn main() { println!(\"cargo::rerun-if-changed=updates\"); }");
+    assert_eq!(run(&host, items).exits(0).stdout, "app:1 from_plugin\napp:2 second\n");
+
+    host.put("3_third.sql", "SELECT 1;");
+    host.put("4_fourth.rs", update(4, "fourth"));
+    assert_eq!(run(&host, items).exits(0).stdout, "app:3 third\napp:4 fourth\n");
+}

@@ -1,0 +1,24 @@
+//! One suite for every engine. `scripts/test` starts the servers that it needs.
+//!
+//! All functions here are linked into one program, so each test's steps are in a chain of their own.
+
+#[macro_use]
+mod support;
+
+mod chain;
+mod command;
+mod cuts;
+mod defaults;
+mod dumps;
+mod files;
+mod hosts;
+mod live_traffic;
+mod locks;
+mod login;
+mod pools_and_clusters;
+mod rebuilds;
+mod resuming;
+mod scenarios;
+mod settings;
+mod targets;
+mod values;

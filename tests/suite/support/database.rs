@@ -1,0 +1,208 @@
+//! An empty database, looked at through the driver alone, so that what a test sees does not come from the product.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use mysql::prelude::Queryable;
+use postgres::SimpleQueryMessage;
+use rusqlite::types::ValueRef;
+use schema_chain::{Engine, Target};
+use tempfile::TempDir;
+
+pub struct TestDb {
+    pub engine: Engine,
+    pub url: String,
+    /// A server's database, or SQLite's path.
+    pub name: String,
+    home: Home,
+}
+
+enum Home {
+    Folder(#[allow(dead_code, reason = "kept for its Drop")] TempDir),
+    Server(String),
+}
+
+pub enum Client {
+    Sqlite(Box<rusqlite::Connection>),
+    Postgres(Box<postgres::Client>),
+    Mysql(mysql::Conn),
+}
+
+impl TestDb {
+    pub fn new(engine: Engine) -> Self {
+        let variable = match engine {
+            Engine::Postgres => "SCHEMA_CHAIN_TEST_POSTGRES",
+            Engine::Mysql => "SCHEMA_CHAIN_TEST_MYSQL",
+            _ => {
+                let folder = TempDir::new().unwrap();
+                let name = folder.path().join("test.db").display().to_string();
+                return Self { engine, url: format!("sqlite:{name}"), name, home: Home::Folder(folder) };
+            }
+        };
+        Self::on(engine, &std::env::var(variable).unwrap_or_else(|_| panic!("{variable} is not set: run scripts/test")))
+    }
+
+    /// A new database on the server that `admin` reaches.
+    pub fn on(engine: Engine, admin: &str) -> Self {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("test_{}_{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        Client::connect(engine, admin).run(&format!("CREATE DATABASE {name}"));
+        let (address, options) = admin.split_at(admin.find('?').unwrap_or(admin.len()));
+        let url = format!("{}/{name}{options}", address.rsplit_once('/').unwrap().0);
+        Self { engine, url, name, home: Home::Server(admin.to_owned()) }
+    }
+
+    /// Another empty database of the same engine.
+    pub fn sibling(&self) -> Self {
+        match &self.home {
+            Home::Server(admin) => Self::on(self.engine, admin),
+            Home::Folder(_) => Self::new(self.engine),
+        }
+    }
+
+    pub fn connect(&self) -> Client {
+        Client::connect(self.engine, &self.url)
+    }
+
+    /// The server's `host:port`.
+    pub fn address(&self) -> &str {
+        self.url.split('/').nth(2).unwrap().rsplit('@').next().unwrap()
+    }
+
+    /// This database's URL, through another port of this machine.
+    pub fn url_through(&self, port: u16) -> String {
+        self.url.replace(self.address(), &format!("127.0.0.1:{port}"))
+    }
+
+    /// The one of three texts that is for this engine.
+    pub fn pick<T>(&self, sqlite: T, postgres: T, mysql: T) -> T {
+        match self.engine {
+            Engine::Sqlite => sqlite,
+            Engine::Postgres => postgres,
+            _ => mysql,
+        }
+    }
+
+    #[track_caller]
+    pub fn run(&self, sql: &str) {
+        self.connect().run(sql);
+    }
+
+    #[track_caller]
+    pub fn rows(&self, sql: &str) -> Vec<String> {
+        self.connect().rows(sql)
+    }
+
+    pub fn all_tables(&self) -> Vec<String> {
+        let mut tables = self.rows(self.pick(
+            "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'",
+            "SELECT tablename FROM pg_tables WHERE schemaname = 'public'",
+            "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE() AND table_type = 'BASE TABLE'",
+        ));
+        tables.sort();
+        tables
+    }
+
+    /// The tables, the ledger's aside.
+    pub fn tables(&self) -> Vec<String> {
+        self.all_tables().into_iter().filter(|table| !table.contains("schema_chain_")).collect()
+    }
+
+    /// The versions in the ledger, in the order of recording.
+    pub fn applied(&self) -> Vec<String> {
+        self.rows("SELECT step FROM schema_chain_steps WHERE kind = 'update' ORDER BY seq")
+    }
+}
+
+impl Drop for TestDb {
+    fn drop(&mut self) {
+        if let Home::Server(admin) = &self.home
+            && !std::thread::panicking()
+        {
+            Client::connect(self.engine, admin).run(&format!(
+                "DROP DATABASE {} {}",
+                self.name,
+                self.pick("", "WITH (FORCE)", "")
+            ));
+        }
+    }
+}
+
+impl Client {
+    pub fn connect(engine: Engine, url: &str) -> Self {
+        match engine {
+            Engine::Postgres => Self::Postgres(Box::new(postgres::Client::connect(url, postgres::NoTls).unwrap())),
+            Engine::Mysql => {
+                let options = mysql::OptsBuilder::from_opts(mysql::Opts::from_url(url).unwrap()).prefer_socket(false);
+                Self::Mysql(mysql::Conn::new(options).unwrap())
+            }
+            _ => Self::Sqlite(Box::new(rusqlite::Connection::open(url.strip_prefix("sqlite:").unwrap()).unwrap())),
+        }
+    }
+
+    pub fn lend(&mut self) -> Target<'_> {
+        match self {
+            Self::Sqlite(connection) => (&mut **connection).into(),
+            Self::Postgres(client) => (&mut **client).into(),
+            Self::Mysql(conn) => conn.into(),
+        }
+    }
+
+    /// Runs any number of statements.
+    #[track_caller]
+    pub fn run(&mut self, sql: &str) {
+        match self {
+            Self::Sqlite(connection) => connection.execute_batch(sql).unwrap_or_else(|error| panic!("{sql}: {error}")),
+            _ => drop(self.rows(sql)),
+        }
+    }
+
+    /// The rows of a statement, with `|` between their cells.
+    #[track_caller]
+    pub fn rows(&mut self, sql: &str) -> Vec<String> {
+        match self.try_rows(sql) {
+            Ok(rows) => rows,
+            Err(error) => panic!("{sql}: {error:?}"),
+        }
+    }
+
+    pub fn try_rows(&mut self, sql: &str) -> Result<Vec<String>, Box<dyn std::error::Error>> {
+        let mut rows: Vec<Vec<Option<String>>> = Vec::new();
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        match self {
+            Self::Sqlite(connection) => {
+                let mut statement = connection.prepare(sql)?;
+                let (width, mut cursor) = (statement.column_count(), statement.raw_query());
+                while let Some(row) = cursor.next()? {
+                    let cell = |at| match row.get_ref_unwrap(at) {
+                        ValueRef::Null => None,
+                        ValueRef::Integer(number) => Some(number.to_string()),
+                        ValueRef::Real(number) => Some(number.to_string()),
+                        ValueRef::Text(bytes) | ValueRef::Blob(bytes) => Some(text(bytes)),
+                    };
+                    rows.push((0..width).map(cell).collect());
+                }
+            }
+            Self::Postgres(client) => {
+                for message in client.simple_query(sql)? {
+                    if let SimpleQueryMessage::Row(row) = message {
+                        rows.push((0..row.len()).map(|at| row.get(at).map(str::to_owned)).collect());
+                    }
+                }
+            }
+            Self::Mysql(conn) => {
+                let mut result = conn.query_iter(sql)?;
+                while let Some(set) = result.iter() {
+                    for row in set {
+                        let cell =
+                            |value| if let mysql::Value::Bytes(bytes) = value { Some(text(&bytes)) } else { None };
+                        rows.push(row?.unwrap().into_iter().map(cell).collect());
+                    }
+                }
+            }
+        }
+        Ok(rows
+            .iter()
+            .map(|row| row.iter().map(|cell| cell.as_deref().unwrap_or("NULL")).collect::<Vec<_>>().join("|"))
+            .collect())
+    }
+}

@@ -1,0 +1,151 @@
+//! Lent connections, URLs, TLS and async hosts.
+
+use ::mysql::prelude::Queryable;
+use schema_chain::{Db, Engine, ErrorKind, Login, Result, Role, schema_update};
+
+use crate::support::{Folder, Server, TestDb, chain, free_port, refused};
+
+on_engines! {
+    every: [
+        a_connection_inside_a_transaction_is_refused_and_keeps_its_work,
+        a_url_works_inside_tokio,
+        the_async_calls_need_no_particular_runtime,
+        the_drivers_own_connection_shares_the_transaction,
+    ],
+    sqlite: [a_lent_connection_keeps_its_functions],
+    postgres: [tls_checks_as_much_as_the_url_asks, no_password_reaches_an_error],
+    mysql: [tls_checks_as_much_as_the_url_asks, no_password_reaches_an_error, a_pooled_connection_is_a_target, autocommit_off_is_refused],
+}
+
+#[schema_update(1, chain = "tiny")]
+fn tiny(db: &mut Db) -> Result<()> {
+    db.execute_script("CREATE TABLE tiny (n INTEGER)")
+}
+
+fn a_connection_inside_a_transaction_is_refused_and_keeps_its_work(db: TestDb) {
+    let mut client = db.connect();
+    client.run("CREATE TABLE own (n INTEGER)");
+    // Before there is a ledger, and then at the first and at a later check of a current one.
+    for count in ["1", "2", "3"] {
+        client.run("BEGIN");
+        client.run("INSERT INTO own VALUES (1)");
+        refused(chain("tiny").ensure_current(client.lend()), ErrorKind::Usage, &["inside a transaction"]);
+        assert_ne!(db.rows("SELECT count(*) FROM own"), [count]);
+        client.run("COMMIT");
+        assert_eq!(db.rows("SELECT count(*) FROM own"), [count]);
+        chain("tiny").ensure_current(client.lend()).unwrap();
+    }
+}
+
+fn autocommit_off_is_refused(db: TestDb) {
+    let mut client = db.connect();
+    client.run("SET autocommit = 0");
+    refused(chain("tiny").ensure_current(client.lend()), ErrorKind::Usage, &["autocommit"]);
+}
+
+fn a_lent_connection_keeps_its_functions(db: TestDb) {
+    let mut connection = rusqlite::Connection::open(&db.name).unwrap();
+    connection
+        .create_scalar_function("answer", 0, rusqlite::functions::FunctionFlags::SQLITE_UTF8, |_| Ok(42))
+        .unwrap();
+    Folder::with(&[("1_a.sql", "CREATE TABLE a AS SELECT answer() AS n")])
+        .updater()
+        .ensure_current(&mut connection)
+        .unwrap();
+    assert_eq!(connection.query_row("SELECT n + answer() FROM a", [], |row| row.get::<_, i32>(0)).unwrap(), 84);
+}
+
+fn a_pooled_connection_is_a_target(db: TestDb) {
+    let mut pooled = ::mysql::Pool::new(format!("{}?pool_min=1", db.url).as_str()).unwrap().get_conn().unwrap();
+    chain("tiny").ensure_current(&mut pooled).unwrap();
+    assert_eq!(pooled.query_first("SELECT count(*) FROM tiny").unwrap(), Some(0));
+}
+
+fn a_url_works_inside_tokio(db: TestDb) {
+    let (updater, url) = (chain("tiny"), db.url.clone());
+    let task = async move {
+        assert!(matches!(updater.on_login_async(&url, Role::User).await?, Login::Maintenance(_)));
+        assert_eq!(updater.ensure_current(&url)?.applied().len(), 1);
+        updater.on_login_async(url.as_str(), Role::Admin).await
+    };
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    assert!(matches!(runtime.block_on(runtime.spawn(task)).unwrap(), Ok(Login::Current)));
+}
+
+fn the_async_calls_need_no_particular_runtime(db: TestDb) {
+    let updater = chain("tiny");
+    let mut future = std::pin::pin!(updater.ensure_current_async(&db.url));
+    crate::support::wait_until(|| {
+        future.as_mut().poll(&mut std::task::Context::from_waker(std::task::Waker::noop())).is_ready()
+    });
+    assert_eq!(db.tables(), ["tiny"]);
+}
+
+#[schema_update(1, chain = "native")]
+fn native(db: &mut Db) -> Result<()> {
+    let insert = "INSERT INTO own VALUES (1)";
+    match db.engine() {
+        Engine::Sqlite => db.with_sqlite(|connection| Ok(connection.execute_batch(insert)?))?,
+        Engine::Postgres => db.with_postgres(|client| Ok(client.batch_execute(insert)?))?,
+        _ => db.with_mysql(|conn| Ok(conn.query_drop(insert)?))?,
+    }
+    db.execute_script("SELECT * FROM gate")
+}
+
+fn the_drivers_own_connection_shares_the_transaction(db: TestDb) {
+    db.run("CREATE TABLE own (n INTEGER)");
+    refused(chain("native").ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
+    db.run("CREATE TABLE gate (n INTEGER)");
+    chain("native").ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT n FROM own"), ["1"]);
+}
+
+fn tls_checks_as_much_as_the_url_asks(shared: TestDb) {
+    let server = Server::of(shared.engine);
+    let db = server.database();
+    let is_encrypted = |url: &str| {
+        let sql = db.pick(
+            "",
+            "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()",
+            "SELECT variable_value <> '' FROM information_schema.session_status WHERE variable_name = 'Ssl_cipher'",
+        );
+        chain("tiny").with_db(url, |db| db.query_value::<bool>(sql, ()))
+    };
+    let (by_number, by_name) = (&db.url, db.url.replace("127.0.0.1", "localhost"));
+    let authority = format!("sslrootcert={}", server.data().join("ca.pem").display());
+    assert!(!is_encrypted(&format!("{by_number}?sslmode=disable")).unwrap());
+    assert!(is_encrypted(&format!("{by_number}?sslmode=require")).unwrap());
+    assert!(is_encrypted(&format!("{by_number}?sslmode=verify-ca&{authority}")).unwrap());
+    refused(is_encrypted(&format!("{by_name}?sslmode=verify-ca")), ErrorKind::Connection, &["UnknownIssuer"]);
+    refused(
+        is_encrypted(&format!("{by_number}?sslmode=verify-full&{authority}")),
+        ErrorKind::Connection,
+        &["not valid for name"],
+    );
+    chain("tiny").ensure_current(format!("{by_name}?sslmode=verify-full&{authority}")).unwrap();
+    assert_eq!(db.tables(), ["tiny"]);
+}
+
+fn no_password_reaches_an_error(db: TestDb) {
+    let (scheme, closed) = (db.engine, format!("127.0.0.1:{}", free_port()));
+    let urls = [
+        format!("{scheme}://nobody:hunter2@{}/{}", db.address(), db.name),
+        format!("{scheme}://nobody:hunter2@{closed}/x"),
+        format!("{scheme}://nobody:hunter2@{closed}/x?unknown=1"),
+        format!("{scheme}://nobody:hunter2/more@{closed}/x"),
+        format!("{scheme}://nobody:hunter2?more@{closed}/x"),
+        format!("{scheme}://nobody:more@hunter2@{closed}/x"),
+        format!("{scheme}:nobody:hunter2@{closed}/x"),
+        format!("oracle://nobody:hunter2@{closed}/x"),
+    ];
+    let folder = Folder::with(&[("1_user.sql", "CREATE USER someone MISSPELT PASSWORD 'hunter2';")]);
+    for url in urls.iter().chain([&db.url]) {
+        let error = folder.updater().ensure_current(url).unwrap_err();
+        let causes: Vec<String> =
+            std::iter::successors(Some(&error as &dyn std::error::Error), |error| (*error).source())
+                .map(|error| format!("{error} {error:?}"))
+                .collect();
+        assert!(!causes.concat().contains("hunter2"), "{causes:?}");
+    }
+    assert!(!folder.command("", &["apply", &urls[1]]).exits(2).stderr.contains("hunter2"));
+}
