@@ -4,6 +4,11 @@ use schema_chain::{Db, Updater};
 
 use crate::error::Result;
 
+/// The prefix, written `#__` in SQL, keeps the demo clear of whatever else the database holds.
+pub fn updater() -> Updater {
+    Updater::new().prefix("demo_").backup(true)
+}
+
 #[derive(Clone)]
 pub struct Database {
     pub url: String,
@@ -12,9 +17,7 @@ pub struct Database {
 
 impl Database {
     pub fn new(url: String) -> Self {
-        // The prefix, written `#__` in SQL, keeps the demo clear of whatever else the database holds.
-        let updater = Updater::new().prefix("demo_").backup(true).on_progress(|progress| eprintln!("{progress}"));
-        Self { url, updater }
+        Self { url, updater: updater().on_progress(|progress| eprintln!("{progress}")) }
     }
 
     /// Names the database without its URL's password.

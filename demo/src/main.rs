@@ -26,9 +26,12 @@ use updates as _;
 use crate::database::Database;
 use crate::error::Result;
 
-#[tokio::main]
-async fn main() -> ExitCode {
-    match serve().await {
+fn main() -> ExitCode {
+    // With arguments, the demo is the `schema-chain` command over its own chain: `demo status`, `demo apply`, …
+    if env::args_os().len() > 1 {
+        return schema_chain::run_command(database::updater(), env::args_os());
+    }
+    match serve() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error}");
@@ -37,6 +40,7 @@ async fn main() -> ExitCode {
     }
 }
 
+#[tokio::main]
 async fn serve() -> Result<()> {
     let port = match env::var("PORT") {
         Ok(port) => port.parse().map_err(|_| format!("PORT is {port:?}, which is not a port number"))?,

@@ -12,6 +12,7 @@ on_every_engine!(
     an_update_that_fails_between_its_tables_can_be_retried,
     administrators_at_the_same_time_apply_each_update_once,
     a_second_start_keeps_the_database_and_prints_working_passwords,
+    with_arguments_the_demo_is_the_command_over_its_own_chain,
 );
 
 fn applied_count(page: &Page) -> u64 {
@@ -132,4 +133,11 @@ fn by_default_a_sqlite_file_is_made_and_copied_before_the_update() {
     let backup = folder.path().join(rest.split('<').next().unwrap());
     let status = schema_chain::Updater::new().prefix("demo_").status(format!("sqlite:{}", backup.display())).unwrap();
     assert_eq!(status.version(), Some("2"));
+}
+
+fn with_arguments_the_demo_is_the_command_over_its_own_chain(database: Database) {
+    let run =
+        |command: &str| Demo::command().args([command, "--database", &database.url]).output().unwrap().status.code();
+    assert_eq!([run("status"), run("apply"), run("status")], [Some(3), Some(0), Some(0)]);
+    assert_eq!(database.serial(), NEWEST);
 }
