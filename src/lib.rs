@@ -15,6 +15,7 @@ mod error;
 mod plan;
 mod release;
 mod run;
+pub mod schema;
 mod source;
 mod sql;
 mod value;

@@ -126,6 +126,21 @@ pub(super) enum Command {
         #[arg(long)]
         allow_data_loss: bool,
     },
+    /// Print the live schema as TOML
+    #[command(after_help = "Examples:\n  schema-chain snapshot > schema.toml\n  schema-chain snapshot posts tags")]
+    Snapshot {
+        /// Only these tables and views
+        tables: Vec<String>,
+        /// Leave out what has this name; * stands for any text
+        #[arg(long, value_name = "NAME")]
+        exclude: Vec<String>,
+    },
+    /// Show the DDL that leads to a snapshot; exits with 3 if there is any
+    #[command(after_help = "Example:\n  schema-chain diff schema.toml --drop-unlisted")]
+    Diff(Goal),
+    /// Make the database match a snapshot
+    #[command(after_help = "Example:\n  schema-chain sync schema.toml --exclude 'cache_*'")]
+    Sync(Goal),
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(schema-chain completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -151,6 +166,21 @@ pub(super) struct Selection {
     /// Run this task, with only what it needs
     #[arg(long)]
     task: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Goal {
+    /// A file that `snapshot` wrote
+    pub file: PathBuf,
+    /// Also drop the tables, views, triggers and types that it lacks
+    #[arg(long)]
+    drop_unlisted: bool,
+    /// Let tables and columns be dropped, and types be narrowed
+    #[arg(long)]
+    allow_data_loss: bool,
+    /// Never touch what has this name; * stands for any text
+    #[arg(long, value_name = "NAME")]
+    exclude: Vec<String>,
 }
 
 #[derive(clap::Args)]
@@ -277,6 +307,14 @@ impl Selection {
         updater = switch(updater, self.allow_out_of_order, Updater::allow_out_of_order);
         updater = switch(updater, self.allow_ahead, Updater::allow_ahead);
         switch(updater, self.recheck, Updater::recheck)
+    }
+}
+
+impl Goal {
+    pub fn configure(&self, mut updater: Updater) -> Updater {
+        updater = self.exclude.iter().fold(updater, Updater::exclude);
+        updater = switch(updater, self.drop_unlisted, Updater::drop_unlisted);
+        switch(updater, self.allow_data_loss, Updater::allow_data_loss)
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::io::Write;
+use std::path::Path;
 
 use clap::CommandFactory;
 use serde_json::json;
@@ -9,7 +10,9 @@ use serde_json::json;
 use super::args::{Args, Command, Global, switch};
 use super::{Exit, Output, json, terminal, text};
 use crate::plan::DEFAULT_CHAIN;
+use crate::schema::Schema;
 use crate::source::next::next_file;
+use crate::sql::Text;
 use crate::{Error, Report, Result, Updater};
 
 pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
@@ -63,6 +66,18 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
                 switch(updater, *allow_data_loss, Updater::allow_data_loss).remove(target()?, chain.as_deref())?;
             reported(&report, "Ran", "The chain is not installed.")
         }
+        Command::Snapshot { tables, exclude } => {
+            let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
+            let schema = exclude.iter().fold(updater, Updater::exclude).snapshot(target()?, &tables)?;
+            schema.warnings().iter().for_each(|warning| terminal::complain("warning", warning));
+            let toml = schema.to_toml();
+            done(toml.clone(), json!({ "snapshot": toml, "warnings": schema.warnings() }))
+        }
+        Command::Diff(goal) => {
+            let statements = goal.configure(updater).diff(target()?, &read_snapshot(&goal.file)?)?;
+            Output { exit: if statements.is_empty() { Exit::Done } else { Exit::Pending }, ..ddl(&statements) }
+        }
+        Command::Sync(goal) => ddl(&goal.configure(updater).sync(target()?, &read_snapshot(&goal.file)?)?),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Args::command(), "schema-chain", &mut script);
@@ -78,6 +93,19 @@ fn done(text: String, json: serde_json::Value) -> Output {
 
 fn reported(report: &Report, verb: &str, if_nothing: &str) -> Output {
     done(text::report(report, verb, if_nothing), json::report(report))
+}
+
+fn ddl(statements: &[String]) -> Output {
+    done(text::ddl(statements), json!({ "statements": statements }))
+}
+
+fn read_snapshot(path: &Path) -> Result<Schema> {
+    let text = Text::decode(crate::source::read_file(path, u64::MAX)?.into());
+    match text.damage() {
+        [] => Schema::from_toml(text.as_str()),
+        _ => Err(Error::in_source("the snapshot is not valid UTF-8").remedy("save it as UTF-8")),
+    }
+    .map_err(|error| error.at(path.display()))
 }
 
 fn new(global: &Global, name: &str, rust: bool) -> Result<Output> {

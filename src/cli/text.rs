@@ -34,6 +34,13 @@ pub(super) fn plan(plan: &[PlannedStep]) -> String {
     plan.iter().map(planned).collect::<Vec<_>>().join("\n")
 }
 
+pub(super) fn ddl(statements: &[String]) -> String {
+    match statements {
+        [] => "-- The database matches.\n".to_owned(),
+        _ => statements.iter().map(|sql| format!("{sql};\n")).collect(),
+    }
+}
+
 pub(super) fn report(report: &Report, verb: &str, if_nothing: &str) -> String {
     let backup = report.backup().map(|path| format!("The database was copied to {} first.\n", path.display()));
     let summary = match report.applied() {

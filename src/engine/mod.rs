@@ -1,5 +1,7 @@
 //! All that differs by engine. Each engine's folder implements the traits below, in files of the same names.
 
+mod catalog;
+mod ddl;
 mod effect;
 mod kind;
 #[cfg(feature = "mysql")]
@@ -17,6 +19,7 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub(crate) use catalog::{Catalog, adapt};
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub use kind::Engine;
 pub use target::Target;
@@ -27,9 +30,9 @@ use crate::value::Answer;
 use crate::{Error, Result, Row, Value};
 
 /// An open connection, ours or lent.
-pub(crate) trait Connection: Driver + Locking + Session + Effects + Send {}
+pub(crate) trait Connection: Driver + Locking + Session + Effects + Catalog + Send {}
 
-impl<T: Driver + Locking + Session + Effects + Send> Connection for T {}
+impl<T: Driver + Locking + Session + Effects + Catalog + Send> Connection for T {}
 
 /// `driver.rs`: statements in, rows and errors out.
 pub(crate) trait Driver {

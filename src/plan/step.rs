@@ -23,6 +23,10 @@ pub(crate) enum StepKind {
     /// The way back from an update.
     Down,
     Uninstall,
+    /// `sync`, which leaves no row.
+    Sync,
+    /// No step, but a row that says which chain has declared tables.
+    Declares,
 }
 
 impl StepKind {
@@ -34,11 +38,13 @@ impl StepKind {
             Self::Install => "install",
             Self::Down => "down",
             Self::Uninstall => "uninstall",
+            Self::Sync => "sync",
+            Self::Declares => "declares",
         }
     }
 
     pub fn from_word(word: &str) -> Option<Self> {
-        [Self::Update, Self::Task, Self::Install, Self::Down, Self::Uninstall]
+        [Self::Update, Self::Task, Self::Install, Self::Down, Self::Uninstall, Self::Declares]
             .into_iter()
             .find(|kind| kind.word() == word)
     }

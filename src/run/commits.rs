@@ -169,7 +169,7 @@ impl Work<'_> {
     /// The step's last commit, with its rows in the ledger and the head of `chain`, and without its notes.
     pub fn finish(&mut self, mut record: Vec<String>, chain: Option<&str>) -> Result<()> {
         record.extend((self.state.notes > 0).then(|| self.ledger.remove_notes(self.step, 0)));
-        if record.is_empty() && chain.is_none() {
+        if record.is_empty() && chain.is_none() && !self.state.is_open {
             return self.connection.abandon();
         }
         self.open()?;

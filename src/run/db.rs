@@ -41,6 +41,8 @@ pub struct Db<'a> {
     pub(super) started: Instant,
     pub(super) releases: Vec<Release>,
     pub(super) pieces: Vec<String>,
+    /// The DDL that synchronising has run.
+    pub(super) synchronized: Vec<String>,
 }
 
 pub(super) enum Link<'a> {
@@ -83,7 +85,16 @@ impl<'a> Db<'a> {
         at: usize,
         step: Option<&'a Step>,
     ) -> Self {
-        Self { updater, links, at, step, started: Instant::now(), releases: Vec::new(), pieces: Vec::new() }
+        Self {
+            updater,
+            links,
+            at,
+            step,
+            started: Instant::now(),
+            releases: Vec::new(),
+            pieces: Vec::new(),
+            synchronized: Vec::new(),
+        }
     }
 
     /// Runs a statement, and gives the number of rows that it changed.

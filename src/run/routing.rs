@@ -37,7 +37,7 @@ impl<'a> Db<'a> {
         Ok(all)
     }
 
-    fn send(
+    pub(super) fn send(
         &mut self,
         statement: &Statement<'_>,
         place: &Place<'_>,
@@ -92,7 +92,7 @@ impl<'a> Db<'a> {
     pub(super) fn work(&mut self, method: &str) -> Result<&mut Work<'a>> {
         match &mut self.links[self.at].1 {
             Link::Step(work) => Ok(work),
-            Link::Plain(_) => Err(Error::usage(format!("`{method}` works only inside an update or a task"))),
+            Link::Plain(_) => Err(Error::usage(format!("{method} works only inside an update or a task"))),
         }
     }
 

@@ -6,7 +6,7 @@ use super::work::out_of_patience;
 use super::{Progress, Report, Updater};
 use crate::engine::{Connection, Database};
 use crate::error::Fault;
-use crate::plan::{Chain, History, Mend, Plan};
+use crate::plan::{Chain, History, Mend, Plan, StepKind};
 use crate::source::Body;
 use crate::{Error, Result, Step};
 
@@ -15,6 +15,8 @@ pub(super) struct Run<'a> {
     pub updater: &'a Updater,
     pub stores: Vec<Store<'a>>,
     report: Report,
+    /// The DDL that synchronising has run.
+    pub synchronized: Vec<String>,
     /// Finished transactions that went down with a shared commit.
     pub lost: usize,
 }
@@ -39,7 +41,7 @@ impl<'a> Run<'a> {
             return Err(Error::usage("two of the target's connections reach the same database")
                 .remedy("pass it once; a name that is not mapped means the main database"));
         }
-        let mut run = Self { updater, stores, report: Report::default(), lost: 0 };
+        let mut run = Self { updater, stores, report: Report::default(), synchronized: Vec::new(), lost: 0 };
         for at in order {
             let Store { connection, ledger, .. } = &mut run.stores[at];
             connection.open_run(&ledger.home, &updater.limits)?;
@@ -107,7 +109,8 @@ impl<'a> Run<'a> {
         if let Some(first) = plan.actions.first().filter(|_| self.updater.backup) {
             self.back_up(&first.node.step)?;
         }
-        for chain in plan.mends.iter().map(|(chain, _)| *chain).chain(plan.actions.iter().map(|action| action.chain)) {
+        let recorded = plan.actions.iter().filter(|action| action.node.step.kind != StepKind::Sync);
+        for chain in plan.mends.iter().map(|(chain, _)| *chain).chain(recorded.map(|action| action.chain)) {
             let Store { connection, ledger, .. } = &mut self.stores[chains[chain].database];
             ledger.create(*connection)?;
         }

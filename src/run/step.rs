@@ -11,6 +11,7 @@ use super::work::{Lessons, Manner, Work, out_of_patience};
 use super::{Db, Progress};
 use crate::error::Fault;
 use crate::plan::{Action, Entry, Mend, StepKind};
+use crate::schema::Leniency;
 use crate::source::{Body, Code};
 use crate::{Error, ErrorKind, Origin, Outcome, Record, Result, Step};
 
@@ -49,7 +50,7 @@ impl Run<'_> {
     ) -> Result<Record> {
         let (step, body) = (&action.node.step, &action.node.body);
         let manner = Manner {
-            resumes: !step.is_task(),
+            resumes: !matches!(step.kind, StepKind::Task | StepKind::Sync),
             listens: !matches!(body.code, Code::Sql(_)),
             no_transaction: body.no_transaction,
             table_wait: self.updater.limits.table_wait,
@@ -76,12 +77,15 @@ impl Run<'_> {
         if result.is_err() {
             db.works().for_each(|work| warn_of(work.abandon()));
         }
+        self.synchronized = db.synchronized;
         result
     }
 
     fn with_way_on(&self, error: Error, database: usize, step: &Step) -> Error {
         let remedy = match self.stores[database].ledger.is_unfinished(step) {
-            _ if step.is_task() => "mend the cause and run again; the task starts afresh",
+            _ if matches!(step.kind, StepKind::Task | StepKind::Sync) => {
+                "mend the cause and run again; this step checks what is left to do"
+            }
             true => {
                 "mend the cause and run again; what this step has committed is in the journal, and will not run twice"
             }
@@ -97,6 +101,9 @@ fn perform(db: &mut Db<'_>, body: &Body) -> Result<Outcome> {
     db.works().try_for_each(Work::resume)?;
     let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
         Code::Function(function) => function(db),
+        Code::Schema { goal, .. } => {
+            db.converge(goal, Leniency::None).map(|count| if count == 0 { Outcome::Unchanged } else { Outcome::Done })
+        }
         Code::Sql(files) => {
             files.iter().try_for_each(|file| db.run(&file.script(), &[], false).map(drop)).map(Outcome::from)
         }
@@ -122,6 +129,7 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
     }
     let work = db.work("record")?;
     let mut statements = match node.step.kind {
+        StepKind::Sync => Vec::new(),
         StepKind::Down => work.ledger.remove(&Step { kind: StepKind::Update, ..node.step.clone() }),
         StepKind::Uninstall => work.ledger.remove_chain(&node.step.chain),
         _ => work.ledger.add(&Entry { record: record.clone(), checksum: node.checksum.clone() }, &releases),
@@ -129,7 +137,10 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
     statements.extend(
         action.covers.iter().flat_map(|(_, covered)| work.ledger.mend(&Mend::vouch_for(covered, Origin::Installed))),
     );
-    work.finish(statements, Some(node.step.chain.as_str()).filter(|_| node.step.kind != StepKind::Uninstall))?;
+    work.finish(
+        statements,
+        Some(node.step.chain.as_str()).filter(|_| !matches!(node.step.kind, StepKind::Uninstall | StepKind::Sync)),
+    )?;
     for (_, other) in db.works().enumerate().filter(|(at, _)| *at != own) {
         warn_of(other.finish(Vec::new(), None));
     }

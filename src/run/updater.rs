@@ -37,6 +37,8 @@ pub struct Updater {
     pub(crate) listener: Listener,
     pub(super) backup: bool,
     pub(super) allow_data_loss: bool,
+    pub(super) drop_unlisted: bool,
+    pub(super) excluded: Vec<String>,
 }
 
 impl Default for Updater {
@@ -61,6 +63,8 @@ impl Updater {
             listener: Listener::default(),
             backup: false,
             allow_data_loss: false,
+            drop_unlisted: false,
+            excluded: Vec::new(),
         }
     }
 
@@ -150,6 +154,18 @@ impl Updater {
     /// Lets `remove` run, and lets computed changes drop tables and columns and narrow types.
     pub fn allow_data_loss(mut self, on: bool) -> Self {
         self.allow_data_loss = on;
+        self
+    }
+
+    /// Makes `diff` and `sync` drop the tables, views, triggers and types under the prefix that the schema lacks.
+    pub fn drop_unlisted(mut self, on: bool) -> Self {
+        self.drop_unlisted = on;
+        self
+    }
+
+    /// Keeps `snapshot`, `diff` and `sync` away from a name, as [`Schema::exclude`](crate::schema::Schema::exclude) does.
+    pub fn exclude(mut self, name: impl Into<String>) -> Self {
+        self.excluded.push(name.into());
         self
     }
 

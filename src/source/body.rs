@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::registry::Run;
 use crate::Result;
+use crate::schema::Schema;
 use crate::sql::{Dialect, Script, Text};
 
 #[derive(Debug)]
@@ -18,6 +19,11 @@ pub(crate) enum Code {
     Function(Run),
     /// One file, as a rule. A Joomla manifest may list several.
     Sql(Vec<SqlFile>),
+    /// `declared_by` names the chains whose declared tables these are.
+    Schema {
+        goal: Schema,
+        declared_by: Vec<String>,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -45,7 +51,7 @@ impl Body {
                 .iter()
                 .flat_map(|file| file.script().statements(dialect))
                 .try_for_each(|statement| statement.map(drop)),
-            Code::Function(_) => Ok(()),
+            _ => Ok(()),
         }
     }
 }

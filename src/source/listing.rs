@@ -54,7 +54,7 @@ impl Listing {
 
     pub fn read(&self, path: &str, limit: u64) -> Result<Cow<'static, [u8]>> {
         match &self.root {
-            Root::Disk(root) => read(&root.join(path), limit).map(Cow::Owned),
+            Root::Disk(root) => read_file(&root.join(path), limit).map(Cow::Owned),
             Root::CompiledIn(folder) => {
                 let bytes =
                     folder.files.binary_search_by_key(&path, |(path, _)| path).map_or(&[][..], |at| folder.files[at].1);
@@ -66,7 +66,7 @@ impl Listing {
     }
 }
 
-pub(super) fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+pub(crate) fn read_file(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let unreadable = |error: io::Error| {
         Error::in_source(format!("cannot read this file: {error}"))
             .remedy("check that it exists and that this user may read it")

@@ -15,12 +15,16 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
 pub(crate) use body::{Body, Code, SqlFile};
+pub(crate) use listing::read_file;
 pub use names::UFiles;
 
 use crate::plan::{Chain, Expected, nearest};
 use crate::{Engine, Error, Result};
 use chain::Parts;
 use listing::Listing;
+
+/// The chain of the steps that belong to no one chain: `sync`, and the task `tables`.
+pub(crate) const SCHEMA_CHAIN: &str = "schema";
 
 /// Which steps to use.
 #[derive(Clone, Debug, PartialEq)]

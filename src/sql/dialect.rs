@@ -1,5 +1,6 @@
 //! The rules of one engine's SQL, as plain data. Each engine's folder has its own.
 
+use crate::Value;
 use crate::value::hex;
 
 #[derive(Clone, Copy, Debug)]
@@ -48,6 +49,17 @@ pub(crate) enum Client {
     Backslashes,
     /// `DELIMITER`, `source` and `\G`.
     Delimiters,
+}
+
+/// A value as standard SQL writes it, where a backslash is a backslash.
+pub(crate) fn standard_literal(value: &Value) -> String {
+    match value {
+        Value::Null => "NULL".to_owned(),
+        Value::Integer(number) => number.to_string(),
+        Value::Real(number) => format!("{number:?}"),
+        Value::Text(text) => format!("'{}'", text.replace('\'', "''")),
+        Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
+    }
 }
 
 impl Dialect {

@@ -80,6 +80,10 @@ impl<'a> Lexer<'a> {
         (self.at, self.gated, self.fresh) = (offset, false, true);
     }
 
+    pub fn text(&self) -> &'a str {
+        self.text
+    }
+
     pub fn is_gated(&self) -> bool {
         self.gated
     }

@@ -10,7 +10,7 @@ mod split;
 mod words;
 
 pub(crate) use decode::{Text, lines};
-pub(crate) use dialect::{Bodies, Client, Dialect};
+pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
 pub(crate) use lexer::{Kind, Lexer, Token};
 pub(crate) use redact::{blot, excerpt, secrets};
 pub(crate) use rewrite::render;

@@ -107,6 +107,28 @@ impl<'a> Words<'a> {
         Some(start..end.max(start))
     }
 
+    /// Moves up to the next of `stops` that is outside parentheses, and gives the text passed over.
+    pub fn until(&mut self, stops: &[&str]) -> &'a str {
+        let start = self.ahead.map_or(0, |first| first.start);
+        let (mut end, mut depth) = (start, 0_usize);
+        while let Some(token) = self.ahead.filter(|token| depth > 0 || !token.is_any(stops)) {
+            depth = (depth + usize::from(token.is("("))).saturating_sub(usize::from(token.is(")")));
+            end = token.end();
+            self.next();
+        }
+        &self.lexer.text()[start..end]
+    }
+
+    /// Moves past a pair of parentheses, and gives the code between them.
+    pub fn inside(&mut self) -> Option<&'a str> {
+        self.eat("(").then(|| (self.until(&[")"]), self.next()).0)
+    }
+
+    /// The rest, split at the commas that are outside parentheses.
+    pub fn list(mut self) -> Vec<&'a str> {
+        std::iter::from_fn(|| self.peek().map(|_| (self.until(&[","]), self.next()).0)).collect()
+    }
+
     pub fn name(&mut self) -> Option<Name> {
         let mut name = Name { sql: String::new(), parts: Vec::new() };
         loop {

@@ -12,7 +12,7 @@
 
 use crate::support::{Folder, TestDb};
 
-on_engines! { every: [files, faults] }
+on_engines! { every: [files, faults, schema] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -20,6 +20,10 @@ fn files(db: TestDb) {
 
 fn faults(db: TestDb) {
     play_all(&db, include_str!("../scenarios/faults.txt"));
+}
+
+fn schema(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/schema.txt"));
 }
 
 fn play_all(db: &TestDb, text: &str) {

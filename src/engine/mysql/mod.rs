@@ -1,8 +1,11 @@
 //! MySQL and MariaDB, through the `mysql` crate.
 
+mod catalog;
 mod connect;
+mod ddl;
 mod driver;
 mod effects;
+mod inspect;
 mod lock;
 mod session;
 mod witness;
@@ -35,13 +38,21 @@ pub(super) struct Mysql<'a> {
     lock: Option<String>,
     /// What `ROW_COUNT()` should answer, and whether a statement of ours has changed it since.
     row_count: (i64, bool),
+    server: catalog::Server,
     session: session::State,
     step: effects::State,
 }
 
 impl<'a> Mysql<'a> {
     fn new(conn: Held<'a, mysql::Conn>) -> Self {
-        Self { conn, lock: None, row_count: (0, false), session: Default::default(), step: Default::default() }
+        Self {
+            conn,
+            lock: None,
+            row_count: (0, false),
+            server: Default::default(),
+            session: Default::default(),
+            step: Default::default(),
+        }
     }
 }
 

@@ -3,10 +3,14 @@
 //! All of it works through a pooler in transaction mode, so no statement is prepared by name and nothing is left
 //! on a server connection between two transactions unless that connection is known to be ours.
 
+mod catalog;
 mod connect;
+mod ddl;
 mod driver;
 mod effects;
+mod inspect;
 mod lock;
+mod sequences;
 mod session;
 #[cfg(feature = "tls")]
 mod tls;

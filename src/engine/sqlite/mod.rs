@@ -1,9 +1,12 @@
 //! SQLite, through rusqlite.
 
+mod catalog;
 mod connect;
+mod ddl;
 mod driver;
 mod effects;
 mod foreign_keys;
+mod inspect;
 mod lock;
 mod session;
 

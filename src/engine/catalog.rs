@@ -1,0 +1,189 @@
+//! The trait for schemas, and the step that puts a goal into an engine's own words.
+
+use std::collections::HashMap;
+
+use crate::Result;
+use crate::schema::parse::same_words;
+use crate::schema::{Column, Constraint, Diff, Index, Rule, Rules, Schema, Table, Type};
+
+/// `catalog.rs` words a schema as the engine would, `inspect.rs` reads one, and `ddl.rs` writes a diff.
+///
+/// `inspect` comes first, since it learns what kind of server this is.
+pub(crate) trait Catalog {
+    fn rules(&self) -> Rules;
+
+    fn database_name(&mut self) -> Result<String>;
+
+    /// The live schema, ledgers included, in a fixed number of queries. With `only`, other tables may be left out.
+    fn inspect(&mut self, only: Option<&str>) -> Result<Schema>;
+
+    /// Replaces what is portable in a table with what this engine reports after creating it.
+    fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()>;
+
+    /// Whether the engine would store `wanted` as `found`, where their words differ.
+    fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool>;
+
+    fn ddl(&self, diff: &Diff<'_>) -> Vec<String>;
+
+    /// Statements that fill the new table `to` with the rows of `from`.
+    fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String>;
+
+    /// A statement that renames an index or a constraint, if the engine has one.
+    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String>;
+}
+
+/// What a piece of SQL is.
+#[derive(Clone, Copy)]
+pub(crate) enum Subject<'a> {
+    Type,
+    Default(&'a Column),
+    /// An expression over the columns of this table.
+    Expression(&'a str),
+    Query,
+}
+
+/// Words `goal` as the engine would. Where a text means the same as the live one, it becomes the live one, so
+/// that the diff can compare plainly.
+pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema) -> Result<()> {
+    let (rules, is_exact) = (catalog.rules(), goal.engine.is_some());
+    let live_tables: HashMap<String, &Table> =
+        live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
+    let mut adapter = Adapter { catalog, rules };
+    for table in &mut goal.tables {
+        let old = live_tables.get(&rules.table_key(&table.name)).copied();
+        if old == Some(table) {
+            continue;
+        }
+        choose_for_engine(table, old.filter(|_| !is_exact), &rules);
+        adapter
+            .catalog
+            .localize(table, old, is_exact)
+            .map_err(|error| error.at(format_args!("table {}", table.name)))?;
+        old.map_or(Ok(()), |old| adapter.table(table, old))?;
+    }
+    for view in &mut goal.views {
+        if let Some(old) = live.views.iter().find(|old| rules.same_table(&old.name, &view.name)) {
+            adapter.text(Subject::Query, &mut view.query, &old.query)?;
+        }
+    }
+    for trigger in &mut goal.triggers {
+        let is_same = |old: &&crate::schema::Trigger| {
+            old.function == trigger.function && same_words(&old.sql, &trigger.sql, rules.dialect, rules.folds_tables)
+        };
+        if let Some(old) = live.triggers.iter().find(is_same) {
+            *trigger = old.clone();
+        }
+    }
+    Ok(())
+}
+
+/// A portable table leaves the options that it does not name as they are in `live`.
+fn choose_for_engine(table: &mut Table, live: Option<&Table>, rules: &Rules) {
+    let own = std::mem::take(&mut table.own_options)
+        .into_iter()
+        .filter(|(engine, ..)| *engine == rules.engine)
+        .map(|(_, name, value)| (name, value));
+    table.options = live
+        .map(|live| live.options.clone())
+        .into_iter()
+        .flatten()
+        .chain(std::mem::take(&mut table.options))
+        .chain(own)
+        .collect();
+    table.options.retain(|_, value| !value.is_empty());
+    table.indexes.retain_mut(|index| {
+        Some(std::mem::take(&mut index.engines))
+            .is_some_and(|engines| engines.is_empty() || engines.contains(&rules.engine))
+    });
+    let key: Vec<String> =
+        table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+    for column in &mut table.columns {
+        let is_portable = !matches!(column.kind, Type::Native(_));
+        column.nullable &= !(is_portable && key.contains(&column.name));
+        if let Some((_, sql)) =
+            std::mem::take(&mut column.own_types).into_iter().find(|(engine, _)| *engine == rules.engine)
+        {
+            column.kind = Type::Native(sql);
+        }
+    }
+}
+
+struct Adapter<'a> {
+    catalog: &'a mut dyn Catalog,
+    rules: Rules,
+}
+
+impl Adapter<'_> {
+    fn text(&mut self, subject: Subject<'_>, wanted: &mut String, found: &str) -> Result<()> {
+        let folds_quoted = self.rules.folds_columns && (self.rules.folds_tables || !matches!(subject, Subject::Query));
+        if wanted != found
+            && (same_words(wanted, found, self.rules.dialect, folds_quoted)
+                || self.catalog.stores_as(subject, wanted, found)?)
+        {
+            found.clone_into(wanted);
+        }
+        Ok(())
+    }
+
+    fn optional(&mut self, subject: Subject<'_>, wanted: Option<&mut String>, found: Option<&String>) -> Result<()> {
+        wanted.zip(found).map_or(Ok(()), |(wanted, found)| self.text(subject, wanted, found))
+    }
+
+    fn table(&mut self, table: &mut Table, old: &Table) -> Result<()> {
+        let subject = Subject::Expression(&old.name);
+        for column in &mut table.columns {
+            let Some(was) = old.find_column(&column.name, &self.rules) else { continue };
+            if let Type::Native(sql) = &mut column.kind {
+                self.text(Subject::Type, sql, &was.sql_type())?;
+            }
+            self.optional(Subject::Default(was), column.default.as_mut(), was.default.as_ref())?;
+            self.optional(subject, column.check.as_mut(), was.check.as_ref())?;
+            self.optional(
+                subject,
+                column.generated.as_mut().map(|own| &mut own.expression),
+                was.generated.as_ref().map(|own| &own.expression),
+            )?;
+        }
+        for index in &mut table.indexes {
+            if let Some(was) = old.indexes.iter().find(|was| was.name == index.name) {
+                self.index(index, was, subject)?;
+            }
+        }
+        // A constraint with no name is the one that says the same and that no other has claimed.
+        let mut unclaimed: Vec<&Constraint> = old
+            .constraints
+            .iter()
+            .filter(|was| was.name.is_none() || !table.constraints.iter().any(|own| own.name == was.name))
+            .collect();
+        for constraint in &mut table.constraints {
+            if let Some(was) = old.constraints.iter().find(|was| was.name.is_some() && was.name == constraint.name) {
+                self.constraint(constraint, was, subject)?;
+                continue;
+            }
+            for at in (0..unclaimed.len()).filter(|_| constraint.name.is_none()).collect::<Vec<_>>() {
+                self.constraint(constraint, unclaimed[at], subject)?;
+                if (&constraint.rule, &constraint.options) == (&unclaimed[at].rule, &unclaimed[at].options) {
+                    constraint.name.clone_from(&unclaimed.remove(at).name);
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn index(&mut self, index: &mut Index, was: &Index, subject: Subject<'_>) -> Result<()> {
+        for (key, found) in index.keys.iter_mut().zip(&was.keys) {
+            if key.is_expression && found.is_expression {
+                self.text(subject, &mut key.target, &found.target)?;
+            }
+        }
+        self.optional(subject, index.predicate.as_mut(), was.predicate.as_ref())
+    }
+
+    fn constraint(&mut self, constraint: &mut Constraint, was: &Constraint, subject: Subject<'_>) -> Result<()> {
+        match (&mut constraint.rule, &was.rule) {
+            (Rule::Check(wanted), Rule::Check(found)) => self.text(subject, wanted, found),
+            _ => Ok(()),
+        }
+    }
+}

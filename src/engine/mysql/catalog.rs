@@ -1,0 +1,277 @@
+//! Schemas: the rules, and portable tables in MySQL's or MariaDB's words.
+
+use super::{DIALECT, Mysql};
+use crate::engine::Driver;
+use crate::engine::catalog::{Catalog, Subject};
+use crate::engine::ddl::check_option_names;
+use crate::error::Fault;
+use crate::schema::{Column, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
+use crate::sql::{Kind, Words, standard_literal};
+use crate::{Engine, Error, Result, Value};
+
+/// What `inspect` has learnt of the server.
+#[derive(Clone, Default)]
+pub(super) struct Server {
+    pub is_mariadb: bool,
+    pub is_strict: bool,
+    pub folds_tables: bool,
+}
+
+impl Catalog for Mysql<'_> {
+    fn rules(&self) -> Rules {
+        Rules {
+            engine: Engine::Mysql,
+            dialect: self.dialect(),
+            folds_tables: self.server.folds_tables,
+            folds_columns: true,
+            name_limit: (64, |name| name.chars().count()),
+            has_transactional_ddl: false,
+            keys_hold_columns: true,
+            views_hold_columns: false,
+            keeps_values,
+        }
+    }
+
+    fn database_name(&mut self) -> Result<String> {
+        self.select("SELECT DATABASE()")?.first().map_or(Ok(String::new()), |row| row.get(0))
+    }
+
+    fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
+        self.read_schema(only)
+    }
+
+    fn localize(&self, table: &mut Table, live: Option<&Table>, _: bool) -> Result<()> {
+        check_option_names(table)?;
+        for (name, value) in &mut table.options {
+            let was = live.and_then(|live| live.options.get(name)).filter(|was| was.eq_ignore_ascii_case(value));
+            was.into_iter().for_each(|was| value.clone_from(was));
+        }
+        let is_mariadb = self.server.is_mariadb;
+        if let Some(index) = table
+            .indexes
+            .iter()
+            .find(|index| index.predicate.is_some() || (is_mariadb && index.keys.iter().any(|key| key.is_expression)))
+        {
+            return Err(Error::usage(format!(
+                "this server cannot make the partial or expression index {}",
+                index.name
+            ))
+            .remedy("keep it to other engines with `only_on`"));
+        }
+        let key: Vec<String> =
+            table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+        for column in &mut table.columns {
+            column.nullable &= !key.contains(&column.name);
+            self.localize_column(column, table.options.get("collation"));
+        }
+        let usual_action = if is_mariadb { "RESTRICT" } else { "NO ACTION" };
+        for mut constraint in std::mem::take(&mut table.constraints) {
+            match &mut constraint.rule {
+                Rule::Unique(keys) => {
+                    let name = constraint
+                        .name
+                        .unwrap_or_else(|| keys.first().map(|key| key.target.clone()).unwrap_or_default());
+                    table.indexes.push(Index::new(&name, std::mem::take(keys)).unique());
+                    continue;
+                }
+                Rule::PrimaryKey(_) => constraint.name = None,
+                Rule::ForeignKey { on_delete, on_update, .. } => [on_delete, on_update]
+                    .into_iter()
+                    .for_each(|action| drop(action.take_if(|action| action == usual_action))),
+                Rule::Check(_) | Rule::Other(_) => {}
+            }
+            table.constraints.push(constraint);
+        }
+        index_foreign_keys(table, live);
+        Ok(())
+    }
+
+    fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool> {
+        let query = |sql: &str| match subject {
+            Subject::Expression(table) => format!("SELECT ({sql}) AS x FROM {}", DIALECT.name(table)),
+            Subject::Query => sql.to_owned(),
+            _ => format!("SELECT ({sql}) AS x"),
+        };
+        match subject {
+            Subject::Type => Ok(same_type(wanted, found)),
+            Subject::Default(column) if self.same_constant(column, wanted, found) => Ok(true),
+            _ => Ok(self
+                .rewritten(&query(wanted))?
+                .zip(self.rewritten(&query(found))?)
+                .is_some_and(|(wanted, found)| wanted == found)),
+        }
+    }
+
+    fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
+        super::ddl::write(diff, &self.server)
+    }
+
+    fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String> {
+        let columns = DIALECT.copied_columns(from, to);
+        // Otherwise a row whose id is 0 would get a new one.
+        let keep_zero =
+            "SET @schema_chain_mode = @@sql_mode, sql_mode = CONCAT(@@sql_mode, ',NO_AUTO_VALUE_ON_ZERO')".to_owned();
+        let insert = format!(
+            "INSERT INTO {} ({columns}) SELECT {columns} FROM {}",
+            DIALECT.name(&to.name),
+            DIALECT.name(&from.name)
+        );
+        vec![keep_zero, insert, "SET sql_mode = @schema_chain_mode".to_owned()]
+    }
+
+    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String> {
+        is_index.then(|| {
+            format!("ALTER TABLE {} RENAME INDEX {} TO {}", DIALECT.name(table), DIALECT.name(from), DIALECT.name(to))
+        })
+    }
+}
+
+impl Mysql<'_> {
+    fn localize_column(&self, column: &mut Column, table_collation: Option<&String>) {
+        let value = column.default_value.take().map(|value| {
+            if let Value::Text(text) = &value { self.dialect().string(text) } else { standard_literal(&value) }
+        });
+        column.default = value.or(column.default.take()).filter(|sql| !sql.eq_ignore_ascii_case("NULL"));
+        if column.kind == Type::Timestamp
+            && column.default.as_ref().is_some_and(|sql| sql.eq_ignore_ascii_case("CURRENT_TIMESTAMP"))
+        {
+            column.default = Some("CURRENT_TIMESTAMP(6)".to_owned());
+        }
+        let mut kind = match &column.kind {
+            Type::Boolean => "tinyint(1)".to_owned(),
+            Type::Integer => "int".to_owned(),
+            Type::Text | Type::Blob => format!("long{}", column.kind),
+            Type::Time => "time(6)".to_owned(),
+            Type::Timestamp => "datetime(6)".to_owned(),
+            Type::Uuid => "char(36)".to_owned(),
+            same => same.to_string(),
+        };
+        if self.server.is_mariadb && kind.eq_ignore_ascii_case("json") {
+            kind = "longtext".to_owned();
+            column.collation = Some("utf8mb4_bin".to_owned());
+            column.check = Some(format!("json_valid({})", DIALECT.name(&column.name)));
+        }
+        column.kind = Type::Native(kind);
+        let name = column.type_name();
+        let is_text = name.ends_with("char") || name.ends_with("text") || name == "enum" || name == "set";
+        column.collation = column.collation.take().or(table_collation.cloned()).filter(|_| is_text);
+    }
+
+    /// `'1.5'`, `1.5` and `1.50` are one default for a number, and a time may have got its zeros filled in.
+    fn same_constant(&self, column: &Column, wanted: &str, found: &str) -> bool {
+        let value = |sql: &str| match Words::new(sql, self.dialect()).collect::<Vec<_>>()[..] {
+            [only] if only.kind == Kind::String => Some(unescaped(&only.unquoted())),
+            [only] if only.is_any(&["TRUE", "FALSE"]) => Some(u8::from(only.is("TRUE")).to_string()),
+            [mark, digits] if mark.is("X") => String::from_utf8(crate::value::unhex(&digits.unquoted())?).ok(),
+            _ => sql.parse::<f64>().ok().map(|_| sql.to_owned()),
+        };
+        let name = column.type_name();
+        let Some((wanted, found)) = value(wanted).zip(value(found)) else { return false };
+        let significant = |number: &str| {
+            if number.contains('.') {
+                number.trim_end_matches('0').trim_end_matches('.').to_owned()
+            } else {
+                number.to_owned()
+            }
+        };
+        match () {
+            () if ["float", "double"].contains(&name.as_str()) => wanted.parse::<f64>().ok() == found.parse().ok(),
+            () if name.ends_with("int") || name == "decimal" || name.contains("time") => {
+                significant(&wanted) == significant(&found)
+                    || significant(&found).strip_suffix(" 00:00:00") == Some(&wanted)
+            }
+            () => wanted == found,
+        }
+    }
+
+    /// A query as the server prints it after EXPLAIN, or `None` if it cannot.
+    fn rewritten(&mut self, query: &str) -> Result<Option<String>> {
+        if crate::sql::Script::new("", query).statements(self.dialect()).count() != 1 {
+            return Ok(None);
+        }
+        match self.batch(&format!("EXPLAIN /*M! EXTENDED */ {query}")).and_then(|_| self.select("SHOW WARNINGS")) {
+            Ok(notes) => {
+                Ok(notes.iter().find(|note| note.get(1).ok() == Some(1003)).map(|note| note.text(2).to_owned()))
+            }
+            Err(error) if error.fault().is_some_and(Fault::ends_step) => Err(error),
+            Err(_) => Ok(None),
+        }
+    }
+}
+
+/// MariaDB reports a default's line ends and backslashes escaped.
+fn unescaped(text: &str) -> String {
+    text.split("\\\\")
+        .map(|part| part.replace("\\n", "\n").replace("\\r", "\r").replace("\\0", "\0"))
+        .collect::<Vec<_>>()
+        .join("\\")
+}
+
+/// The server fills in the sizes that a type leaves out, and knows some types by another name.
+fn same_type(wanted: &str, found: &str) -> bool {
+    let (mut wanted, found) = (TypeText::new(wanted), TypeText::new(found));
+    let aliases = [
+        ("integer", "int"),
+        ("numeric", "decimal"),
+        ("double precision", "double"),
+        ("real", "double"),
+        ("bool", "tinyint"),
+        ("boolean", "tinyint"),
+    ];
+    wanted.name =
+        aliases.iter().find(|(alias, _)| *alias == wanted.name).map_or(wanted.name, |(_, name)| (*name).to_owned());
+    let usual: &[u64] = match (wanted.name.as_str(), wanted.tail.contains("unsigned")) {
+        ("tinyint", is_unsigned) => &[4 - u64::from(is_unsigned)],
+        ("smallint", is_unsigned) => &[6 - u64::from(is_unsigned)],
+        ("mediumint", is_unsigned) => &[9 - u64::from(is_unsigned)],
+        ("int", is_unsigned) => &[11 - u64::from(is_unsigned)],
+        ("bigint", _) => &[20],
+        ("decimal", _) => &[10, 0],
+        ("char" | "binary" | "bit", _) => &[1],
+        ("year", _) => &[4],
+        _ => &[],
+    };
+    let filled = |kind: &TypeText| [&kind.sizes[..], usual.get(kind.sizes.len()..).unwrap_or_default()].concat();
+    // MySQL 8 forgets the width of an integer.
+    let same_size = filled(&wanted) == filled(&found) || (wanted.name.ends_with("int") && found.sizes.is_empty());
+    (&wanted.name, &wanted.tail) == (&found.name, &found.tail)
+        && same_size
+        && !["enum", "set"].contains(&wanted.name.as_str())
+}
+
+/// A foreign key needs an index. The server would add one by itself, which the next diff would then find.
+fn index_foreign_keys(table: &mut Table, live: Option<&Table>) {
+    for key in table.foreign_keys().cloned().collect::<Vec<_>>() {
+        let columns = key.columns();
+        let starts = |keys: &[IndexKey]| {
+            keys.len() >= columns.len()
+                && keys
+                    .iter()
+                    .zip(&columns)
+                    .all(|(key, column)| key.length.is_none() && key.target.eq_ignore_ascii_case(column))
+        };
+        let serves = |index: &&Index| index.method.is_none() && starts(&index.keys);
+        let is_served = table.indexes.iter().any(|index| serves(&index))
+            || table.primary_key().is_some_and(|own| matches!(&own.rule, Rule::PrimaryKey(keys) if starts(keys)));
+        if !is_served {
+            let existing = live
+                .iter()
+                .flat_map(|live| &live.indexes)
+                .filter(serves)
+                .find(|index| !index.unique && index.keys.len() == columns.len());
+            let name = key.name().or(columns.first().copied()).unwrap_or_default();
+            let existing = existing.filter(|index| !table.indexes.iter().any(|own| own.name == index.name)).cloned();
+            table.indexes.push(existing.unwrap_or_else(|| Index::new(name, columns.iter().copied())));
+        }
+    }
+}
+
+fn keeps_values(from: &Column, to: &Column) -> bool {
+    let character_set = |column: &Column| {
+        column.collation.as_ref().and_then(|collation| collation.split('_').next().map(str::to_owned))
+    };
+    let keeps_characters = character_set(from)
+        .zip(character_set(to))
+        .is_none_or(|(from, to)| from == to || to == "utf8mb4" || from == "ascii");
+    keeps_characters && widens(&from.sql_type(), &to.sql_type(), 65_535, 0)
+}

@@ -1,0 +1,245 @@
+//! Writes a diff: one ALTER for each table, in an order that leaves a whole schema after each statement.
+//!
+//! A foreign key gets an ALTER of its own only where the server demands it: when it must go before its parent
+//! changes, come back under the same name, or wait for a parent in a cycle.
+
+use std::collections::HashSet;
+
+use super::catalog::Server;
+use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
+use crate::schema::{Column, Constraint, Diff, Index, Rule, Table, TableDiff, in_dependency_order};
+use crate::sql::Dialect;
+
+pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
+    let writer = Writer { diff, server, dialect: diff.rules.dialect };
+    let name = |name: &str| writer.dialect.name(name);
+    let mut out: Vec<String> =
+        diff.dropped_triggers.iter().map(|trigger| format!("DROP TRIGGER {}", name(&trigger.name))).collect();
+    let gone = diff.dropped_views.iter().filter(|old| !diff.added_views.iter().any(|new| new.name == old.name));
+    out.extend(gone.map(|view| format!("DROP VIEW {}", name(&view.name))));
+    if !server.is_strict && diff.changed_tables.iter().any(|table| !table.changed_columns.is_empty()) {
+        // Otherwise a value that does not fit is changed to one that does.
+        out.push("SET SESSION sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES')".to_owned());
+    }
+    writer.tables(&mut out);
+    for view in &diff.added_views {
+        out.push(spaced([
+            when(true, "CREATE OR REPLACE"),
+            view.options.clone(),
+            Some(format!("VIEW {} AS {}", name(&view.name), view.query)),
+        ]));
+    }
+    out.extend(diff.added_triggers.iter().map(|trigger| trigger.sql.clone()));
+    out
+}
+
+struct Writer<'a> {
+    diff: &'a Diff<'a>,
+    server: &'a Server,
+    dialect: Dialect,
+}
+
+fn parents<'a>(keys: impl IntoIterator<Item = &'a Constraint>) -> Vec<String> {
+    keys.into_iter().filter_map(Constraint::parent).map(str::to_owned).collect()
+}
+
+impl<'a> Writer<'a> {
+    fn tables(&self, out: &mut Vec<String>) {
+        let diff = self.diff;
+        let mut work: Vec<(&Table, Option<&TableDiff<'_>>)> =
+            diff.added_tables.iter().map(|table| (*table, None)).collect();
+        work.extend(diff.changed_tables.iter().map(|changed| (changed.new, Some(changed))));
+        let new_keys = |(table, changed): &(&'a Table, Option<&TableDiff<'a>>)| -> Vec<&'a Constraint> {
+            table
+                .foreign_keys()
+                .filter(|key| changed.is_none_or(|changed| changed.added_constraints.contains(key)))
+                .collect()
+        };
+        let reused: HashSet<String> =
+            work.iter().flat_map(new_keys).filter_map(|key| key.name().map(str::to_lowercase)).collect();
+        let goes_early = |key: &Constraint, own: Option<&TableDiff<'_>>| {
+            key.name().is_some_and(|name| reused.contains(&name.to_lowercase()))
+                || key
+                    .parent()
+                    .and_then(|parent| diff.changed(parent))
+                    .is_some_and(|parent| parent.disturbs(key, &diff.rules))
+                || own.is_some_and(|own| {
+                    own.disturbed.iter().any(|column| {
+                        key.uses(column, &diff.rules) && own.new.find_column(column, &diff.rules).is_some()
+                    })
+                })
+        };
+
+        let dropped = in_dependency_order(
+            diff.dropped_tables.clone(),
+            |table| &table.name,
+            |table| parents(table.foreign_keys()),
+        );
+        for (at, table) in dropped.iter().enumerate() {
+            let is_in_cycle =
+                |key: &Constraint| dropped[at + 1..].iter().any(|later| key.parent() == Some(&later.name));
+            out.extend(
+                self.alter(
+                    table,
+                    table
+                        .foreign_keys()
+                        .filter(|key| goes_early(key, None) || is_in_cycle(key))
+                        .map(|key| self.drop_constraint(key))
+                        .collect(),
+                ),
+            );
+        }
+        for table in &diff.changed_tables {
+            let early =
+                table.dropped_constraints.iter().filter(|key| key.parent().is_some() && goes_early(key, Some(table)));
+            out.extend(self.alter(table.old, early.map(|key| self.drop_constraint(key)).collect()));
+        }
+
+        let work = in_dependency_order(work, |(table, _)| &table.name, |item| parents(new_keys(item)));
+        let mut waiting: HashSet<&str> = work.iter().map(|(table, _)| table.name.as_str()).collect();
+        let mut late = Vec::new();
+        for item @ (table, changed) in &work {
+            // A new table may refer to itself at once, but a changed one may be changing the very key.
+            let is_ready = |key: &&Constraint| {
+                key.parent().is_some_and(|parent| {
+                    !waiting.contains(parent)
+                        || (parent == table.name
+                            && changed.is_none_or(|own| {
+                                own.disturbed.is_empty() && own.added_columns.is_empty() && own.added_indexes.is_empty()
+                            }))
+                })
+            };
+            let (now, later): (Vec<_>, Vec<_>) = new_keys(item).into_iter().partition(is_ready);
+            match changed {
+                None => out.push(self.create_table(table, &now)),
+                Some(changed) => {
+                    out.extend(self.alter(table, self.changes(changed, &now, &|key| goes_early(key, Some(changed)))))
+                }
+            }
+            late.extend(
+                self.alter(
+                    table,
+                    later.into_iter().map(|key| format!("ADD {}", self.dialect.constraint(key))).collect(),
+                ),
+            );
+            waiting.remove(table.name.as_str());
+        }
+        out.extend(late);
+        out.extend(dropped.iter().rev().map(|table| format!("DROP TABLE {}", self.dialect.name(&table.name))));
+    }
+
+    fn alter(&self, table: &Table, changes: Vec<String>) -> Option<String> {
+        (!changes.is_empty())
+            .then(|| format!("ALTER TABLE {}\n    {}", self.dialect.name(&table.name), changes.join(",\n    ")))
+    }
+
+    fn create_table(&self, table: &Table, foreign_keys: &[&Constraint]) -> String {
+        let constraints =
+            table.constraints.iter().filter(|own| own.parent().is_none()).map(|own| self.dialect.constraint(own));
+        let parts = table
+            .columns
+            .iter()
+            .map(|column| self.column(column))
+            .chain(constraints)
+            .chain(table.indexes.iter().map(|index| self.index(index)));
+        let parts = parenthesised(parts.chain(foreign_keys.iter().map(|key| self.dialect.constraint(key))));
+        spaced([
+            Some(format!("CREATE TABLE {} {parts}", self.dialect.name(&table.name))),
+            Some(self.options(&Table::default(), table).join(" ")),
+        ])
+    }
+
+    fn changes(
+        &self,
+        table: &TableDiff<'_>,
+        foreign_keys: &[&Constraint],
+        is_gone: &dyn Fn(&Constraint) -> bool,
+    ) -> Vec<String> {
+        let name = |name: &str| self.dialect.name(name);
+        let mut changes: Vec<String> = table
+            .dropped_constraints
+            .iter()
+            .filter(|own| own.parent().is_none() || !is_gone(own))
+            .map(|own| self.drop_constraint(own))
+            .collect();
+        changes.extend(table.dropped_indexes.iter().map(|index| format!("DROP INDEX {}", name(&index.name))));
+        changes.extend(table.dropped_columns.iter().map(|column| format!("DROP COLUMN {}", name(&column.name))));
+        changes.extend(
+            table
+                .changed_columns
+                .iter()
+                .map(|(was, now)| format!("CHANGE COLUMN {} {}", name(&was.name), self.column(now))),
+        );
+        changes.extend(table.added_columns.iter().map(|column| format!("ADD COLUMN {}", self.column(column))));
+        changes.extend(table.added_indexes.iter().map(|index| format!("ADD {}", self.index(index))));
+        let constraints = table.added_constraints.iter().filter(|own| own.parent().is_none()).chain(foreign_keys);
+        changes.extend(constraints.map(|own| format!("ADD {}", self.dialect.constraint(own))));
+        changes.extend(self.options(table.old, table.new));
+        changes
+    }
+
+    fn options(&self, old: &Table, new: &Table) -> Vec<String> {
+        const COUNTS: &[&str] =
+            &["key_block_size", "max_rows", "min_rows", "avg_row_length", "checksum", "delay_key_write"];
+        let set =
+            new.options.iter().filter(|(name, value)| old.options.get(*name) != Some(value)).map(|(name, value)| {
+                let takes_string = ["compression", "encryption"].contains(&name.as_str());
+                let value = if takes_string { self.dialect.string(value) } else { self.dialect.option_value(value) };
+                format!("{} = {value}", if name == "collation" { "COLLATE".to_owned() } else { name.to_uppercase() })
+            });
+        let gone = old
+            .options
+            .keys()
+            .filter(|name| !new.options.contains_key(*name) && !["engine", "collation"].contains(&name.as_str()));
+        let reset = gone.map(|name| {
+            format!("{} = {}", name.to_uppercase(), if COUNTS.contains(&name.as_str()) { "0" } else { "DEFAULT" })
+        });
+        let comment = (old.comment != new.comment)
+            .then(|| format!("COMMENT = {}", self.dialect.string(new.comment.as_deref().unwrap_or_default())));
+        set.chain(reset).chain(comment).collect()
+    }
+
+    fn column(&self, column: &Column) -> String {
+        let default = column.default.as_ref().map(|sql| {
+            // MySQL takes any default of a long type only as an expression.
+            let is_long = ["text", "blob", "json"].iter().any(|ending| column.type_name().ends_with(ending))
+                && !self.server.is_mariadb;
+            let is_bare =
+                (is_simple(sql, self.dialect) && !is_long) || sql.to_uppercase().starts_with("CURRENT_TIMESTAMP");
+            if is_bare { format!("DEFAULT {sql}") } else { format!("DEFAULT ({sql})") }
+        });
+        // MariaDB lets a computed column say nothing of NULL, and a timestamp that says nothing may be NOT NULL.
+        let is_silent = column.generated.is_some() && (column.nullable || self.server.is_mariadb);
+        spaced([
+            Some(format!("{} {}", self.dialect.name(&column.name), column.kind)),
+            column.collation.as_ref().map(|collation| format!("COLLATE {}", self.dialect.option_value(collation))),
+            generated(column),
+            when(!is_silent, if column.nullable { "NULL" } else { "NOT NULL" }),
+            default,
+            when(column.auto_increment, "AUTO_INCREMENT"),
+            column.extra.clone(),
+            column.comment.as_ref().map(|text| format!("COMMENT {}", self.dialect.string(text))),
+            column.check.as_ref().map(|sql| format!("CHECK ({sql})")),
+        ])
+    }
+
+    fn index(&self, index: &Index) -> String {
+        let method = index.method.as_ref().map(|method| self.dialect.option_value(&method.to_uppercase()));
+        let (kind, using) = if matches!(index.method.as_deref(), Some("fulltext" | "spatial")) {
+            (method, None)
+        } else {
+            (when(index.unique, "UNIQUE"), method)
+        };
+        let keys = format!("INDEX {} ({})", self.dialect.name(&index.name), self.dialect.keys(&index.keys));
+        spaced([kind, Some(keys), using.map(|method| format!("USING {method}")), index.options.clone()])
+    }
+
+    fn drop_constraint(&self, constraint: &Constraint) -> String {
+        let name = self.dialect.name(constraint.name().unwrap_or_default());
+        match constraint.rule {
+            Rule::PrimaryKey(_) => "DROP PRIMARY KEY".to_owned(),
+            Rule::ForeignKey { .. } => format!("DROP FOREIGN KEY {name}"),
+            _ => format!("DROP CONSTRAINT {name}"),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Schemas: the rules, and portable tables in PostgreSQL's words.
+
+use super::{DIALECT, Postgres};
+use crate::engine::Driver;
+use crate::engine::catalog::{Catalog, Subject};
+use crate::engine::ddl::check_option_names;
+use crate::error::Fault;
+use crate::schema::{Column, Diff, Rules, Schema, Table, Type, widens};
+use crate::value::hex;
+use crate::{Engine, Error, Result, Value};
+
+impl Catalog for Postgres<'_> {
+    fn rules(&self) -> Rules {
+        Rules {
+            engine: Engine::Postgres,
+            dialect: DIALECT,
+            folds_tables: false,
+            folds_columns: false,
+            name_limit: (63, str::len),
+            has_transactional_ddl: true,
+            keys_hold_columns: true,
+            views_hold_columns: true,
+            keeps_values: |from, to| widens(&from.sql_type(), &to.sql_type(), u64::MAX, 6),
+        }
+    }
+
+    fn database_name(&mut self) -> Result<String> {
+        self.select("SELECT current_database()")?.first().map_or(Ok(String::new()), |row| row.get(0))
+    }
+
+    fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
+        self.read_schema(only)
+    }
+
+    fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()> {
+        check_option_names(table)?;
+        table.options.retain(|name, value| name != "unlogged" || value == "true");
+        if let Some(index) = table.indexes.iter().find(|index| index.method.as_deref() == Some("fulltext")) {
+            return Err(Error::usage(format!("{} is a fulltext index, which PostgreSQL lacks", index.name))
+                .remedy("keep it to MySQL with `only_on`, and use `gin` here"));
+        }
+        table.indexes.iter_mut().flat_map(|index| &mut index.keys).for_each(|key| key.length = None);
+        let key: Vec<String> =
+            table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+        for column in &mut table.columns {
+            column.default = column
+                .default_value
+                .take()
+                .map(|value| literal(&value, &column.kind))
+                .or(column.default.take())
+                .filter(|sql| !sql.eq_ignore_ascii_case("NULL"));
+            column.kind = Type::Native(own_type(&column.kind));
+            column.nullable &= !key.contains(&column.name);
+            // A portable column is content with any way of counting.
+            if let Some(was) = live
+                .and_then(|live| live.column(&column.name))
+                .filter(|was| !is_exact && was.auto_increment && column.auto_increment)
+            {
+                let Column { identity, sequence, sequence_options, .. } = was.clone();
+                (column.identity, column.sequence, column.sequence_options) = (identity, sequence, sequence_options);
+            }
+        }
+        Ok(())
+    }
+
+    /// The server prints both back from a view that is rolled back. Where it may make none, they count as different.
+    fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool> {
+        let query = |sql: &str| match subject {
+            Subject::Type => format!("SELECT NULL::{sql} AS x"),
+            Subject::Default(column) => format!("SELECT ({sql})::{} AS x", column.kind),
+            Subject::Expression(table) => format!("SELECT ({sql}) AS x FROM {}", DIALECT.name(table)),
+            Subject::Query => sql.to_owned(),
+        };
+        let (begin, end) = match self.session.open {
+            true => ("SAVEPOINT schema_chain_probe", "ROLLBACK TO schema_chain_probe; RELEASE schema_chain_probe"),
+            false => ("BEGIN", "ROLLBACK"),
+        };
+        self.batch(begin)?;
+        // Each goes as one prepared statement, so a text cannot carry another along.
+        let mut create = |name: &str, sql: &str| {
+            self.client
+                .execute_typed(&format!("CREATE TEMPORARY VIEW {name} AS {}", query(sql)), &[])
+                .map_err(Error::from)
+        };
+        let created = create("schema_chain_wanted", wanted).and_then(|_| create("schema_chain_found", found));
+        let printed = created.and_then(|_| {
+            self.select("SELECT pg_get_viewdef('schema_chain_wanted'), pg_get_viewdef('schema_chain_found')")
+        });
+        self.batch(end)?;
+        match printed {
+            Ok(rows) => Ok(rows
+                .first()
+                .is_some_and(|row| super::inspect::reusable(row.text(0)) == super::inspect::reusable(row.text(1)))),
+            Err(error) if matches!(error.fault(), Some(Fault::Blocked | Fault::Disconnected)) => Err(error),
+            Err(_) => Ok(false),
+        }
+    }
+
+    fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
+        super::ddl::write(diff)
+    }
+
+    fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String> {
+        let columns = DIALECT.copied_columns(from, to);
+        let insert = format!(
+            "INSERT INTO {} ({columns}) OVERRIDING SYSTEM VALUE SELECT {columns} FROM {}",
+            DIALECT.name(&to.name),
+            DIALECT.name(&from.name)
+        );
+        let counters = to
+            .columns
+            .iter()
+            .filter(|column| column.auto_increment)
+            .map(|column| super::sequences::count_on(&to.name, column));
+        [insert].into_iter().chain(counters).collect()
+    }
+
+    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String> {
+        let [table, from, to] = [table, from, to].map(|name| DIALECT.name(name));
+        Some(if is_index {
+            format!("ALTER INDEX {from} RENAME TO {to}")
+        } else {
+            format!("ALTER TABLE {table} RENAME CONSTRAINT {from} TO {to}")
+        })
+    }
+}
+
+fn own_type(kind: &Type) -> String {
+    match kind {
+        Type::Double => "double precision".to_owned(),
+        Type::Decimal(digits, scale) => format!("numeric({digits},{scale})"),
+        Type::Varchar(length) => format!("character varying({length})"),
+        Type::Blob => "bytea".to_owned(),
+        Type::Time | Type::Timestamp => format!("{kind} without time zone"),
+        Type::Json => "jsonb".to_owned(),
+        same => same.to_string(),
+    }
+}
+
+/// A value as a default, in the form that the server gives back where that is cheap to know.
+fn literal(value: &Value, kind: &Type) -> String {
+    match (value, kind) {
+        (Value::Integer(number), Type::Boolean) => (*number != 0).to_string(),
+        (Value::Integer(number @ 0..=0x7fff_ffff), Type::SmallInt | Type::Integer | Type::BigInt) => number.to_string(),
+        (Value::Text(text), Type::Text) => format!("{}::text", DIALECT.string(text)),
+        (Value::Text(text), Type::Varchar(_)) => format!("{}::character varying", DIALECT.string(text)),
+        (Value::Bytes(bytes), _) => DIALECT.string(&format!("\\x{}", hex(bytes))),
+        (other, _) => DIALECT.string(&crate::FromValue::from_value(other).unwrap_or_else(String::new)),
+    }
+}

@@ -1,0 +1,133 @@
+//! Schemas: the rules, and portable tables in SQLite's words.
+
+use super::{DIALECT, Sqlite};
+use crate::engine::catalog::{Catalog, Subject};
+use crate::engine::ddl::is_simple;
+use crate::schema::parse::unwrapped;
+use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
+use crate::sql::standard_literal;
+use crate::{Engine, Error, Result};
+
+impl Catalog for Sqlite<'_> {
+    fn rules(&self) -> Rules {
+        Rules {
+            engine: Engine::Sqlite,
+            dialect: DIALECT,
+            folds_tables: true,
+            folds_columns: true,
+            name_limit: (usize::MAX, str::len),
+            has_transactional_ddl: true,
+            keys_hold_columns: false,
+            views_hold_columns: false,
+            keeps_values,
+        }
+    }
+
+    fn database_name(&mut self) -> Result<String> {
+        Ok(self.path().unwrap_or(":memory:").to_owned())
+    }
+
+    fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
+        self.read_schema(only)
+    }
+
+    fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()> {
+        table.options.retain(|_, value| value != "false");
+        if let Some(option) =
+            table.options.keys().find(|option| !["strict", "without_rowid"].contains(&option.as_str()))
+        {
+            return Err(
+                Error::usage(format!("SQLite has no table option `{option}`")).remedy("use strict or without_rowid")
+            );
+        }
+        if let Some(index) = table.indexes.iter().find(|index| index.method.is_some()) {
+            return Err(Error::usage(format!(
+                "SQLite has only one kind of index, and {} asks for another",
+                index.name
+            ))
+            .remedy("keep it to its engine with `only_on`"));
+        }
+        let (is_strict, key) = (table.has_option("strict"), table.primary_key().map(|key| key.columns().join("\0")));
+        table.comment = None;
+        table.indexes.iter_mut().flat_map(|index| &mut index.keys).for_each(|key| key.length = None);
+        for column in &mut table.columns {
+            let is_key = key.as_ref().is_some_and(|key| key.eq_ignore_ascii_case(&column.name));
+            if column.auto_increment && !is_key {
+                return Err(Error::usage(format!(
+                    "{} increments by itself, so it must be the whole primary key",
+                    column.name
+                )));
+            }
+            column.comment = None;
+            column.kind = Type::Native(own_type(column, is_strict));
+            column.default = column
+                .default_value
+                .take()
+                .map(|value| standard_literal(&value))
+                .or(column.default.take())
+                .map(|sql| {
+                    if is_simple(&sql, DIALECT) || unwrapped(&sql, DIALECT) != sql { sql } else { format!("({sql})") }
+                });
+            // The row id never is NULL, whether or not it says so.
+            if let Some(was) = live
+                .and_then(|live| live.find_column(&column.name, &self.rules()))
+                .filter(|_| is_key && !is_exact && column.type_name() == "integer")
+            {
+                column.nullable = was.nullable;
+            }
+        }
+        Ok(())
+    }
+
+    /// SQLite keeps each text as it was given.
+    fn stores_as(&mut self, _: Subject<'_>, _: &str, _: &str) -> Result<bool> {
+        Ok(false)
+    }
+
+    fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
+        super::ddl::write(diff)
+    }
+
+    fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String> {
+        super::ddl::copy_rows(from, to)
+    }
+
+    fn rename_member(&self, _: &str, _: bool, _: &str, _: &str) -> Option<String> {
+        None
+    }
+}
+
+fn own_type(column: &Column, is_strict: bool) -> String {
+    match &column.kind {
+        Type::Native(sql) => return sql.clone(),
+        // Only this exact word makes a column the row id.
+        _ if column.auto_increment => "INTEGER",
+        Type::Boolean | Type::SmallInt | Type::Integer | Type::BigInt if is_strict => "INTEGER",
+        Type::Double => "REAL",
+        Type::Blob => "BLOB",
+        // Under their own names these would have numeric affinity, and the JSON text "1.0" would become 1.
+        Type::Json | Type::Uuid => "TEXT",
+        _ if is_strict => "TEXT",
+        other => return other.to_string().to_uppercase(),
+    }
+    .to_owned()
+}
+
+/// A declared type limits nothing, but its affinity converts: the text `007` becomes 7.
+fn keeps_values(from: &Column, to: &Column) -> bool {
+    let affinity = |column: &Column| {
+        let kind = column.sql_type().to_uppercase();
+        let has = |words: &[&str]| words.iter().any(|word| kind.contains(word));
+        match () {
+            () if has(&["INT"]) => "integer",
+            () if has(&["CHAR", "CLOB", "TEXT"]) => "text",
+            () if has(&["BLOB"]) || kind.is_empty() || kind == "ANY" => "none",
+            () if has(&["REAL", "FLOA", "DOUB"]) => "real",
+            () => "numeric",
+        }
+    };
+    let (from, to) = (affinity(from), affinity(to));
+    from == to
+        || to == "none"
+        || matches!((from, to), ("integer", "text" | "numeric") | ("numeric" | "real", "integer" | "numeric"))
+}

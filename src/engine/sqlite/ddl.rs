@@ -1,0 +1,154 @@
+//! Writes a diff. What ALTER TABLE cannot do is one rebuild for the table.
+
+use super::DIALECT;
+use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
+use crate::schema::{Column, Constraint, Diff, Rule, Table, TableDiff, in_dependency_order};
+
+pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
+    let mut out = Vec::new();
+    let drop = |kind: &str, name: &str| format!("DROP {kind} {}", DIALECT.name(name));
+    let (rebuilt, altered): (Vec<_>, Vec<_>) = diff.changed_tables.iter().partition(|table| needs_rebuild(table));
+    out.extend(diff.dropped_triggers.iter().map(|trigger| drop("TRIGGER", &trigger.name)));
+    out.extend(diff.dropped_views.iter().map(|view| drop("VIEW", &view.name)));
+    // Another table may want an index's name.
+    out.extend(
+        diff.changed_tables.iter().flat_map(|table| &table.dropped_indexes).map(|index| drop("INDEX", &index.name)),
+    );
+    let parents = |table: &&Table| table.foreign_keys().filter_map(Constraint::parent).map(str::to_owned).collect();
+    out.extend(
+        in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, parents)
+            .iter()
+            .rev()
+            .map(|table| drop("TABLE", &table.name)),
+    );
+
+    for table in in_dependency_order(diff.added_tables.clone(), |table| &table.name, parents) {
+        out.push(create_table(table));
+        out.extend(table.indexes.iter().map(|index| DIALECT.create_index(&table.name, index)));
+    }
+    for table in altered {
+        let name = &table.old.name;
+        out.extend(
+            table
+                .added_columns
+                .iter()
+                .map(|added| format!("ALTER TABLE {} ADD COLUMN {}", DIALECT.name(name), column(added, None))),
+        );
+        out.extend(table.added_indexes.iter().map(|index| DIALECT.create_index(name, index)));
+    }
+    rebuilt.iter().for_each(|table| rebuild(table, diff, &mut out));
+
+    out.extend(diff.added_views.iter().map(|view| {
+        spaced([
+            Some(format!("CREATE VIEW {}", DIALECT.name(&view.name))),
+            view.options.clone(),
+            Some(format!("AS {}", view.query)),
+        ])
+    }));
+    // A table takes its triggers along when it is dropped.
+    let is_gone = |table: &str| rebuilt.iter().any(|rebuilt| diff.rules.same_table(&rebuilt.old.name, table));
+    let triggers =
+        diff.after.triggers.iter().filter(|trigger| diff.added_triggers.contains(trigger) || is_gone(&trigger.table));
+    out.extend(triggers.map(|trigger| trigger.sql.clone()));
+    out
+}
+
+fn needs_rebuild(table: &TableDiff<'_>) -> bool {
+    let can_be_added = |column: &&Column| match (&column.generated, &column.default) {
+        (Some(generated), _) => !generated.stored,
+        (None, Some(default)) => {
+            is_simple(default, DIALECT)
+                && !default.to_uppercase().starts_with("CURRENT_")
+                && (column.nullable || !default.eq_ignore_ascii_case("NULL"))
+        }
+        (None, None) => column.nullable,
+    };
+    let others = [
+        table.dropped_columns.len(),
+        table.changed_columns.len(),
+        table.dropped_constraints.len(),
+        table.added_constraints.len(),
+    ];
+    others != [0; 4] || table.old.options != table.new.options || !table.added_columns.iter().all(can_be_added)
+}
+
+fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
+    let name = &table.old.name;
+    let mut draft = table.new.clone();
+    draft.name = format!("{name}_schema_chain_draft");
+    // Columns keep their places, as on the other engines.
+    draft.columns.sort_by_key(|column| {
+        table.old.columns.iter().position(|was| diff.rules.same_column(&was.name, &column.name)).unwrap_or(usize::MAX)
+    });
+    out.push(create_table(&draft));
+    out.extend(copy_rows(table.old, &draft));
+    out.push(format!("DROP TABLE {}", DIALECT.name(name)));
+    // The modern RENAME checks every view and trigger, and fails on those that name the table just dropped.
+    out.push("PRAGMA legacy_alter_table = ON".to_owned());
+    out.push(format!("ALTER TABLE {} RENAME TO {}", DIALECT.name(&draft.name), DIALECT.name(name)));
+    out.push("PRAGMA legacy_alter_table = OFF".to_owned());
+    out.extend(draft.indexes.iter().map(|index| DIALECT.create_index(name, index)));
+}
+
+pub(super) fn copy_rows(from: &Table, to: &Table) -> Vec<String> {
+    let has_hidden_id = |table: &Table| !table.has_option("without_rowid") && table.column("_rowid_").is_none();
+    let key = to.primary_key().map(|key| key.columns().concat()).unwrap_or_default();
+    let has_own_id = to
+        .columns
+        .iter()
+        .any(|column| column.name.eq_ignore_ascii_case(&key) && column.sql_type().eq_ignore_ascii_case("integer"));
+    let mut columns = DIALECT.copied_columns(from, to);
+    if has_hidden_id(from) && has_hidden_id(to) && (!has_own_id || columns.is_empty()) {
+        columns = if columns.is_empty() { "_rowid_".to_owned() } else { format!("_rowid_, {columns}") };
+    }
+    // OR ABORT overrules an ON CONFLICT clause, which would drop rows without a word.
+    let mut out = vec![format!(
+        "INSERT OR ABORT INTO {} ({columns}) SELECT {columns} FROM {}",
+        DIALECT.name(&to.name),
+        DIALECT.name(&from.name)
+    )];
+    if [from, to].iter().all(|table| table.columns.iter().any(|column| column.auto_increment)) {
+        let (from, to) = (DIALECT.literal(&from.name), DIALECT.literal(&to.name));
+        out.push(format!("INSERT INTO sqlite_sequence (name, seq) SELECT {to}, 0 WHERE {to} NOT IN (SELECT name FROM sqlite_sequence)"));
+        out.push(format!("UPDATE sqlite_sequence SET seq = (SELECT max(seq) FROM sqlite_sequence WHERE name IN ({from}, {to})) WHERE name = {to}"));
+    }
+    out
+}
+
+fn create_table(table: &Table) -> String {
+    // AUTOINCREMENT can be written only beside its column, and DESC means something else after it.
+    let inline_key = table.primary_key().and_then(|key| match &key.rule {
+        Rule::PrimaryKey(keys) if keys.len() == 1 && keys[0].options.is_none() => Some((key, &keys[0])),
+        _ => None,
+    });
+    let columns = table.columns.iter().map(|own| {
+        let key = inline_key.filter(|(_, key)| key.target.eq_ignore_ascii_case(&own.name)).map(|(constraint, key)| {
+            let name = constraint.name().map(|name| format!("CONSTRAINT {}", DIALECT.name(name)));
+            spaced([
+                name,
+                when(true, "PRIMARY KEY"),
+                when(key.descending, "DESC"),
+                constraint.options.clone(),
+                when(own.auto_increment, "AUTOINCREMENT"),
+            ])
+        });
+        column(own, key)
+    });
+    let constraints =
+        table.constraints.iter().filter(|constraint| inline_key.is_none() || !constraint.is_primary_key());
+    let parts = parenthesised(columns.chain(constraints.map(|constraint| DIALECT.constraint(constraint))));
+    let options: Vec<String> = table.options.keys().map(|option| option.replace('_', " ").to_uppercase()).collect();
+    spaced([Some(format!("CREATE TABLE {} {parts}", DIALECT.name(&table.name))), Some(options.join(", "))])
+}
+
+fn column(column: &Column, key: Option<String>) -> String {
+    spaced([
+        Some(DIALECT.name(&column.name)),
+        Some(column.sql_type()),
+        key,
+        (!column.nullable).then(|| spaced([when(true, "NOT NULL"), column.extra.clone()])),
+        column.default.as_ref().map(|default| format!("DEFAULT {default}")),
+        column.collation.as_ref().map(|collation| format!("COLLATE {}", DIALECT.name(collation))),
+        generated(column),
+    ])
+}

@@ -1,0 +1,185 @@
+//! Reads the schema. SQLite keeps it as the statements that made it, and only those tell all of it.
+
+use super::{DIALECT, Sqlite};
+use crate::Result;
+use crate::engine::{Driver, Engine};
+use crate::schema::parse::{self, some};
+use crate::schema::{Column, Constraint, Generated, IndexKey, Rule, Schema, Table, Trigger, Type, View};
+use crate::sql::Words;
+
+/// The words that end a column's type, and start each of its constraints.
+const CLAUSES: &[&str] =
+    &["CONSTRAINT", "PRIMARY", "NOT", "NULL", "UNIQUE", "CHECK", "DEFAULT", "COLLATE", "REFERENCES", "GENERATED", "AS"];
+
+impl Sqlite<'_> {
+    pub(super) fn read_schema(&mut self, only: Option<&str>) -> Result<Schema> {
+        let only = only
+            .map(|name| {
+                format!("AND (type IN ('view', 'trigger') OR tbl_name = {} COLLATE NOCASE)", DIALECT.literal(name))
+            })
+            .unwrap_or_default();
+        // Triggers fire in the order in which they were made.
+        let rows = self.select(&format!(
+            "SELECT type, name, tbl_name, sql FROM main.sqlite_master WHERE sql NOT NULL AND substr(name, 1, 7) <> 'sqlite_' {only}
+              ORDER BY lower(tbl_name), type <> 'table', type, CASE type WHEN 'trigger' THEN rowid ELSE name END"
+        ))?;
+        let mut schema = Schema { engine: Some(Engine::Sqlite), ..Schema::default() };
+        let virtual_tables: Vec<String> = rows
+            .iter()
+            .filter(|row| row.text(3).starts_with("CREATE VIRTUAL"))
+            .map(|row| format!("{}_", row.text(1)))
+            .collect();
+        for row in &rows {
+            let (name, sql) = (row.text(1), row.text(3));
+            let beyond = |what: &str| Table { beyond: Some(what.to_owned()), ..Table::new(name) };
+            match row.text(0) {
+                "table" if sql.starts_with("CREATE VIRTUAL") => schema.tables.push(beyond("a virtual table")),
+                "table" if virtual_tables.iter().any(|owner| name.strip_prefix(owner).is_some_and(is_shadow)) => {
+                    schema.tables.push(beyond("part of a virtual table"))
+                }
+                "table" => schema
+                    .tables
+                    .push(table(name, sql).unwrap_or_else(|| beyond("a table whose definition cannot be read"))),
+                "index" => match (schema.tables.last_mut(), parse::index(name, sql, DIALECT)) {
+                    (Some(table), Some(index)) => table.indexes.push(index),
+                    (Some(table), None) => table.beyond = Some("a table with an index that cannot be read".to_owned()),
+                    (None, _) => {}
+                },
+                "view" => schema.views.push(view(name, sql)),
+                _ => schema.triggers.push(Trigger {
+                    name: name.to_owned(),
+                    table: row.text(2).to_owned(),
+                    sql: sql.to_owned(),
+                    function: None,
+                }),
+            }
+        }
+        Ok(schema)
+    }
+}
+
+/// The tables in which FTS and R*Tree keep their data.
+fn is_shadow(ending: &str) -> bool {
+    ["data", "idx", "content", "docsize", "config", "segments", "segdir", "stat", "node", "parent", "rowid"]
+        .contains(&ending)
+}
+
+fn view(name: &str, sql: &str) -> View {
+    let mut words = Words::new(sql, DIALECT);
+    words.until(&["(", "AS"]);
+    let options = words.inside().map(|columns| format!("({columns})"));
+    words.eat("AS");
+    View { name: name.to_owned(), query: words.until(&[]).to_owned(), options, ..View::default() }
+}
+
+fn table(name: &str, sql: &str) -> Option<Table> {
+    let (mut table, mut words) = (Table::new(name), Words::new(sql, DIALECT));
+    words.until(&["("]);
+    for part in Words::new(words.inside()?, DIALECT).list() {
+        let mut words = Words::new(part, DIALECT);
+        if !words.at(&["CONSTRAINT", "PRIMARY", "UNIQUE", "CHECK", "FOREIGN"]) {
+            column(&mut table, words)?;
+            continue;
+        }
+        // The commas between a table's constraints are optional.
+        while words.peek().is_some() {
+            let increments = words.mentions(&["AUTOINCREMENT"]);
+            let name = if words.eat("CONSTRAINT") { Some(words.next()?.unquoted()) } else { None };
+            let constraint = parse::constraint(name.as_deref(), &mut words, DIALECT)
+                .filter(|found| !matches!(found.rule, Rule::Other(_)))?;
+            if increments && constraint.is_primary_key() {
+                table
+                    .columns
+                    .iter_mut()
+                    .find(|column| constraint.columns().concat().eq_ignore_ascii_case(&column.name))?
+                    .auto_increment = true;
+            }
+            table.constraints.push(constraint);
+        }
+    }
+    let options = [("strict", words.has("STRICT")), ("without_rowid", words.has("WITHOUT ROWID"))];
+    table.options = options
+        .into_iter()
+        .filter(|(_, is_set)| *is_set)
+        .map(|(option, _)| (option.to_owned(), "true".to_owned()))
+        .collect();
+    // A rebuild writes the constraints of columns after the columns, and must give the same schema.
+    table.constraints.sort_by_cached_key(|constraint| (!constraint.is_primary_key(), constraint.label()));
+    Some(table)
+}
+
+/// Adds a column to `table`, and its constraints as the table's own.
+fn column(table: &mut Table, mut words: Words<'_>) -> Option<()> {
+    let name = words.next()?.unquoted();
+    let mut column =
+        Column { table: table.name.clone(), ..Column::new(&name, Type::Native(words.until(CLAUSES).to_owned())) };
+    let mut label = None;
+    while words.peek().is_some() {
+        let mut options = Vec::new();
+        let on_conflict = |words: &mut Words<'_>| {
+            words
+                .eat("ON CONFLICT")
+                .then(|| Some(format!("ON CONFLICT {}", words.next()?.text.to_uppercase())))
+                .flatten()
+        };
+        let rule = match words.eat_any(&[
+            "CONSTRAINT",
+            "PRIMARY KEY",
+            "NOT NULL",
+            "NULL",
+            "UNIQUE",
+            "CHECK",
+            "DEFAULT",
+            "COLLATE",
+            "REFERENCES",
+            "GENERATED ALWAYS AS",
+            "AS",
+        ])? {
+            "CONSTRAINT" => {
+                label = Some(words.next()?.unquoted());
+                continue;
+            }
+            "PRIMARY KEY" => Some(Rule::PrimaryKey(vec![IndexKey {
+                descending: words.eat_any(&["ASC", "DESC"]) == Some("DESC"),
+                ..IndexKey::column(&name)
+            }])),
+            "UNIQUE" => Some(Rule::Unique(vec![IndexKey::column(&name)])),
+            "CHECK" => Some(Rule::Check(words.inside()?.to_owned())),
+            "REFERENCES" => {
+                let rule = parse::references(vec![name.clone()], &mut words, &mut options, DIALECT)?;
+                options.extend(
+                    words
+                        .eat_any(&["NOT DEFERRABLE", "DEFERRABLE"])
+                        .into_iter()
+                        .chain(words.eat_any(&["INITIALLY DEFERRED", "INITIALLY IMMEDIATE"])),
+                );
+                Some(rule)
+            }
+            clause => {
+                match clause {
+                    "NOT NULL" => (column.nullable, column.extra) = (false, on_conflict(&mut words)),
+                    "NULL" => drop(on_conflict(&mut words)),
+                    "DEFAULT" => {
+                        column.default = some(words.eat_any(&["NULL"]).unwrap_or_else(|| words.until(CLAUSES)))
+                    }
+                    "COLLATE" => column.collation = Some(words.next()?.unquoted()),
+                    _ => {
+                        column.generated = Some(Generated {
+                            expression: words.inside()?.to_owned(),
+                            stored: words.eat_any(&["STORED", "VIRTUAL"]) == Some("STORED"),
+                        })
+                    }
+                }
+                None
+            }
+        };
+        let name = label.take();
+        if let Some(rule) = rule {
+            let options = on_conflict(&mut words).or_else(|| some(&options.join(" ")));
+            column.auto_increment |= words.eat("AUTOINCREMENT");
+            table.constraints.push(Constraint { options, ..Constraint::new(name.as_deref(), rule) });
+        }
+    }
+    table.columns.push(column);
+    Some(())
+}

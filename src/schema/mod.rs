@@ -1,0 +1,195 @@
+//! A schema as a value: read from a database, built in Rust, or kept in a snapshot file.
+//!
+//! ```
+//! use schema_chain::schema::{Column, Constraint, Index, OnChange, Schema, Table, Type};
+//!
+//! let posts = Table::new("#__posts")
+//!     .with_column(Column::new("id", Type::BigInt).auto_increment())
+//!     .with_column(Column::new("title", Type::Varchar(200)).not_null().default_value(""))
+//!     .with_column(Column::new("reply_to", Type::BigInt))
+//!     .with_constraint(Constraint::primary_key(["id"]))
+//!     .with_constraint(Constraint::foreign_key("#__posts_reply", ["reply_to"], "#__posts", ["id"]).on_delete(OnChange::Cascade))
+//!     .with_index(Index::new("#__posts_title", ["title"]));
+//! let schema = Schema::new().with_table(posts);
+//!
+//! let mut connection = schema_chain::rusqlite::Connection::open_in_memory()?;
+//! let updater = schema_chain::Updater::new();
+//! assert_eq!(updater.sync(&mut connection, &schema)?.len(), 2);
+//! assert!(updater.diff(&mut connection, &schema)?.is_empty());
+//! # Ok::<(), schema_chain::Error>(())
+//! ```
+
+mod column;
+mod constraint;
+mod diff;
+mod index;
+mod loss;
+mod merge;
+mod objects;
+pub(crate) mod parse;
+mod prefix;
+mod scope;
+#[cfg(feature = "snapshot")]
+mod snapshot;
+mod table;
+mod types;
+mod validate;
+
+pub use column::Column;
+pub(crate) use column::Generated;
+pub(crate) use constraint::Rule;
+pub use constraint::{Constraint, OnChange};
+pub(crate) use diff::{Diff, TableDiff, in_dependency_order};
+pub use index::{Index, IndexKey};
+pub(crate) use merge::Leniency;
+pub(crate) use objects::{EnumType, Trigger, View};
+pub use table::Table;
+pub use types::Type;
+pub(crate) use types::{TypeText, widens};
+
+use crate::sql::{Dialect, Kind, Words};
+use crate::{Engine, Error, Result};
+
+/// Tables, views, triggers and enum types. `#__` in any name is the table prefix.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Schema {
+    /// The engine that it was read from. Its texts are then that engine's own, and what it leaves out is absent.
+    pub(crate) engine: Option<Engine>,
+    pub(crate) tables: Vec<Table>,
+    pub(crate) views: Vec<View>,
+    pub(crate) triggers: Vec<Trigger>,
+    pub(crate) enums: Vec<EnumType>,
+    pub(crate) excluded: Vec<String>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) drops_unlisted: bool,
+    pub(crate) allows_data_loss: bool,
+}
+
+impl Schema {
+    /// An empty schema.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a table, in place of any of its name.
+    #[must_use]
+    pub fn with_table(mut self, table: Table) -> Self {
+        self.set_table(table);
+        self
+    }
+
+    /// Adds a table, in place of any of its name.
+    pub fn set_table(&mut self, table: Table) -> &mut Self {
+        replace_or_push(&mut self.tables, table, |one, other| one.name == other.name);
+        self
+    }
+
+    /// Adds a view, in place of any of its name.
+    pub fn set_view(&mut self, name: &str, query: &str) -> &mut Self {
+        let view =
+            View { name: name.to_owned(), query: query.trim().trim_end_matches(';').to_owned(), ..View::default() };
+        replace_or_push(&mut self.views, view, |one, other| one.name == other.name);
+        self
+    }
+
+    /// Keeps synchronisation away from every table, view, trigger, index or constraint of this name, or from the
+    /// column `table.column`. `*` stands for any text.
+    pub fn exclude(&mut self, name: &str) -> &mut Self {
+        self.excluded.push(name.to_owned());
+        self
+    }
+
+    /// Makes synchronisation drop the tables, views, triggers and types under the prefix that this schema lacks.
+    pub fn drop_unlisted(&mut self) -> &mut Self {
+        self.drops_unlisted = true;
+        self
+    }
+
+    /// Lets synchronisation drop tables and columns, and change types in ways that can lose values.
+    pub fn allow_data_loss(&mut self) -> &mut Self {
+        self.allows_data_loss = true;
+        self
+    }
+
+    /// The tables.
+    pub fn tables(&self) -> &[Table] {
+        &self.tables
+    }
+
+    /// The table of this name.
+    pub fn table(&self, name: &str) -> Option<&Table> {
+        self.tables.iter().find(|table| table.name == name)
+    }
+
+    /// The table of this name, to be changed. It is an error if there is none.
+    pub fn table_mut(&mut self, name: &str) -> Result<&mut Table> {
+        let at = self.tables.iter().position(|table| table.name == name).ok_or_else(|| {
+            Error::usage(format!(
+                "there is no table `{name}`{}",
+                crate::plan::nearest(name, self.tables.iter().map(Table::name))
+            ))
+        })?;
+        Ok(&mut self.tables[at])
+    }
+
+    /// What the database has that a schema cannot express. Synchronisation leaves those things alone.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}
+
+/// Stands between a schema's or database's name and that of a foreign key's parent in it. A dot could be part of a name.
+pub(crate) const ELSEWHERE: &str = "\u{1f}";
+
+/// How one engine treats names and dependent objects.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rules {
+    pub engine: Engine,
+    pub dialect: Dialect,
+    /// The letter case of tables, views and triggers makes no difference.
+    pub folds_tables: bool,
+    /// Nor does that of columns, indexes and constraints.
+    pub folds_columns: bool,
+    /// The longest name, and how a name's length is counted.
+    pub name_limit: (usize, fn(&str) -> usize),
+    pub has_transactional_ddl: bool,
+    /// A foreign key must go while the key or the columns that it uses change.
+    pub keys_hold_columns: bool,
+    /// So must a view or a trigger.
+    pub views_hold_columns: bool,
+    /// Whether a column of the first kind can become one of the second with every value kept.
+    pub keeps_values: fn(&Column, &Column) -> bool,
+}
+
+impl Rules {
+    /// A table's name in the form in which two are compared.
+    pub fn table_key(&self, name: &str) -> String {
+        if self.folds_tables { name.to_lowercase() } else { name.to_owned() }
+    }
+
+    pub fn same_table(&self, one: &str, other: &str) -> bool {
+        one == other || (self.folds_tables && one.to_lowercase() == other.to_lowercase())
+    }
+
+    pub fn same_column(&self, one: &str, other: &str) -> bool {
+        one == other || (self.folds_columns && one.eq_ignore_ascii_case(other))
+    }
+
+    /// The names in a piece of SQL, in lower case.
+    pub fn names_in(&self, sql: &str) -> impl Iterator<Item = String> {
+        let names = Words::new(sql, self.dialect).filter(|word| matches!(word.kind, Kind::Word | Kind::Quoted));
+        names.map(|name| name.unquoted().to_lowercase())
+    }
+
+    pub fn mentions(&self, sql: &str, name: &str) -> bool {
+        let name = name.to_lowercase();
+        self.names_in(sql).any(|other| other == name)
+    }
+}
+
+fn replace_or_push<T>(items: &mut Vec<T>, item: T, is_same: impl Fn(&T, &T) -> bool) {
+    match items.iter_mut().find(|other| is_same(other, &item)) {
+        Some(place) => *place = item,
+        None => items.push(item),
+    }
+}

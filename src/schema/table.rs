@@ -1,0 +1,141 @@
+//! A table.
+
+use std::collections::BTreeMap;
+
+use super::{Column, Constraint, Index, Rules, replace_or_push};
+use crate::Engine;
+
+/// A table: what to create, or what a database has.
+///
+/// The `with_` methods build one, and the `set_` methods change one in place. Both replace a part of the same name.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[must_use]
+pub struct Table {
+    pub(crate) name: String,
+    pub(crate) columns: Vec<Column>,
+    pub(crate) constraints: Vec<Constraint>,
+    pub(crate) indexes: Vec<Index>,
+    pub(crate) options: BTreeMap<String, String>,
+    /// Options that have yet to be chosen by engine.
+    pub(crate) own_options: Vec<(Engine, String, String)>,
+    pub(crate) comment: Option<String>,
+    /// What it is, if that is more than this type can express: "a partitioned table".
+    pub(crate) beyond: Option<String>,
+}
+
+impl Table {
+    /// A table with no column yet.
+    pub fn new(name: &str) -> Self {
+        Self { name: name.to_owned(), ..Self::default() }
+    }
+
+    /// Adds a column.
+    pub fn with_column(mut self, column: Column) -> Self {
+        self.set_column(column);
+        self
+    }
+
+    /// Adds a key or a check.
+    pub fn with_constraint(mut self, constraint: Constraint) -> Self {
+        self.set_constraint(constraint);
+        self
+    }
+
+    /// Adds an index.
+    pub fn with_index(mut self, index: Index) -> Self {
+        self.set_index(index);
+        self
+    }
+
+    /// An option for one engine: `strict` or `without_rowid` (`true`) on SQLite; `unlogged` (`true`) or a storage
+    /// parameter on PostgreSQL; `engine`, `collation`, `row_format` and the like on MySQL.
+    pub fn with_option(mut self, engine: Engine, name: &str, value: &str) -> Self {
+        self.own_options.push((engine, name.to_lowercase(), value.to_owned()));
+        self
+    }
+
+    /// A comment. SQLite keeps none.
+    pub fn with_comment(mut self, text: &str) -> Self {
+        self.comment = Some(text.to_owned()).filter(|text| !text.is_empty());
+        self
+    }
+
+    /// Adds a column.
+    pub fn set_column(&mut self, column: Column) -> &mut Self {
+        replace_or_push(&mut self.columns, Column { table: self.name.clone(), ..column }, |one, other| {
+            one.name == other.name
+        });
+        self
+    }
+
+    /// Adds a key or a check.
+    pub fn set_constraint(&mut self, constraint: Constraint) -> &mut Self {
+        let is_same = |one: &Constraint, other: &Constraint| {
+            (one.is_primary_key() && other.is_primary_key()) || (one.name.is_some() && one.name == other.name)
+        };
+        replace_or_push(&mut self.constraints, constraint, is_same);
+        self
+    }
+
+    /// Adds an index. One name may have several, each [for its own engines](Index::only_on).
+    pub fn set_index(&mut self, index: Index) -> &mut Self {
+        replace_or_push(&mut self.indexes, index, |one, other| {
+            (&one.name, &one.engines) == (&other.name, &other.engines)
+        });
+        self
+    }
+
+    /// Takes out the column, index or constraint of this name.
+    pub fn remove(&mut self, name: &str) -> &mut Self {
+        self.columns.retain(|column| column.name != name);
+        self.indexes.retain(|index| index.name != name);
+        self.constraints.retain(|constraint| constraint.name() != Some(name));
+        self
+    }
+
+    /// Its name.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Its columns, in order.
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    /// The column of this name.
+    pub fn column(&self, name: &str) -> Option<&Column> {
+        self.columns.iter().find(|column| column.name == name)
+    }
+
+    /// Its keys and checks. On MySQL a unique key is among the indexes instead.
+    pub fn constraints(&self) -> &[Constraint] {
+        &self.constraints
+    }
+
+    /// Its indexes, but for those that stand behind constraints.
+    pub fn indexes(&self) -> &[Index] {
+        &self.indexes
+    }
+
+    pub(crate) fn find_column(&self, name: &str, rules: &Rules) -> Option<&Column> {
+        self.columns.iter().find(|column| rules.same_column(&column.name, name))
+    }
+
+    pub(crate) fn primary_key(&self) -> Option<&Constraint> {
+        self.constraints.iter().find(|constraint| constraint.is_primary_key())
+    }
+
+    pub(crate) fn foreign_keys(&self) -> impl Iterator<Item = &Constraint> {
+        self.constraints.iter().filter(|constraint| constraint.parent().is_some())
+    }
+
+    pub(crate) fn has_option(&self, name: &str) -> bool {
+        self.options.get(name).is_some_and(|value| value == "true")
+    }
+
+    pub(crate) fn rename(&mut self, name: String) {
+        self.columns.iter_mut().for_each(|column| column.table.clone_from(&name));
+        self.name = name;
+    }
+}
