@@ -338,7 +338,7 @@ pub(super) fn switch(updater: Updater, flag: bool, set: fn(Updater, bool) -> Upd
 /// Splits `NAME=REST`. An `=` inside a path or a URL comes after a `/` or `:`.
 fn labelled(given: &str) -> (Option<&str>, &str) {
     match given.split_once('=') {
-        Some((name, rest)) if !name.contains(['/', '\\', ':']) => (Some(name), rest),
+        Some((name, rest)) if !name.contains(['/', '\\', ':']) && !rest.contains(" password=") => (Some(name), rest),
         _ => (None, given),
     }
 }

@@ -140,6 +140,21 @@ pub(crate) trait Effects {
 
     fn effect(&mut self, sql: &str) -> Result<Effect>;
 
+    /// Whether a statement works only once the step's earlier ones are committed.
+    fn needs_commit_before(&self, _sql: &str) -> bool {
+        false
+    }
+
+    /// Whether the step has switched autocommit off, so that its ROLLBACK needs no BEGIN.
+    fn has_implicit_begin(&self) -> bool {
+        false
+    }
+
+    /// The step has said COMMIT, which may be carried out later. What was to last until then ends now.
+    fn end_own_transaction(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Runs a step's statement.
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer>;
 

@@ -99,8 +99,13 @@ pub(super) fn crypto_provider() -> rustls::crypto::CryptoProvider {
 }
 
 pub(super) fn malformed() -> Error {
-    Error::usage("the database URL is malformed, or has an option that the driver does not know")
+    Error::usage("the database URL is malformed")
         .remedy("write it as ENGINE://USER:PASSWORD@HOST:PORT/DATABASE, with / ? # and @ in the password as %2F %3F %23 and %40")
+}
+
+pub(super) fn unknown_option(option: &str) -> Error {
+    Error::usage(format!("the driver does not know the URL's option `{option}`"))
+        .remedy("remove it; --init-sql can make most settings")
 }
 
 pub(super) fn unreachable(server: &str, error: &dyn std::error::Error) -> Error {

@@ -42,14 +42,16 @@ impl Db<'_> {
                 Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(place)
             );
         }
-        let (question, next) =
-            (Question::Write(work.state.mark.done), work.state.mark.after("backfill", Some(&format!("{table}.{key}"))));
+        let (question, next) = (
+            Question::Write(work.state.mark.done),
+            work.state.mark.after("backfill", Some(&format!("{table}.{key}")), &[]),
+        );
         if work.state.replay.is_active() {
             work.skip(next, place)?;
             return Ok(work.state.replay.answers.take(question).transpose()?.map_or(0, |answer| answer.count));
         }
         let from = match std::mem::take(&mut work.state.replay.bookmark).split(' ').collect::<Vec<_>>()[..] {
-            [digest, rows, last] if digest == format!("{:x}", next.digest) => rows.parse().ok().zip(decode(last)),
+            [digest, rows, last] if digest == format!("{:x}", next.texts()) => rows.parse().ok().zip(decode(last)),
             [_, _, _] => return Err(super::replay::edited().at(place)),
             _ => None,
         };
@@ -57,7 +59,7 @@ impl Db<'_> {
         work.guarded(|work| if from.is_none() { work.checkpoint(None, "") } else { work.pay_owed(Effect::Plain) })?;
 
         work.state.in_batch = true;
-        let walked = self.walk(&table, &key, size, from, next.digest, &mut batch);
+        let walked = self.walk(&table, &key, size, from, next.texts(), &mut batch);
         let work = self.work("backfill")?;
         work.state.in_batch = false;
         // Half a batch must not be committed by a step that ignores the error.

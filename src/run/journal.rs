@@ -4,15 +4,17 @@
 //! is true exactly if the statements took effect. A statement that commits by itself cannot carry one, so the
 //! note before it states the intent, with a witness by which recovery can tell whether it ran.
 
+use super::answers::encode;
 use super::ledger::Ledger;
 use crate::engine::{Connection, Verdict, Witness};
-use crate::value::{hex, unhex};
-use crate::{Error, ErrorKind, Result, Row, Step};
+use crate::value::{digest, hex, unhex};
+use crate::{Error, ErrorKind, Result, Row, Step, Value};
 
-/// A place in a step: a count of statements, and a hash of their texts.
+/// A place in a step: a count of statements, and what they were.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Mark {
     pub done: u64,
+    /// A running hash of their texts in the upper half, and the sum of their parameters' hashes in the lower.
     pub digest: u128,
 }
 
@@ -20,8 +22,15 @@ impl Mark {
     /// The digest of a note whose statements may have been edited.
     pub const ANY: u128 = 0;
 
-    pub fn after(self, sql: &str, input: Option<&str>) -> Self {
-        Self { done: self.done + 1, digest: crate::value::digest(self.digest, &[sql, input.unwrap_or_default()]) }
+    pub fn after(self, sql: &str, input: Option<&str>, params: &[Value]) -> Self {
+        let texts = digest(self.texts(), &[sql, input.unwrap_or_default()]) >> 64;
+        // A sum, so that a loop over a hash map may take another order, as long as it takes the same rows.
+        let own = params.iter().fold(0, |hash, value| digest(hash, &[&encode(value)])) as u64;
+        Self { done: self.done + 1, digest: texts << 64 | u128::from((self.digest as u64).wrapping_add(own)) }
+    }
+
+    pub fn texts(self) -> u128 {
+        self.digest >> 64
     }
 }
 

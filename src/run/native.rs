@@ -59,7 +59,7 @@ impl Db<'_> {
             Link::Plain(connection) => return call(*connection),
             Link::Step(work) => work,
         };
-        let next = work.state.mark.after(LABEL, None);
+        let next = work.state.mark.after(LABEL, None, &[]);
         let result = work.guarded(|work| {
             if work.state.replay.is_active() {
                 return Err(Error::new(ErrorKind::Unresolved, "this update is half applied, and code that uses the driver's own connection cannot be skipped")

@@ -69,7 +69,9 @@ impl Db<'_> {
         let Some(Some((.., releases))) = found.get(own) else { return Ok(false) };
         self.releases.extend_from_slice(releases);
         for (work, (start, end, _)) in self.works().zip(found).filter_map(|(work, found)| Some((work, found?))) {
-            if work.state.mark != start && !work.state.replay.accepts_edits() {
+            if (work.state.mark.done, work.state.mark.texts()) != (start.done, start.texts())
+                && !work.state.replay.accepts_edits()
+            {
                 return work.guarded(|_| Err(replay::edited().with_fault(Some(Fault::RolledBack))));
             }
             work.state.mark = end;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::answers::Recorded;
 use super::journal::{Mark, Note};
 use crate::sql::{Kind, Words};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, Value};
 
 #[derive(Default)]
 pub(super) struct Replay {
@@ -16,6 +16,8 @@ pub(super) struct Replay {
     pub answers: Recorded,
     /// How far the backfill had come that follows the last mark.
     pub bookmark: String,
+    /// The skipped statements were given other parameters this time: the time of day, say, or other rows.
+    had_other_params: bool,
     /// The temporary tables that skipped statements made, which went with their connection.
     lost_tables: Vec<String>,
 }
@@ -38,6 +40,21 @@ impl Replay {
         !self.marks.is_empty()
     }
 
+    /// Whether the database is further on than the step: by skipped statements, or by a backfill's batches.
+    pub fn is_behind(&self) -> bool {
+        self.is_active() || !self.bookmark.is_empty()
+    }
+
+    /// What differed in the skipped part can reach the rest only through parameters, such as the next row of a loop.
+    pub fn refuse_other_params(&self, params: &[Value]) -> Result<()> {
+        if params.is_empty() || !self.had_other_params {
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::Edited, "this update is half applied, and its finished statements now have other parameters")
+            .ending_step()
+            .remedy("finish or undo it by hand, and run `resolve` (Updater::resolve). Walk large tables with `db.backfill`, and put random values inside `db.step`"))
+    }
+
     pub fn accepts_edits(&self) -> bool {
         self.marks.front().is_none_or(|mark| mark.digest == Mark::ANY)
     }
@@ -47,11 +64,14 @@ impl Replay {
         let since = self.since.get_or_insert_with(|| place.to_string());
         match self.marks.front() {
             Some(mark) if mark.done > reached.done => return Ok(()),
-            Some(mark) if mark.digest != reached.digest && mark.digest != Mark::ANY => {
+            Some(mark) if mark.texts() != reached.texts() && mark.digest != Mark::ANY => {
                 let place = place.to_string();
                 return Err(edited().at(if *since == place { place } else { format!("{since} to {place}") }));
             }
-            _ => self.jump(reached),
+            mark => {
+                self.had_other_params |= mark.is_some_and(|mark| ![Mark::ANY, reached.digest].contains(&mark.digest));
+                self.jump(reached);
+            }
         }
         Ok(())
     }
@@ -98,7 +118,7 @@ impl Replay {
     /// To be called at the step's end.
     pub fn finish(&self) -> Result<()> {
         match &self.since {
-            _ if !self.is_active() => Ok(()),
+            _ if !self.is_behind() => Ok(()),
             Some(place) => Err(edited().at(place)),
             None => Err(edited()),
         }

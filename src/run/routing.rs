@@ -81,7 +81,7 @@ impl<'a> Db<'a> {
     }
 
     pub(super) fn is_skipping(&self) -> bool {
-        self.links.iter().any(|(_, link)| matches!(link, Link::Step(work) if work.state.replay.is_active()))
+        self.links.iter().any(|(_, link)| matches!(link, Link::Step(work) if work.state.replay.is_behind()))
     }
 
     pub(super) fn works(&mut self) -> impl Iterator<Item = &mut Work<'a>> {

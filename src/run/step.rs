@@ -74,9 +74,16 @@ impl Run<'_> {
             db.at = database;
             record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
         });
-        if result.is_err() {
+        let result = result.map_err(|error| {
+            let is_in_doubt = db.works().any(|work| work.state.in_doubt && work.manner.resumes && work.state.owed.is_none());
             db.works().for_each(|work| warn_of(work.abandon()));
-        }
+            match error.fault() {
+                Some(Fault::Partial | Fault::RolledBack) if is_in_doubt => {
+                    error.remedy("part of this statement is committed: finish or undo it by hand, and run `resolve` (Updater::resolve)")
+                }
+                _ => error,
+            }
+        });
         self.synchronized = db.synchronized;
         result
     }
@@ -90,6 +97,7 @@ impl Run<'_> {
                 "mend the cause and run again; what this step has committed is in the journal, and will not run twice"
             }
             false if error.kind() == ErrorKind::Connection => "run again once the database answers",
+            false if !self.stores[database].connection.rules().has_transactional_ddl => "mend the cause and run again",
             false => "mend the cause and run again; this step was rolled back",
         };
         error.remedy(remedy)

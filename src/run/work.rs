@@ -77,7 +77,10 @@ impl Work<'_> {
     /// Runs a query that changes nothing. While any part of the step is being skipped, it is answered as before.
     pub fn read(&mut self, order: &Order<'_>, skipping: bool) -> Result<Answer> {
         let question = Question::Read(self.state.mark.done, digest(0, &[order.text]));
-        if let Some(answer) = skipping.then(|| self.state.replay.answers.take(question)).flatten() {
+        // Nothing has run since a later read, so it may as well see the present. But one with no FROM may be a call that writes.
+        let may_replay = skipping
+            || (self.state.notes > 0 && !Words::new(order.text, self.connection.dialect()).mentions(&["FROM"]));
+        if let Some(answer) = may_replay.then(|| self.state.replay.answers.take(question)).flatten() {
             return answer;
         }
         let answer = self.guarded(|work| {
@@ -93,8 +96,10 @@ impl Work<'_> {
 
     /// Runs any other statement, or skips it if an earlier run has.
     pub fn write(&mut self, order: &Order<'_>) -> Result<Answer> {
-        let (question, next) =
-            (Question::Write(self.state.mark.done), self.state.mark.after(order.text, order.call.input));
+        let (question, next) = (
+            Question::Write(self.state.mark.done),
+            self.state.mark.after(order.text, order.call.input, order.call.params),
+        );
         if self.state.replay.is_active() {
             let words = Words::new(order.call.sql, self.connection.dialect());
             self.state.replay.note_tables(words.clone());
@@ -162,6 +167,7 @@ impl Work<'_> {
             // The backfill that was under way here is gone.
             return Err(super::replay::edited().ending_step());
         }
+        self.state.replay.refuse_other_params(order.call.params)?;
         self.refuse_lost_tables(order)?;
         self.prepare_to_write()?;
         let lesson = self.lessons.get(&next.done).copied();
@@ -173,14 +179,18 @@ impl Work<'_> {
             return Err(Error::usage("a backfill's batch is one transaction, and this statement would end it")
                 .remedy("run it before or after the backfill"));
         }
-        if lesson == Some(Fault::WantsCommit) {
-            self.state.owed = Some(Effect::Commit);
+        if !self.state.in_batch
+            && (lesson == Some(Fault::WantsCommit) || self.connection.needs_commit_before(order.call.sql))
+        {
+            self.state.owed = Some(Effect::Opaque);
         }
         self.pay_owed(effect)?;
         let answer = match effect {
-            Effect::Begin | Effect::Commit | Effect::Rollback => self.steer(effect).map(|()| Answer::default()),
+            Effect::Begin | Effect::Commit | Effect::Rollback => self.steer(effect, order).map(|()| Answer::default()),
             Effect::Savepoint => {
-                self.state.own_transaction.get_or_insert(false);
+                if self.state.own_transaction.is_none() {
+                    self.steer(Effect::Begin, order)?;
+                }
                 self.send(order, Effect::Plain)
             }
             Effect::Plain | Effect::Setting => self.send(order, effect),
@@ -244,14 +254,18 @@ impl Work<'_> {
     }
 
     /// The step's own BEGIN is a savepoint, so that a COMMIT at its end can be the one that records it.
-    fn steer(&mut self, effect: Effect) -> Result<()> {
+    fn steer(&mut self, effect: Effect, order: &Order<'_>) -> Result<()> {
         self.open()?;
-        match (effect, self.state.own_transaction.take()) {
+        let own = self.state.own_transaction.take().or(self.connection.has_implicit_begin().then_some(false));
+        match (effect, own) {
             (Effect::Begin, _) => {
                 self.connection.batch("SAVEPOINT schema_chain_own")?;
                 self.state.own_transaction = Some(true);
             }
-            (Effect::Commit, _) => self.state.owed = Some(Effect::Commit),
+            (Effect::Commit, _) => {
+                self.connection.end_own_transaction()?;
+                self.state.owed = Some(Effect::Commit);
+            }
             (_, Some(true)) => drop(self.connection.batch("ROLLBACK TO SAVEPOINT schema_chain_own")?),
             (_, Some(false)) => {
                 self.state.is_open = false;
@@ -261,6 +275,9 @@ impl Work<'_> {
                 return Err(Error::in_source("this ROLLBACK has no BEGIN")
                     .remedy("put BEGIN before the statements that it is to undo"));
             }
+        }
+        if Words::new(order.call.sql, self.connection.dialect()).has("AND CHAIN") {
+            self.state.own_transaction = own.filter(|_| effect == Effect::Rollback).or(Some(false));
         }
         Ok(())
     }

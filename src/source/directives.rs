@@ -18,7 +18,7 @@ pub(super) struct Header {
     pub database: Option<String>,
     /// A version, and the release to upgrade through.
     pub deleted: Option<(String, String)>,
-    is_goose: bool,
+    has_halves: bool,
 }
 
 /// The parts of a file that go up and down.
@@ -48,8 +48,8 @@ impl Header {
                 let comment = comment.trim_start_matches(['-', '#']).trim();
                 if comment == "no-transaction" {
                     header.no_transaction = true;
-                } else if goose_mark(line).is_some() {
-                    header.is_goose = true;
+                } else if half_mark(line).is_some() {
+                    header.has_halves = true;
                 } else if !is_described && !comment.is_empty() {
                     header.description.extend([if header.description.is_empty() { "" } else { "\n" }, comment]);
                 }
@@ -114,16 +114,19 @@ impl Header {
         Ok(())
     }
 
-    /// goose keeps both ways in one file, and its marks may stand anywhere.
+    /// goose, sql-migrate and dbmate keep both ways in one file, and their marks may stand anywhere.
     pub fn halves(&mut self, text: &str) -> Halves {
         let (mut up, mut down) = (None, None);
-        for (at, line) in lines(if self.is_goose { text } else { "" }) {
-            match goose_mark(line).as_deref() {
+        for (at, line) in lines(if self.has_halves { text } else { "" }) {
+            let Some(mark) = half_mark(line) else { continue };
+            match mark.split(' ').next() {
                 Some("up") => up = up.or(Some(at)),
                 Some("down") => down = down.or(Some(at)),
-                Some("no transaction") => self.no_transaction = true,
                 _ => {}
             }
+            self.no_transaction |= down.is_none()
+                && ["no transaction", "notransaction", "transaction:false"].iter().any(|words| mark.contains(words));
+            self.no_transaction |= mark == "no transaction";
         }
         match (up, down) {
             (Some(up), Some(down)) if down < up => Halves { up: up..text.len(), down: Some(down..up) },
@@ -133,8 +136,12 @@ impl Header {
     }
 }
 
-fn goose_mark(line: &str) -> Option<String> {
-    Some(line.trim_start().strip_prefix("--")?.trim_start().strip_prefix("+goose")?.trim().to_ascii_lowercase())
+fn half_mark(line: &str) -> Option<String> {
+    let comment = line.trim_start().strip_prefix("--")?.trim_start();
+    ["+goose", "+migrate", "migrate:"]
+        .iter()
+        .find_map(|start| comment.strip_prefix(start))
+        .map(|mark| mark.trim().to_ascii_lowercase())
 }
 
 fn update_type(word: &&str) -> Result<UpdateType> {

@@ -46,6 +46,10 @@ pub(super) enum Role {
 pub(super) fn parse(path: &str) -> Option<Named<'_>> {
     let (mut folders, file) =
         path.rsplit_once('/').map_or((Vec::new(), path), |(folders, file)| (folders.split('/').collect(), file));
+    // A Joomla extension's `sql` folder has its install scripts beside `updates/mysql`.
+    if matches!(folders[..], ["updates", engine] if Engine::from_word(engine).is_some()) {
+        folders.remove(0);
+    }
     let folder_engine = folders.first().and_then(|first| Engine::from_word(first));
     folders.drain(..usize::from(folder_engine.is_some()));
     let mut named = Named {

@@ -27,6 +27,10 @@ impl<'a> Body<'a> {
         Self { rules, possible: None, blocks: Vec::new(), parentheses: 0, previous: None }
     }
 
+    pub fn is_possible(&self) -> bool {
+        self.possible == Some(true)
+    }
+
     pub fn is_open(&self) -> bool {
         !self.blocks.is_empty() || (self.rules == Bodies::Atomic && self.parentheses > 0)
     }
@@ -62,8 +66,14 @@ impl<'a> Body<'a> {
             Bodies::Compound if self.follows(&["END"]) => None,
             Bodies::Compound if token.is("BEGIN") => (!self.is_a_name(&ahead())).then_some(Block::Begin),
             Bodies::Compound if token.is("CASE") => Some(Block::Case),
-            Bodies::Compound => (token.is_any(FLOW) && is_flow(token, ahead())).then_some(Block::Flow),
+            Bodies::Compound => (token.is_any(FLOW) && self.is_flow(token, ahead())).then_some(Block::Flow),
         }
+    }
+
+    fn is_flow(&self, token: Token<'_>, ahead: Words<'_>) -> bool {
+        let in_branch = self.blocks.last() == Some(&Block::Flow) && self.follows(&["THEN", "ELSE", "DO"]);
+        let starts_statement = in_branch || self.follows(&[";", "BEGIN", "ROW", "LOOP"]);
+        starts_statement || (!self.follows(&["ADD", "COLUMN", "INDEX", "KEY"]) && looks_like_flow(token, ahead))
     }
 
     /// `begin` is not reserved, so columns and variables have that name.
@@ -91,20 +101,25 @@ impl<'a> Body<'a> {
 }
 
 fn can_have_body<'a>(rules: Bodies, first: Token<'a>, ahead: impl Fn() -> Words<'a>) -> bool {
-    const ROUTINES: &[&str] = &["PROCEDURE", "FUNCTION", "TRIGGER", "EVENT"];
+    const ROUTINES: &[&str] = &["PROCEDURE", "FUNCTION", "TRIGGER", "EVENT", "PACKAGE"];
     const OTHERS: &[&str] = &["TABLE", "VIEW", "INDEX", "DATABASE", "SCHEMA", "USER", "ROLE", "SEQUENCE", ";"];
     match rules {
         Bodies::Atomic => first.is("CREATE"),
         _ if first.is_any(&["CREATE", "ALTER"]) => {
             ahead().find(|word| word.is_any(ROUTINES) || word.is_any(OTHERS)).is_some_and(|word| word.is_any(ROUTINES))
         }
-        Bodies::Compound => first.is_any(FLOW) || first.is("CASE") || (first.is("BEGIN") && ahead().at(&["NOT"])),
+        Bodies::Compound => {
+            first.is_any(FLOW)
+                || first.is_any(&["CASE", "FOR", "DECLARE"])
+                || ahead().at(&[":"])
+                || (first.is("BEGIN") && ahead().at(&["NOT"]))
+        }
         Bodies::Triggers => false,
     }
 }
 
 /// Tells the statements from `IF EXISTS name` and from the functions `IF(a, b, c)` and `REPEAT(s, n)`.
-fn is_flow(token: Token<'_>, mut ahead: Words<'_>) -> bool {
+fn looks_like_flow(token: Token<'_>, mut ahead: Words<'_>) -> bool {
     if token.is("IF") && ahead.eat_any(&["EXISTS", "NOT EXISTS"]).is_some() {
         return ahead.at(&["("]);
     }

@@ -143,7 +143,12 @@ impl<'a> Lexer<'a> {
         }
         let before = &self.text[..self.at];
         if self.dialect.hash_operators {
-            before.ends_with(['\n', '\r']) && !after.starts_with(b">") && !after.starts_with(b"- '")
+            let operand = after.strip_prefix(b"-").map(<[u8]>::trim_ascii_start);
+            let removes_path = operand.is_some_and(|rest| {
+                matches!(rest, [b'\'' | b'(' | b'?' | b'$', ..])
+                    || rest.get(..6).is_some_and(|word| word.eq_ignore_ascii_case(b"ARRAY["))
+            });
+            before.ends_with(['\n', '\r']) && !after.starts_with(b">") && !removes_path
         } else {
             before.trim_end_matches([' ', '\t']).ends_with(['\n', '\r'])
         }

@@ -28,11 +28,12 @@ pub(crate) fn blot(answer: &str, secret: &str) -> String {
         // So short a text occurs in ordinary words too.
         return answer.replace(&format!("'{secret}'"), "'***'").replace(&format!("\"{secret}\""), "\"***\"");
     };
-    let (mut out, mut rest) = (String::new(), answer);
+    let answer = answer.replace(secret, "***");
+    let (mut out, mut rest) = (String::new(), answer.as_str());
     while let Some(at) = rest.find(&secret[..length]) {
         let same: usize =
             rest[at..].chars().zip(secret.chars()).take_while(|(a, b)| a == b).map(|(a, _)| a.len_utf8()).sum();
-        let is_quoted = same == secret.len() || rest[..at].ends_with(['\'', '"']);
+        let is_quoted = rest[..at].ends_with(['\'', '"']);
         out += &rest[..at];
         out += if is_quoted { "***" } else { &rest[at..at + same] };
         rest = &rest[at + same..];

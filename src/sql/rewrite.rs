@@ -24,8 +24,8 @@ pub(crate) fn render<'a>(sql: &'a str, dialect: Dialect, prefix: &str, has_param
             }
             Kind::Dollar if holds_code => out.push_str(&prefix_body(token.text, dialect, prefix)),
             // Only MySQL knows `#` comments, and only PostgreSQL ends a comment at a lone carriage return.
-            Kind::Comment if token.text.starts_with('#') => {}
-            Kind::Comment if token.text.starts_with("--") && sql[token.end()..].starts_with('\r') => {}
+            Kind::Comment if token.text.starts_with('#') && !dialect.hash_comments => {}
+            Kind::Comment if !token.text.starts_with("/*") && sql[token.end()..].starts_with('\r') => {}
             // `??` is the way to write PostgreSQL's `?` operator beside parameters.
             Kind::Mark if numbered && token.is("?") && tokens.next_if(|next| next.is("?")).is_none() => {
                 placeholders += 1;

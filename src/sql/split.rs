@@ -89,23 +89,23 @@ impl<'a> Splitter<'a> {
             if self.client_command(token, span.is_none())? {
                 continue;
             }
-            let delimiter = self.delimiter_in(token).filter(|_| !body.is_open());
-            let end = delimiter.unwrap_or(token.end());
+            let delimiter = self.delimiter_in(token, &body);
+            let end = delimiter.as_ref().map_or(token.end(), |delimiter| delimiter.start);
             if end > token.start {
                 span = Some(span.map_or(token.start, |span| span.start)..end);
                 can_fail = false;
             }
-            if let Some(at) = delimiter {
-                self.lexer.restart(at + self.delimiter.len());
+            if let Some(delimiter) = delimiter {
+                self.lexer.restart(delimiter.end);
                 if let Some(span) = span {
-                    return self.statement(span, can_fail, at + 1).map(Some);
+                    return self.statement(span, can_fail, delimiter.end).map(Some);
                 }
-            } else if self.delimiter == ";" && token.is_code() {
+            } else if token.is_code() {
                 body.follow(token, &self.lexer);
             }
         }
         match span {
-            Some(span) if body.is_open() || self.lexer.is_gated() => Err(self
+            Some(span) if (self.delimiter == ";" && body.is_open()) || self.lexer.is_gated() => Err(self
                 .error(span.start, "the statement that starts here is still open at the end")
                 .remedy("add the END, closing parenthesis or */ that it lacks")),
             Some(span) => self.statement(span, can_fail, self.script.text.len()).map(Some),
@@ -113,17 +113,19 @@ impl<'a> Splitter<'a> {
         }
     }
 
-    /// A delimiter of the file's own may be glued to a word, as in `END$$`.
-    fn delimiter_in(&self, token: Token<'_>) -> Option<usize> {
-        let text = self.script.text.as_bytes();
-        match token.kind {
-            _ if self.lexer.is_gated() => None,
-            Kind::Mark if self.delimiter == ";" => (token.text == ";").then_some(token.start),
-            Kind::Word | Kind::Mark if self.delimiter != ";" => {
-                (token.start..token.end()).find(|&at| text[at..].starts_with(self.delimiter.as_bytes()))
-            }
-            _ => None,
+    /// A delimiter of the file's own may be glued to a word, as in `END$$`. Beside it, a semicolon still ends a
+    /// statement that can have no body: the server would run both, and we must know of each.
+    fn delimiter_in(&self, token: Token<'_>, body: &Body<'_>) -> Option<Range<usize>> {
+        if self.lexer.is_gated() || !matches!(token.kind, Kind::Word | Kind::Mark) {
+            return None;
         }
+        let semicolon = (token.text == ";").then(|| token.start..token.end());
+        if self.delimiter == ";" {
+            return semicolon.filter(|_| !body.is_open());
+        }
+        let own = (token.start..token.end())
+            .find(|&at| self.script.text.as_bytes()[at..].starts_with(self.delimiter.as_bytes()));
+        own.map(|at| at..at + self.delimiter.len()).or(semicolon.filter(|_| !body.is_possible()))
     }
 
     fn statement(&mut self, span: Range<usize>, can_fail: bool, after: usize) -> Result<Statement<'a>> {

@@ -21,7 +21,7 @@ const STATEMENTS: [&[&str]; 3] = [
         "CREATE FUNCTION f() RETURNS int BEGIN ATOMIC SELECT CASE WHEN true THEN 1 END; SELECT 1 AS end; END",
         "CREATE PROCEDURE p() BEGIN ATOMIC END",
         "CREATE RULE r AS ON INSERT TO t DO (SELECT 1; SELECT 2)",
-        "SELECT j\n#>> '{a}', 5 # 3",
+        "SELECT j\n#>> '{a}', 5 # 3, j\n#-'{a}'",
     ],
     &[
         "SELECT 'a\\';', \"b\\\";\", `c;`, 5--1",
@@ -31,6 +31,8 @@ const STATEMENTS: [&[&str]; 3] = [
         "CREATE DEFINER = a@b PROCEDURE IF NOT EXISTS p() l: BEGIN DECLARE EXIT HANDLER FOR 1 BEGIN END; DROP TABLE IF EXISTS a; \
          REPEAT SELECT begin, end FROM t; UNTIL 1 END REPEAT; CASE 1 WHEN 1 THEN LEAVE l; END CASE; \
          IF NOT EXISTS (SELECT 1) THEN m: LOOP LEAVE m; END LOOP m; END IF; FOR i IN 1..2 DO DO 1; END FOR; END l",
+        "CREATE TRIGGER t BEFORE UPDATE ON a FOR EACH ROW IF (NEW.i, NEW.j) <> (OLD.i, OLD.j) THEN SET NEW.i = 1; END IF",
+        "CREATE PROCEDURE p() BEGIN ALTER TABLE t ADD COLUMN IF NOT EXISTS (k INT); END",
         "BEGIN NOT ATOMIC SELECT 1; END",
         "CREATE EVENT e ON SCHEDULE EVERY 1 DAY DO BEGIN DO 1; END",
         "CREATE TABLE event (begin INT)",
@@ -129,6 +131,15 @@ fn a_script_can_change_whether_backslashes_escape() {
         "SET @old = @@sql_mode, sql_mode = 'NO_BACKSLASH_ESCAPES'; SELECT 'c:\\'; SET sql_mode = @old; SELECT '\\';'";
     assert_eq!(split(script, mysql::DIALECT).len(), 4);
     assert_eq!(split("SET standard_conforming_strings = off; SELECT '\\';'", postgres::DIALECT).len(), 2);
+}
+
+#[test]
+fn a_delimiter_of_the_files_own_does_not_hide_plain_statements() {
+    let script = "DELIMITER $$\nDROP PROCEDURE p; CREATE PROCEDURE p() BEGIN DO 1; END$$\nDO 2; DO 3";
+    assert_eq!(
+        split(script, mysql::DIALECT),
+        ["DROP PROCEDURE p", "CREATE PROCEDURE p() BEGIN DO 1; END", "DO 2", "DO 3"]
+    );
 }
 
 #[test]

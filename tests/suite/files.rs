@@ -66,7 +66,7 @@ fn a_file_for_this_engine_wins(db: TestDb) {
 
 fn a_files_own_rollback_undoes_only_its_transaction(db: TestDb) {
     let sql = "CREATE TABLE t (n INTEGER); INSERT INTO t VALUES (1);
-               BEGIN; INSERT INTO t VALUES (2); ROLLBACK;
+               BEGIN; INSERT INTO t VALUES (2); ROLLBACK; SAVEPOINT bare; INSERT INTO t VALUES (6); ROLLBACK;
                BEGIN; INSERT INTO t VALUES (3); SAVEPOINT s; INSERT INTO t VALUES (4); ROLLBACK TO s; COMMIT;
                INSERT INTO t SELECT n FROM gate;";
     let folder = Folder::with(&[("1_t.sql", sql)]);
@@ -82,6 +82,7 @@ fn every_mark_of_no_transaction_commits_each_statement(db: TestDb) {
         ("1_t.sql", "-- schema-chain: no-transaction", ("README", "")),
         ("1_t.sql", "-- no-transaction", ("README", "")),
         ("1_t.sql", "-- +goose NO TRANSACTION\n-- +goose Up", ("README", "")),
+        ("1_t.sql", "-- migrate:up transaction:false", ("README", "")),
         ("20240101_t/up.sql", "", ("20240101_t/metadata.toml", "run_in_transaction = false # needed")),
         ("V1__t.sql", "", ("V1__t.sql.conf", "executeInTransaction=false")),
     ];
@@ -93,7 +94,7 @@ fn every_mark_of_no_transaction_commits_each_statement(db: TestDb) {
             refused(folder.updater().prefix(format!("m{at}_")).ensure_current(&db.url), ErrorKind::Sql, &["absent"]);
         }
     }
-    assert_eq!(db.rows("SELECT n FROM t ORDER BY n"), ["0", "1", "2", "3", "4"]);
+    assert_eq!(db.rows("SELECT n FROM t ORDER BY n"), ["0", "1", "2", "3", "4", "5"]);
 }
 
 fn a_client_command_is_refused_by_name(db: TestDb) {
@@ -147,15 +148,16 @@ fn an_install_script_records_its_updates_releases(db: TestDb) {
 
 fn statements_that_need_a_commit_are_found_out(db: TestDb) {
     let folder = Folder::with(&[
-        ("1_t.sql", "CREATE TYPE mood AS ENUM ('sad'); CREATE TABLE t (m mood);"),
+        ("1_t.sql", "CREATE TYPE mood AS ENUM ('sad'); CREATE TABLE t (id serial, m mood);"),
         (
             "2_enum.sql",
-            "INSERT INTO t VALUES ('sad'); ALTER TYPE mood ADD VALUE 'fine'; INSERT INTO t VALUES ('fine');",
+            "INSERT INTO t (m) VALUES ('sad'); ALTER TYPE mood ADD VALUE 'fine'; INSERT INTO t (m) VALUES ('fine');",
         ),
-        ("3_commits.sql", "DO $$ BEGIN INSERT INTO t VALUES ('fine'); COMMIT; END $$; VACUUM t; CLUSTER;"),
+        ("3_commits.sql", "DO $$ BEGIN COMMIT; INSERT INTO t (m) VALUES ('fine'); END $$; VACUUM t; CLUSTER;"),
+        ("4_hidden.sql", "ALTER TYPE mood ADD VALUE 'glad'; INSERT INTO t VALUES (4, ('gl' || 'ad')::mood);"),
     ]);
     folder.updater().ensure_current(&db.url).unwrap();
-    assert_eq!(db.rows("SELECT m FROM t ORDER BY m"), ["sad", "fine", "fine"]);
+    assert_eq!(db.rows("SELECT * FROM t ORDER BY id"), ["1|sad", "2|fine", "3|fine", "4|glad"]);
 }
 
 fn the_prefix_reaches_sequences_and_routine_bodies(db: TestDb) {

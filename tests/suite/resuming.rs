@@ -5,7 +5,8 @@ use schema_chain::{Db, ErrorKind, Resolution, Result, schema_update};
 use crate::support::{Cut, Folder, Proxy, TestDb, chain, refused};
 
 on_engines! {
-    every: [a_function_takes_the_same_path_when_it_resumes, a_backfill_goes_on_with_the_batch_that_failed, each_resolution_of_an_edit_is_honoured],
+    every: [a_function_takes_the_same_path_when_it_resumes, a_backfill_goes_on_with_the_batch_that_failed, each_resolution_of_an_edit_is_honoured,
+        a_loop_that_resumes_on_other_rows_is_refused],
     postgres: [settings_hold_when_a_step_resumes, a_block_that_fails_after_its_own_commit_needs_resolving],
     mysql: [
         a_long_loop_writes_no_notes,
@@ -48,6 +49,9 @@ fn a_function_takes_the_same_path_when_it_resumes(db: TestDb) {
 #[schema_update(1, chain = "walk")]
 fn walk(db: &mut Db) -> Result<()> {
     db.execute("UPDATE words SET n = 10", ())?;
+    if db.query_value::<i64>("SELECT MAX(n) FROM words", ())? > 10 {
+        return Ok(());
+    }
     let rows = db.backfill("words", "word", 2, |db, first, last| {
         db.execute("UPDATE words SET n = n + 1 WHERE word BETWEEN ? AND ?", (first, last))?;
         if *first == "e".into() { db.execute_script("SELECT * FROM gate") } else { Ok(()) }
@@ -63,6 +67,24 @@ fn a_backfill_goes_on_with_the_batch_that_failed(db: TestDb) {
     assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal"), ["2"], "batches share one note");
     fail_once_at_the_gate(&db, &chain("walk"));
     assert_eq!(db.rows("SELECT n FROM words ORDER BY word"), ["11", "11", "11", "11", "11", "5"]);
+}
+
+/// Its query's answer is too large to be kept, and has lost the rows that are done.
+#[schema_update(1, chain = "shrinking", no_transaction)]
+fn shrinking(db: &mut Db) -> Result<()> {
+    for row in db.query("SELECT id, ? FROM t WHERE n IS NULL ORDER BY id", ["x".repeat(600_000)])? {
+        db.execute("UPDATE t SET n = 1 WHERE id = ?", [row.get::<i64>(0)?])?;
+        db.query("SELECT * FROM gate", ())?;
+    }
+    Ok(())
+}
+
+fn a_loop_that_resumes_on_other_rows_is_refused(db: TestDb) {
+    db.run("CREATE TABLE t (id INTEGER, n INTEGER); INSERT INTO t (id) VALUES (1), (2), (3)");
+    refused(chain("shrinking").ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
+    db.run("CREATE TABLE gate (n INTEGER)");
+    refused(chain("shrinking").ensure_current(&db.url), ErrorKind::Edited, &["other parameters", "backfill"]);
+    assert_eq!(db.applied(), [""; 0]);
 }
 
 fn each_resolution_of_an_edit_is_honoured(db: TestDb) {
@@ -127,15 +149,16 @@ fn last_insert_id_row_count_and_variables_survive(db: TestDb) {
                INSERT INTO a VALUES (), ();
                INSERT INTO seen VALUES (ROW_COUNT());
                SELECT count(*) * 100 INTO @count FROM a;
+               SET @exact = 12345678901234567.89, @word = 'a' COLLATE utf8mb4_bin;
                CREATE TABLE b SELECT * FROM a UNION SELECT 0;
                INSERT INTO seen VALUES (ROW_COUNT());
                DROP TABLE a;
                SELECT * FROM gate;
-               INSERT INTO seen VALUES (LAST_INSERT_ID()), (@count);";
+               INSERT INTO seen VALUES (LAST_INSERT_ID()), (@count), ((@exact - 12345678901234567) * 100 + (@word = 'A'));";
     for mark in ["", "-- no-transaction\n"] {
         let (db, folder) = (db.sibling(), Folder::with(&[("1_a.sql", &format!("{mark}{sql}"))]));
         fail_once_at_the_gate(&db, &folder.updater());
-        assert_eq!(db.rows("SELECT n FROM seen ORDER BY n"), ["2", "3", "41", "200"]);
+        assert_eq!(db.rows("SELECT n FROM seen ORDER BY n"), ["2", "3", "41", "89", "200"]);
     }
 }
 

@@ -6,8 +6,8 @@ use crate::support::{Folder, TestDb, refused};
 
 on_engines! {
     every: [settings_leak_neither_into_the_next_update_nor_back_to_the_host],
-    postgres: [a_role_without_rights_does_not_keep_a_step_from_being_recorded, a_databases_new_search_path_does_not_hide_the_ledger],
-    mysql: [another_current_database_does_not_hide_the_ledger],
+    postgres: [a_role_without_rights_does_not_keep_a_step_from_being_recorded, a_databases_new_search_path_does_not_hide_the_ledger, settings_last_as_long_as_under_psql],
+    mysql: [another_current_database_does_not_hide_the_ledger, settings_that_steer_transactions_work],
 }
 
 fn settings_leak_neither_into_the_next_update_nor_back_to_the_host(db: TestDb) {
@@ -59,12 +59,39 @@ fn a_role_without_rights_does_not_keep_a_step_from_being_recorded(db: TestDb) {
 }
 
 fn a_databases_new_search_path_does_not_hide_the_ledger(db: TestDb) {
-    let folder = Folder::with(&[(
-        "1_move.sql",
-        &format!("CREATE SCHEMA shop; ALTER DATABASE {} SET search_path = shop;", db.name),
-    )]);
+    for whose in ["DATABASE", "ROLE CURRENT_USER IN DATABASE"] {
+        let db = db.sibling();
+        let folder = Folder::with(&[(
+            "1_move.sql",
+            &format!("CREATE SCHEMA shop; ALTER {whose} {} SET search_path = shop;", db.name),
+        )]);
+        folder.updater().ensure_current(&db.url).unwrap();
+        assert!(folder.updater().ensure_current(&db.url).unwrap().applied().is_empty());
+    }
+}
+
+fn settings_last_as_long_as_under_psql(db: TestDb) {
+    let scratch = "CREATE FUNCTION pg_temp.one() RETURNS int RETURN 1; CREATE TEMP SEQUENCE s; PREPARE p AS SELECT 1;";
+    let deferred = "SET search_path = shop; CREATE TABLE log (n int);
+        CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO log VALUES (1); RETURN NULL; END $$;
+        CREATE CONSTRAINT TRIGGER later AFTER INSERT ON inside INITIALLY DEFERRED FOR EACH ROW EXECUTE FUNCTION note();
+        INSERT INTO inside VALUES (1);";
+    let local = "CREATE SCHEMA shop; BEGIN; SET LOCAL search_path = shop; CREATE TABLE inside (n int); COMMIT; CREATE TABLE outside (n int);";
+    let folder = Folder::with(&[
+        ("1_local.sql", &format!("{scratch} {local}")),
+        ("2_deferred.sql", &format!("{scratch} {deferred}")),
+    ]);
     folder.updater().ensure_current(&db.url).unwrap();
-    assert!(folder.updater().ensure_current(&db.url).unwrap().applied().is_empty());
+    assert_eq!((db.tables(), db.rows("SELECT n FROM shop.log")), (vec!["outside".to_owned()], vec!["1".to_owned()]));
+}
+
+fn settings_that_steer_transactions_work(db: TestDb) {
+    let first = "CREATE TABLE t (n INT); SET timestamp = 1000000000; SET sql_log_bin = 0; INSERT INTO t VALUES (1); SET sql_log_bin = 1;
+        INSERT INTO t VALUES (2); SET TRANSACTION ISOLATION LEVEL READ COMMITTED; SET autocommit = 0; INSERT INTO t VALUES (3); ROLLBACK;";
+    let folder =
+        Folder::with(&[("1_a.sql", first), ("2_b.sql", "INSERT INTO t SELECT 4 FROM dual WHERE YEAR(NOW()) > 2001;")]);
+    folder.updater().ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT n FROM t ORDER BY n"), ["1", "2", "4"]);
 }
 
 fn another_current_database_does_not_hide_the_ledger(db: TestDb) {

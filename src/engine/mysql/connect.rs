@@ -7,17 +7,24 @@ use mysql::{Conn, Opts, OptsBuilder};
 use super::Mysql;
 use crate::Result;
 use crate::engine::target::Held;
-use crate::engine::url::{ServerUrl, malformed, unreachable};
+use crate::engine::url::{ServerUrl, malformed, unknown_option, unreachable};
 
 pub(in crate::engine) fn connect(address: &str) -> Result<Mysql<'static>> {
     let url = ServerUrl::parse("mysql", address)?;
-    let given = Opts::from_url(&url.url).map_err(|_| malformed())?;
+    let given = Opts::from_url(&url.url).map_err(|error| match error {
+        mysql::UrlError::UnknownParameter(option) => unknown_option(&option),
+        _ => malformed(),
+    })?;
     let server = format!("MySQL at {}:{}", given.get_ip_or_hostname(), given.get_tcp_port());
     let timeout = given.get_tcp_connect_timeout().unwrap_or(Duration::from_secs(30));
     // Left to itself the driver swaps a loopback address for the socket that the server names, which may be
     // another server's where the address is a tunnel.
     let options = OptsBuilder::from_opts(given).prefer_socket(false).tcp_connect_timeout(Some(timeout));
-    let conn = open(options, &url).map_err(|error| unreachable(&server, super::driver::inner(&error)))?;
+    let mut conn = open(options, &url).map_err(|error| unreachable(&server, super::driver::inner(&error)))?;
+    // The driver asks for a collation that MySQL 8's columns do not have by default, and variables would clash with them.
+    if matches!(conn.server_version(), (8 | 9, ..)) {
+        mysql::prelude::Queryable::query_drop(&mut conn, "SET NAMES utf8mb4")?;
+    }
     Ok(Mysql::new(Held::Owned(Box::new(conn))))
 }
 

@@ -8,7 +8,7 @@ use super::{DIALECT, Mysql};
 use crate::engine::effect::is_query;
 use crate::engine::{Call, Driver, Effect, Effects, Verdict, Witness};
 use crate::error::Fault;
-use crate::sql::{Name, Words};
+use crate::sql::{Name, Script, Words};
 use crate::value::Answer;
 use crate::{Error, Result};
 
@@ -39,6 +39,9 @@ const PLAIN: &[&str] = &[
 pub(super) struct State {
     /// LOCK TABLES is in force.
     pub holds_tables: bool,
+    has_autocommit_off: bool,
+    /// It has set variables that change by themselves, and so cannot be compared.
+    pub has_set_clock: bool,
     pub temporary: Vec<String>,
     /// The text of each statement that it has prepared, by name.
     pub prepared: BTreeMap<String, String>,
@@ -57,7 +60,13 @@ impl Effects for Mysql<'_> {
         if let Some(effect) = Effect::of_control(&words) {
             return Ok(effect);
         }
-        Ok(if words.at(WRITES) {
+        // Under a delimiter of the file's own, a routine's text may run on into other statements.
+        let is_several = words.at(&["CREATE", "ALTER"])
+            && sql.contains(';')
+            && Script::new("", &sql).statements(self.dialect()).nth(1).is_some();
+        Ok(if is_several {
+            Effect::Opaque
+        } else if words.at(WRITES) {
             if self.writes_loose_table(words)? { Effect::Alone } else { Effect::Plain }
         } else if words.peek().is_none() || words.eat_any(PLAIN).is_some() {
             Effect::Plain
@@ -71,6 +80,15 @@ impl Effects for Mysql<'_> {
         } else {
             Effect::Alone
         })
+    }
+
+    fn needs_commit_before(&self, sql: &str) -> bool {
+        let mut words = Words::new(sql, self.dialect());
+        words.eat("SET") && words.mentions(&["sql_log_bin", "binlog_format", "gtid_next", "TRANSACTION"])
+    }
+
+    fn has_implicit_begin(&self) -> bool {
+        self.step.has_autocommit_off
     }
 
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
@@ -104,7 +122,13 @@ impl Effects for Mysql<'_> {
             self.step.holds_tables = locks || (self.step.holds_tables && !words.at(&["UNLOCK"]));
         }
         if effect == Effect::Alone && words.at(&["SET"]) {
+            if words.mentions(&["autocommit"]) {
+                self.step.has_autocommit_off =
+                    self.select("SELECT @@autocommit")?.first().is_some_and(|row| row.get(0).ok() == Some(false));
+            }
             self.force_autocommit_off()?;
+        } else if words.at(&["SET"]) {
+            self.step.has_set_clock |= words.mentions(&["timestamp", "insert_id"]);
         } else if words.eat_any(&["CREATE TEMPORARY TABLE", "CREATE OR REPLACE TEMPORARY TABLE"]).is_some() {
             words.eat("IF NOT EXISTS");
             self.step.temporary.extend(words.name().map(|table| table.sql));

@@ -11,7 +11,7 @@ use crate::engine::settings::Settings;
 use crate::engine::{Driver, Head, Home, Limits, Session};
 use crate::sql::Words;
 use crate::value::hex;
-use crate::{Result, Value};
+use crate::{FromValue, Result, Value};
 
 /// Variables that change by themselves, or that the run steers.
 const UNSTEADY: &[&str] = &[
@@ -188,6 +188,7 @@ impl Mysql<'_> {
         let step = std::mem::take(&mut self.step);
         undo.splice(..0, step.temporary.iter().map(|table| format!("DROP TEMPORARY TABLE IF EXISTS {table}")));
         undo.extend(step.prepared.keys().map(|name| format!("DEALLOCATE PREPARE {name}")));
+        undo.extend(step.has_set_clock.then(|| "SET timestamp = DEFAULT, insert_id = 0".to_owned()));
         self.session.inserted = false;
         self.session.variables.retain(|name| self.session.baseline.get(&format!("@{name}")).is_some());
         self.apply(&undo)
@@ -226,11 +227,12 @@ impl Mysql<'_> {
     fn settings(&mut self) -> Result<Settings> {
         let mut settings = Settings::default();
         let variables = self.session.variables.clone();
-        let columns: String = variables.iter().map(|name| format!(", @{}", DIALECT.name(name))).collect();
+        let columns: String =
+            variables.iter().map(|name| format!(", @{0}, COLLATION(@{0})", DIALECT.name(name))).collect();
         for row in self.select(&format!(
             "SELECT DATABASE(), NULL /*M! , CURRENT_ROLE() */ /*!80000 , CURRENT_ROLE() */ {columns} LIMIT 1"
         ))? {
-            let (ours, values) = row.values().split_at(row.values().len().saturating_sub(variables.len()));
+            let (ours, values) = row.values().split_at(row.values().len().saturating_sub(2 * variables.len()));
             let role = match row.get::<Option<String>>(ours.len().saturating_sub(1))? {
                 // MySQL gives a list that is quoted already; MariaDB gives one bare name.
                 Some(roles) if roles == "NONE" || roles.starts_with('`') => roles,
@@ -243,11 +245,13 @@ impl Mysql<'_> {
                 format!("USE {}", DIALECT.name(&row.get::<Option<String>>(0)?.unwrap_or_default())),
                 "",
             );
-            for (name, value) in variables.iter().zip(values).filter(|(_, value)| **value != Value::Null) {
+            for (name, [value, collation]) in
+                variables.iter().zip(values.as_chunks().0).filter(|(_, [value, _])| *value != Value::Null)
+            {
                 let variable = format!("@{}", DIALECT.name(name));
                 settings.add(
                     format!("@{name}"),
-                    format!("SET {variable} = {}", literal(value)),
+                    format!("SET {variable} = {}", literal(value, &String::from_value(collation).unwrap_or_default())),
                     format!("SET {variable} = NULL"),
                 );
             }
@@ -274,12 +278,17 @@ fn set(name: &str, value: &str) -> String {
     format!("SET SESSION {name} = {value}")
 }
 
-fn literal(value: &Value) -> String {
+fn literal(value: &Value, collation: &str) -> String {
     match value {
         Value::Null => "NULL".to_owned(),
         Value::Integer(number) => number.to_string(),
         Value::Real(number) => format!("{number:e}"),
-        Value::Text(text) => format!("_utf8mb4 X'{}'", hex(text.as_bytes())),
+        // A decimal comes as text, but has no collation.
+        Value::Text(digits) if collation == "binary" && digits.parse::<f64>().is_ok() => digits.clone(),
+        Value::Text(text) => {
+            let character_set = collation.split('_').next().unwrap_or_default();
+            format!("CONVERT(_utf8mb4 X'{}' USING {character_set}) COLLATE `{collation}`", hex(text.as_bytes()))
+        }
         Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
     }
 }

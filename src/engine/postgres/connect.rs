@@ -7,12 +7,17 @@ use postgres::{Config, NoTls};
 
 use super::Postgres;
 use crate::engine::target::Held;
-use crate::engine::url::{ServerUrl, Tls, malformed, unreachable};
+use crate::engine::url::{ServerUrl, Tls, malformed, unknown_option, unreachable};
+use crate::error::with_causes;
 use crate::{Error, ErrorKind, Result};
 
 pub(in crate::engine) fn connect(address: &str) -> Result<Postgres<'static>> {
     let url = ServerUrl::parse("postgres", address)?;
-    let mut config: Config = url.url.parse().map_err(|_| malformed())?;
+    let mut config: Config =
+        url.url.parse().map_err(|error| match with_causes(&error).split_once("unknown option `") {
+            Some((_, option)) => unknown_option(option.trim_end_matches('`')),
+            None => malformed(),
+        })?;
     if config.get_application_name().is_none() {
         config.application_name(&format!("schema-chain, process {}", std::process::id()));
     }

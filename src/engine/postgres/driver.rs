@@ -5,7 +5,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use postgres::SimpleQueryMessage;
-use postgres::error::{Severity, SqlState};
+use postgres::error::{ErrorPosition, Severity, SqlState};
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::Type;
 
@@ -109,17 +109,16 @@ impl Driver for Postgres<'_> {
     fn home(&mut self, base: &str) -> Result<Home> {
         let steps = DIALECT.literal(&DIALECT.name(&format!("{base}steps")));
         let tables = ["heads", "steps", "releases", "journal", "lease"].map(|table| format!("('{table}')")).join(", ");
-        // The ledger is the first on the search path. An update that has set the whole database's path may
-        // have taken `public` off it; a path that is set for one role or connection is taken as meant.
+        // The ledger is the first on the search path. An update that has altered the database's or the role's path
+        // may have taken `public` off it; a path that is set for one connection is taken as meant.
         let rows = self.select(&format!(
             "SELECT home, concat_ws(' ', extract(epoch FROM pg_postmaster_start_time()), current_database(), home), {IS_FIRST},
                     (SELECT string_agg(t, ' ') FROM (VALUES {tables}) v (t)
-                      WHERE to_regclass(quote_ident(home) || '.' || quote_ident({} || t)) IS NOT NULL)
+                      WHERE to_regclass(quote_ident(home) || '.' || quote_ident({0} || t)) IS NOT NULL)
                FROM coalesce(
                     (SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = to_regclass({steps})),
-                    (SELECT 'public'::name FROM pg_settings WHERE name = 'search_path' AND source = 'database'
-                        AND CASE WHEN (SELECT has_schema_privilege(oid, 'USAGE') FROM pg_namespace WHERE nspname = 'public')
-                                 THEN to_regclass('public.' || {steps}) IS NOT NULL END),
+                    (SELECT 'public'::name FROM pg_settings WHERE name = 'search_path' AND source IN ('database', 'user', 'database user')
+                        AND EXISTS (SELECT FROM pg_tables WHERE schemaname = 'public' AND tablename = {0} || 'steps' AND tableowner = current_user)),
                     current_schema()) home",
             DIALECT.literal(base)
         ))?;
@@ -186,8 +185,21 @@ impl From<postgres::Error> for Error {
         let detail = answer
             .detail()
             .filter(|detail| !detail.starts_with("Failing row") && !detail.to_lowercase().contains("passw"));
-        let message =
-            [Some(answer.message()), detail, answer.hint()].into_iter().flatten().collect::<Vec<_>>().join(". ");
+        // Of the context, only where it was: the rest quotes statements and values.
+        let context = answer
+            .where_()
+            .and_then(|lines| lines.lines().find(|line| line.starts_with("PL/pgSQL") || line.starts_with("COPY ")));
+        let context = context.and_then(|line| line.split(':').next());
+        let position = if let Some(ErrorPosition::Original(at)) = answer.position() {
+            Some(format!("At character {at}"))
+        } else {
+            None
+        };
+        let message = [Some(answer.message()), detail, answer.hint(), context, position.as_deref()]
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>()
+            .join(". ");
         let kind = if is_fatal { ErrorKind::Connection } else { ErrorKind::Sql };
         let keeps_cause = detail.is_some() == answer.detail().is_some();
         let ours = Self::new(kind, message).with_fault(fault);

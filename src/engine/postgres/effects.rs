@@ -19,6 +19,11 @@ impl Effects for Postgres<'_> {
             return Err(Error::in_source(format!("{phrase} would take the run's lock or transaction away"))
                 .remedy("remove the statement"));
         }
+        if words.at(&["COPY"]) && words.has("TO STDOUT") {
+            return Err(
+                Error::in_source("COPY … TO STDOUT has nowhere to write in an update").remedy("remove the statement")
+            );
+        }
         Ok(match Effect::of_control(&words) {
             Some(effect) => effect,
             None if words.at(&["SET", "RESET"]) => Effect::Setting,
@@ -27,17 +32,35 @@ impl Effects for Postgres<'_> {
         })
     }
 
+    /// A use that this misses is found out by its error.
+    fn needs_commit_before(&self, sql: &str) -> bool {
+        self.session.new_values.iter().any(|value| sql.contains(value)) && !Words::new(sql, DIALECT).eat("ALTER TYPE")
+    }
+
+    fn end_own_transaction(&mut self) -> Result<()> {
+        self.uncover_settings()
+    }
+
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
         let words = Words::new(call.sql, DIALECT);
         // Any of these can call set_config. Reading the settings takes too long to do it after every update.
-        let is_temporary =
-            || words.at(&["CREATE"]) && words.clone().take(5).any(|word| word.is_any(&["TEMP", "TEMPORARY"]));
-        if effect == Effect::Setting || words.at(&["SELECT", "WITH", "DO", "CALL"]) || is_temporary() {
+        let is_temporary = || {
+            words.at(&["CREATE"]) && words.clone().take(6).any(|word| word.is_any(&["TEMP", "TEMPORARY", "pg_temp"]))
+        };
+        if effect == Effect::Setting || words.at(&["SELECT", "WITH", "DO", "CALL", "PREPARE"]) || is_temporary() {
             self.session.touched = true;
             self.note_custom_settings(call.sql)?;
+            self.note_local_settings(call.sql)?;
+        }
+        let mut rest = words.clone();
+        if rest.eat("ALTER TYPE") && rest.seek("ADD VALUE") {
+            rest.eat("IF NOT EXISTS");
+            self.session.new_values.extend(rest.next().map(|value| value.text.to_owned()));
         }
         if effect != Effect::Alone {
-            return self.call(call);
+            return self
+                .call(call)
+                .inspect_err(|error| self.session.was_blocked = error.fault() == Some(Fault::Blocked));
         }
         let tagged = self.lock.filter(|_| self.pooled).map(|key| format!("{} {}", lock::tag(key), call.sql));
         let call = Call { sql: tagged.as_deref().unwrap_or(call.sql), ..*call };

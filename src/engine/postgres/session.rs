@@ -12,6 +12,9 @@ use crate::{Error, Result};
 /// How long DDL may queue the site's readers behind it, in milliseconds. The odd number tells it from a step's own.
 const LOCK_TIMEOUT: &str = "501";
 
+/// The server makes an autovacuum give way only to a waiter that has outlasted `deadlock_timeout`, a second by default.
+const AUTOVACUUM_TIMEOUT: &str = "1201";
+
 /// With these the server notices within a minute that the holder's machine is gone, and frees the lock.
 const KEEPALIVES: [(&str, &str); 3] =
     [("tcp_keepalives_idle", "30"), ("tcp_keepalives_interval", "10"), ("tcp_keepalives_count", "3")];
@@ -27,6 +30,12 @@ pub(super) struct State {
     pub touched: bool,
     /// The step's settings, while it has no transaction.
     carried: Vec<String>,
+    /// A statement has given up waiting for a table.
+    pub was_blocked: bool,
+    /// The values that the step's SET LOCAL have covered.
+    covered: Vec<(String, String)>,
+    /// Enum values that this transaction has added, and so cannot use yet.
+    pub new_values: Vec<String>,
     /// Settings with a dot in their name, which `pg_settings` does not list.
     custom: Vec<String>,
 }
@@ -58,8 +67,16 @@ impl Session for Postgres<'_> {
             .filter(|_| self.pooled)
             .map(|key| format!("SELECT pg_advisory_xact_lock({key});"))
             .unwrap_or_default();
+        // Other users' activity is hidden, but only an autovacuum has a database and no user.
+        let autovacuum = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND usesysid IS NULL";
+        let timeout = if self.session.was_blocked && !self.select(autovacuum)?.is_empty() {
+            AUTOVACUUM_TIMEOUT
+        } else {
+            LOCK_TIMEOUT
+        };
         self.session.open = true;
-        let sql = format!("BEGIN; {lock} SET LOCAL lock_timeout = {LOCK_TIMEOUT}; {}", self.session.carried.join(";"));
+        self.session.new_values.clear();
+        let sql = format!("BEGIN; {lock} SET LOCAL lock_timeout = {timeout}; {}", self.session.carried.join(";"));
         self.batch(&sql).map(drop)
     }
 
@@ -74,6 +91,7 @@ impl Session for Postgres<'_> {
         let now = self.changed()?;
         self.commit_with(&now, &format!("{record};{}", head.sql))?;
         self.session.touched = false;
+        self.session.covered.clear();
         self.session.carried.clear();
         Ok(())
     }
@@ -90,6 +108,7 @@ impl Session for Postgres<'_> {
             self.run_all(&undo)?;
         }
         self.session.touched = false;
+        self.session.covered.clear();
         Ok(())
     }
 
@@ -111,10 +130,13 @@ impl Postgres<'_> {
         if statements.is_empty() { Ok(()) } else { self.batch(&statements.join(";")).map(drop) }
     }
 
-    /// One round trip. In a failed transaction `record` fails, where a bare COMMIT would silently roll back.
+    /// One round trip. In a failed transaction it fails, where a bare COMMIT would silently roll back.
     fn commit_with(&mut self, now: &Settings, record: &str) -> Result<()> {
-        self.batch(&format!("{}; {record}; SELECT; COMMIT", now.undo(&self.session.baseline).join(";")))?;
+        let undo = now.undo(&self.session.baseline).join(";");
+        // Deferred triggers must fire while the step's settings still hold.
+        self.batch(&format!("SET CONSTRAINTS ALL IMMEDIATE; {undo}; {record}; COMMIT"))?;
         self.session.open = false;
+        self.session.new_values.clear();
         Ok(())
     }
 
@@ -186,15 +208,52 @@ impl Postgres<'_> {
         Ok(())
     }
 
+    /// Remembers what a SET LOCAL or `set_config(…, true)` in `sql` is about to cover.
+    pub(super) fn note_local_settings(&mut self, sql: &str) -> Result<()> {
+        let (mut words, mut names) = (Words::new(sql, DIALECT), Vec::new());
+        if words.eat("SET LOCAL") {
+            let spelt_out = [
+                ("TIME ZONE", "timezone"),
+                ("SCHEMA", "search_path"),
+                ("SESSION AUTHORIZATION", "session_authorization"),
+            ];
+            let special = spelt_out.iter().find(|(phrase, _)| words.eat(phrase)).map(|(_, name)| (*name).to_owned());
+            names.extend(special.or_else(|| Some(words.name()?.parts.join("."))));
+        }
+        while words.any(|word| word.is("set_config")) {
+            if let [name, _, is_local] = Words::new(words.inside().unwrap_or_default(), DIALECT).list()[..]
+                && is_local.eq_ignore_ascii_case("true")
+            {
+                names.push(name.trim_matches('\'').to_owned());
+            }
+        }
+        for name in names {
+            let rows = self.select(&format!("SELECT current_setting({}, true)", DIALECT.literal(&name)))?;
+            self.session.covered.extend(rows.first().and_then(|row| row.get(0).ok()).map(|value| (name, value)));
+        }
+        Ok(())
+    }
+
+    pub(super) fn uncover_settings(&mut self) -> Result<()> {
+        let covered = std::mem::take(&mut self.session.covered);
+        let uncover = |(name, value): &(String, String)| {
+            format!("SELECT pg_catalog.set_config({}, {}, true)", DIALECT.literal(name), DIALECT.literal(value))
+        };
+        self.run_all(&covered.iter().rev().map(uncover).collect::<Vec<_>>())
+    }
+
     fn settings(&mut self) -> Result<Settings> {
         let named = ["session_authorization", "role"].into_iter().chain(self.session.custom.iter().map(String::as_str));
         let named: Vec<String> =
             named.enumerate().map(|(at, name)| format!("({at}, {})", DIALECT.literal(name))).collect();
         let rows = self.select(&format!(
-            "SELECT name, current_setting(name, true), at FROM (VALUES {}) v (at, name)
+            "SELECT name::text, current_setting(name, true), at FROM (VALUES {}) v (at, name)
              UNION ALL SELECT name, setting, 1e6 FROM pg_catalog.pg_settings WHERE source = 'session' AND name !~ '^transaction_'
-             UNION ALL SELECT relname, CASE relkind WHEN 'v' THEN 'VIEW' ELSE 'TABLE' END, 2e6 FROM pg_catalog.pg_class
-                 WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'v')
+             UNION ALL SELECT format('DROP %s IF EXISTS pg_temp.%I CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'S' THEN 'SEQUENCE' ELSE 'TABLE' END, relname), '', 2e6
+                 FROM pg_catalog.pg_class WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'v', 'S')
+             UNION ALL SELECT format('DROP ROUTINE IF EXISTS pg_temp.%I(%s) CASCADE', proname, pg_get_function_identity_arguments(oid)), '', 2e6
+                 FROM pg_catalog.pg_proc WHERE pg_my_temp_schema() <> 0 AND pronamespace = pg_my_temp_schema()
+             UNION ALL SELECT format('DEALLOCATE %I', name), '', 2e6 FROM pg_catalog.pg_prepared_statements WHERE from_sql
              ORDER BY 3, 1",
             named.join(", ")
         ))?;
@@ -202,12 +261,9 @@ impl Postgres<'_> {
         for row in &rows {
             let (name, value) = (row.text(0), row.text(1));
             if row.text(2) == "2000000" {
-                settings.add(
-                    format!("temp {name}"),
-                    "",
-                    format!("DROP {value} IF EXISTS pg_temp.{} CASCADE", DIALECT.name(name)),
-                );
-            } else if (name, value) == ("lock_timeout", LOCK_TIMEOUT) {
+                // Something that cannot be made again, named by the statement that removes it.
+                settings.add(name, "", name);
+            } else if name == "lock_timeout" && [LOCK_TIMEOUT, AUTOVACUUM_TIMEOUT].contains(&value) {
                 settings.0.extend(self.session.baseline.get(name).cloned());
             } else if settings.get(name).is_none() {
                 settings.add(name, set(name, value), format!("RESET {}", DIALECT.name(name)));
