@@ -48,7 +48,7 @@ pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema)
     let (rules, is_exact) = (catalog.rules(), goal.engine.is_some());
     let live_tables: HashMap<String, &Table> =
         live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
-    let mut adapter = Adapter { catalog, rules };
+    let mut adapter = Adapter { catalog, rules, retyped: Vec::new() };
     for table in &mut goal.tables {
         let old = live_tables.get(&rules.table_key(&table.name)).copied();
         if old == Some(table) {
@@ -111,10 +111,17 @@ fn choose_for_engine(table: &mut Table, live: Option<&Table>, rules: &Rules) {
 struct Adapter<'a> {
     catalog: &'a mut dyn Catalog,
     rules: Rules,
+    /// The current table's columns that get another type. Under that, an old text may mean something else.
+    retyped: Vec<String>,
 }
 
 impl Adapter<'_> {
     fn text(&mut self, subject: Subject<'_>, wanted: &mut String, found: &str) -> Result<()> {
+        if matches!(subject, Subject::Expression(_))
+            && self.retyped.iter().any(|column| self.rules.mentions(found, column))
+        {
+            return Ok(());
+        }
         let folds_quoted = self.rules.folds_columns && (self.rules.folds_tables || !matches!(subject, Subject::Query));
         if wanted != found
             && (same_words(wanted, found, self.rules.dialect, folds_quoted)
@@ -131,12 +138,17 @@ impl Adapter<'_> {
 
     fn table(&mut self, table: &mut Table, old: &Table) -> Result<()> {
         let subject = Subject::Expression(&old.name);
+        self.retyped.clear();
+        for column in &mut table.columns {
+            if let (Some(was), Type::Native(sql)) = (old.find_column(&column.name, &self.rules), &mut column.kind) {
+                self.text(Subject::Type, sql, &was.sql_type())?;
+                self.retyped.extend((was.kind != column.kind).then(|| was.name.clone()));
+            }
+        }
         for column in &mut table.columns {
             let Some(was) = old.find_column(&column.name, &self.rules) else { continue };
-            if let Type::Native(sql) = &mut column.kind {
-                self.text(Subject::Type, sql, &was.sql_type())?;
-            }
-            self.optional(Subject::Default(was), column.default.as_mut(), was.default.as_ref())?;
+            let old_default = was.default.as_ref().filter(|_| was.kind == column.kind);
+            self.optional(Subject::Default(was), column.default.as_mut(), old_default)?;
             self.optional(subject, column.check.as_mut(), was.check.as_ref())?;
             self.optional(
                 subject,

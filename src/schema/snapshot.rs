@@ -38,10 +38,8 @@ impl Schema {
                 .map(|Trigger { name, table, sql, function }| TriggerEntry { name, table, function, sql })
                 .collect(),
         };
-        let warnings: String =
-            self.warnings.iter().map(|warning| format!("# {}\n", warning.replace(char::is_control, " "))).collect();
         // Nothing in these structs is beyond TOML.
-        warnings + &toml::to_string(&file).unwrap_or_default()
+        toml::to_string(&file).unwrap_or_default()
     }
 
     /// Reads a snapshot file.

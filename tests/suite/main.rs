@@ -6,6 +6,7 @@
 mod support;
 
 mod chain;
+mod changes;
 mod command;
 mod cuts;
 mod defaults;
@@ -20,5 +21,6 @@ mod rebuilds;
 mod resuming;
 mod scenarios;
 mod settings;
+mod synchronising;
 mod targets;
 mod values;

@@ -55,8 +55,12 @@ impl<'a> Writer<'a> {
                 .filter(|key| changed.is_none_or(|changed| changed.added_constraints.contains(key)))
                 .collect()
         };
-        let reused: HashSet<String> =
-            work.iter().flat_map(new_keys).filter_map(|key| key.name().map(str::to_lowercase)).collect();
+        let added = diff
+            .added_tables
+            .iter()
+            .flat_map(|table| &table.constraints)
+            .chain(diff.changed_tables.iter().flat_map(|table| table.added_constraints.clone()));
+        let reused: HashSet<String> = added.filter_map(|key| key.name().map(str::to_lowercase)).collect();
         let goes_early = |key: &Constraint, own: Option<&TableDiff<'_>>| {
             key.name().is_some_and(|name| reused.contains(&name.to_lowercase()))
                 || key

@@ -90,7 +90,7 @@ impl Catalog for Postgres<'_> {
         match printed {
             Ok(rows) => Ok(rows
                 .first()
-                .is_some_and(|row| super::inspect::reusable(row.text(0)) == super::inspect::reusable(row.text(1)))),
+                .is_some_and(|row| super::printed::reusable(row.text(0)) == super::printed::reusable(row.text(1)))),
             Err(error) if matches!(error.fault(), Some(Fault::Blocked | Fault::Disconnected)) => Err(error),
             Err(_) => Ok(false),
         }

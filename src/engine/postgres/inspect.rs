@@ -2,11 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::printed::reusable;
 use super::{DIALECT, Postgres};
 use crate::engine::{Driver, Engine};
 use crate::schema::parse::{self, some, unwrapped};
 use crate::schema::{Column, EnumType, Generated, Rule, Schema, Table, Trigger, Type, View};
-use crate::sql::{Lexer, Words};
+use crate::sql::Words;
 use crate::{Result, Row};
 
 const HERE: &str = "(SELECT oid FROM pg_namespace WHERE nspname = current_schema())";
@@ -162,7 +163,7 @@ impl Postgres<'_> {
              UNION SELECT 'replica identity of', relname FROM pg_class WHERE relnamespace = {HERE} AND relkind = 'r' AND relreplident <> 'd'
              UNION SELECT 'tablespace of', relname FROM pg_class WHERE relnamespace = {HERE} AND reltablespace <> 0
              UNION SELECT 'storage or statistics setting of', relname || '.' || attname FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
-                    WHERE relnamespace = {HERE} AND relkind = 'r' AND attnum > 0 AND (attstorage <> typstorage OR attstattarget >= 0 OR attoptions IS NOT NULL)
+                    WHERE relnamespace = {HERE} AND relkind = 'r' AND attnum > 0 AND (attstorage <> typstorage OR attstattarget >= 0 OR attoptions::text ~ 'n_distinct')
              UNION SELECT 'disabled state of the trigger', tgname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid WHERE relnamespace = {HERE} AND tgenabled <> 'O' AND NOT tgisinternal
              UNION SELECT 'routine', proname FROM pg_proc p WHERE pronamespace = {HERE} AND {IS_OWN} p.oid) AND p.oid NOT IN (SELECT tgfoid FROM pg_trigger)
              UNION SELECT 'type', typname FROM pg_type t WHERE typnamespace = {HERE} AND {IS_OWN} t.oid)
@@ -264,19 +265,4 @@ fn add_constraint(table: &mut Table, row: &Row) -> Option<()> {
     constraint.comment = some(row.text(3));
     table.constraints.push(constraint);
     Some(())
-}
-
-/// The server prints `s IN ('a')` on a varchar as `(ARRAY['a'::varchar])::text[]`, and reads that back with the cast
-/// moved inside. Without the cast, it reads back as it was.
-pub(super) fn reusable(sql: &str) -> String {
-    const CAST: &str = "])::text[]";
-    let (mut out, mut copied) = (String::new(), 0);
-    for token in Lexer::new(if sql.contains(CAST) { sql } else { "" }, DIALECT) {
-        if token.is("]") && sql[token.start..].starts_with(CAST) && sql[..token.start].ends_with("::character varying")
-        {
-            out += &sql[copied..token.start + 2];
-            copied = token.start + CAST.len();
-        }
-    }
-    out + &sql[copied..]
 }

@@ -10,6 +10,7 @@ mod driver;
 mod effects;
 mod inspect;
 mod lock;
+mod printed;
 mod sequences;
 mod session;
 #[cfg(feature = "tls")]
