@@ -148,6 +148,12 @@ impl Error {
         }))
     }
 
+    pub(crate) fn from_panic(payload: &(dyn std::any::Any + Send)) -> Self {
+        let text =
+            payload.downcast_ref::<String>().map(String::as_str).or_else(|| payload.downcast_ref::<&str>().copied());
+        Self::new(ErrorKind::Host, format!("the function panicked: {}", text.unwrap_or("no message")))
+    }
+
     pub(crate) fn in_source(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Source, message)
     }

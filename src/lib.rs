@@ -3,7 +3,14 @@
 #![warn(missing_docs, missing_debug_implementations)]
 // Shared code serves every engine and feature, so part of it is idle unless all are on.
 #![cfg_attr(
-    not(all(feature = "sqlite", feature = "postgres", feature = "mysql", feature = "tls", feature = "cli")),
+    not(all(
+        feature = "sqlite",
+        feature = "postgres",
+        feature = "mysql",
+        feature = "tls",
+        feature = "xml",
+        feature = "cli"
+    )),
     allow(dead_code, unused_imports)
 )]
 
@@ -56,6 +63,34 @@ pub use value::{ColumnIndex, FromValue, Params, Row, Value};
 /// println!("cargo::rerun-if-changed=updates");
 /// ```
 pub use schema_chain_macros::include_updates;
+
+/// Registers a function that declares tables. It gets the schema that the others have built so far.
+///
+/// The task `tables` makes the database match the result. Other steps can run `before = "tables"`, to rename or
+/// convert, or `after = "tables"`. The chain `app` declares first; `after` and `before` name other chains, and within a
+/// chain the functions go by name. `chain` and `database` are as for [`schema_update`].
+///
+/// ```
+/// use schema_chain::schema::{Column, Schema, Table, Type};
+/// use schema_chain::{Result, schema_tables};
+///
+/// #[schema_tables]
+/// fn core(schema: &mut Schema) -> Result<()> {
+///     schema.set_table(Table::new("#__users").with_column(Column::new("name", Type::Varchar(50))));
+///     Ok(())
+/// }
+///
+/// #[schema_tables(chain = "avatars")]
+/// fn avatars(schema: &mut Schema) -> Result<()> {
+///     schema.table_mut("#__users")?.set_column(Column::new("avatar", Type::Blob));
+///     Ok(())
+/// }
+///
+/// let report = schema_chain::ensure_schema_current("sqlite::memory:")?;
+/// assert_eq!(report.applied()[0].step().name(), "tables");
+/// # Ok::<(), schema_chain::Error>(())
+/// ```
+pub use schema_chain_macros::schema_tables;
 
 /// Registers a function as a task: a step that checks for itself what is left to do.
 ///

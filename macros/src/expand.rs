@@ -25,7 +25,7 @@ pub fn step(role: Role, options: TokenStream, item: TokenStream) -> TokenStream 
 fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<TokenStream> {
     let options = (|input: ParseStream<'_>| Options::parse(role, input)).parse2(options)?;
     let mut function: ItemFn = syn::parse2(item)?;
-    signature::validate(&function.sig)?;
+    signature::validate(role, &function.sig)?;
 
     let Options { after, before, sites, no_transaction, .. } = &options;
     let ident = &function.sig.ident;
@@ -40,6 +40,7 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
             let deleted = optional(deleted.map(|(serial, release)| quote!((#serial, #release))));
             quote!(Update { serial: #serial, run: #run, down: #down, deleted: #deleted })
         }
+        None if role == Role::Tables => quote!(Tables(#run)),
         None => {
             let source = source_text(function.block.to_token_stream());
             quote!(Task { run: #run, source: #source, sites: &[#(#sites),*] })

@@ -22,6 +22,12 @@ pub fn schema_task(options: TokenStream, item: TokenStream) -> TokenStream {
     expand::step(Role::Task, options.into(), item.into()).into()
 }
 
+/// Registers a function that declares tables.
+#[proc_macro_attribute]
+pub fn schema_tables(options: TokenStream, item: TokenStream) -> TokenStream {
+    expand::step(Role::Tables, options.into(), item.into()).into()
+}
+
 /// Compiles in every function and file of a folder.
 #[proc_macro]
 pub fn include_updates(input: TokenStream) -> TokenStream {

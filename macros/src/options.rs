@@ -8,6 +8,7 @@ use syn::{Error, Ident, LitInt, LitStr, Path, Result, Token, bracketed};
 pub enum Role {
     Update,
     Task,
+    Tables,
     Folder,
 }
 
@@ -26,6 +27,7 @@ impl Role {
                 "upgrade_through",
             ],
             Self::Task => &["chain", "name", "after", "before", "no_transaction", "site", "database"],
+            Self::Tables => &["chain", "after", "before", "database"],
             Self::Folder => &["chain", "database"],
         }
     }

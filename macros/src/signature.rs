@@ -2,11 +2,12 @@
 
 use syn::{Error, FnArg, Result, ReturnType, Safety, Signature, Type};
 
-const SHAPE: &str = "fn(db: &mut Db) -> Result<()>";
+use crate::options::Role;
 
-pub fn validate(signature: &Signature) -> Result<()> {
+pub fn validate(role: Role, signature: &Signature) -> Result<()> {
+    let argument = if role == Role::Tables { "schema: &mut Schema" } else { "db: &mut Db" };
     let refuse = |tokens: &dyn quote::ToTokens, fault: &str| {
-        Err(Error::new_spanned(tokens, format!("{fault}; expected `{SHAPE}`")))
+        Err(Error::new_spanned(tokens, format!("{fault}; expected `fn({argument}) -> Result<()>`")))
     };
     if let Some(keyword) = &signature.asyncness {
         return refuse(keyword, "a step is not async, even in an async host");

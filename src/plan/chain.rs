@@ -44,6 +44,8 @@ pub(crate) struct Placement {
     pub accepts: Vec<String>,
     /// It may run after higher versions have: refinery's `U` files.
     pub unordered: bool,
+    /// It goes before the other tasks, unless an edge says otherwise: the declared tables.
+    pub leads: bool,
 }
 
 /// A script that stands in for the first `covers` updates where the chain has no history.

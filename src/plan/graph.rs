@@ -16,6 +16,12 @@ pub(super) struct Graph<'c, B> {
     pub needs: Vec<Vec<usize>>,
 }
 
+/// Each step with the position of its chain, in the order in which they run.
+pub(crate) fn in_order<B>(chains: &[Chain<B>]) -> Result<Vec<(usize, &Node<B>)>> {
+    let graph = Graph::new(chains)?;
+    Ok(graph.order()?.into_iter().map(|number| graph.nodes[number]).collect())
+}
+
 impl<'c, B> Graph<'c, B> {
     pub fn new(chains: &'c [Chain<B>]) -> Result<Self> {
         let mut graph = Self { nodes: Vec::new(), starts: Vec::new(), needs: Vec::new() };
@@ -79,7 +85,10 @@ impl<'c, B> Graph<'c, B> {
     /// The steps in the order in which they run: a task as late as its edges allow.
     pub fn order(&self) -> Result<Vec<usize>> {
         let early = self.early();
-        let rank = |number: usize| Reverse((!early[number], self.nodes[number].1.step.is_task(), number));
+        let leading = self.with_needs((0..early.len()).filter(|&number| self.nodes[number].1.placement.leads));
+        let rank = |number: usize| {
+            Reverse((!early[number], self.nodes[number].1.step.is_task(), !early[number] && !leading[number], number))
+        };
         let mut waits: Vec<usize> = self.needs.iter().map(Vec::len).collect();
         let mut followers = vec![Vec::new(); self.nodes.len()];
         for (number, needs) in self.needs.iter().enumerate() {
@@ -87,7 +96,7 @@ impl<'c, B> Graph<'c, B> {
         }
         let mut ready: BinaryHeap<_> = (0..waits.len()).filter(|&number| waits[number] == 0).map(rank).collect();
         let mut order = Vec::with_capacity(waits.len());
-        while let Some(Reverse((_, _, number))) = ready.pop() {
+        while let Some(Reverse((.., number))) = ready.pop() {
             order.push(number);
             for &follower in &followers[number] {
                 waits[follower] -= 1;

@@ -13,6 +13,7 @@ mod version;
 pub(crate) use chain::{Chain, Deleted, Install, Node, Placement};
 pub(crate) use compare::{Mend, edits};
 pub(crate) use fingerprint::{Expected, Fingerprint};
+pub(crate) use graph::in_order;
 pub(crate) use history::{Entry, History};
 pub use history::{Origin, Outcome, Record};
 pub(crate) use planner::{Action, Plan, Request, plan};

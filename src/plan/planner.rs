@@ -1,10 +1,10 @@
 //! The one planner: which steps run, in which order.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, compare};
 use super::graph::Graph;
-use super::{Chain, Fingerprint, History, Mend, Node, Step, StepKind, Version, reference, version_of};
+use super::{Chain, Entry, Fingerprint, History, Mend, Node, Step, StepKind, Version, reference, version_of};
 use crate::{Error, ErrorKind, Result};
 
 /// What the caller asks for, beyond "everything that is missing".
@@ -55,7 +55,9 @@ impl<B> Plan<'_, B> {
             let removes_it = |other: &Step| other.kind == StepKind::Uninstall && other.chain == step.chain;
             self.actions.iter().any(|action| action.node.step.key() == step.key() || removes_it(&action.node.step))
         };
-        let Some(step) = histories.iter().flat_map(|history| &history.unfinished).find(|step| !is_planned(step)) else {
+        let Some(step) =
+            histories.iter().flat_map(|history| &history.unfinished).find(|step| !step.is_task() && !is_planned(step))
+        else {
             return Ok(());
         };
         let finish = match step.kind {
@@ -130,8 +132,10 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
         }
     }
 
-    // Tasks are made due in the ledger first, so that they still are if the run is cut short after its updates.
-    let due_again = |at: usize| histories[at].of_kind(StepKind::Task).filter(|_| has_updates).filter_map(Mend::blank);
+    // Tasks are made due in the ledger first, so that they still are if the run is cut short.
+    let planned: HashSet<_> = actions.iter().map(|action| action.node.step.key()).collect();
+    let is_due = |entry: &&Entry| has_updates || planned.contains(&entry.record.step.key());
+    let due_again = |at: usize| histories[at].of_kind(StepKind::Task).filter(is_due).filter_map(Mend::blank);
     let mends = compared
         .into_iter()
         .enumerate()
@@ -144,7 +148,7 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
 
 fn is_new(history: &History) -> bool {
     history.entries.iter().all(|entry| entry.record.step.is_task())
-        && history.unfinished.iter().all(|step| step.kind == StepKind::Install)
+        && history.unfinished.iter().all(|step| step.is_task() || step.kind == StepKind::Install)
 }
 
 fn head_is_wrong(history: &History) -> bool {

@@ -41,6 +41,8 @@ pub struct Db<'a> {
     pub(super) started: Instant,
     pub(super) releases: Vec<Release>,
     pub(super) pieces: Vec<String>,
+    /// Statements for the ledger, to be committed with the step's own row.
+    pub(super) ledger_rows: Vec<String>,
     /// The DDL that synchronising has run.
     pub(super) synchronized: Vec<String>,
 }
@@ -93,6 +95,7 @@ impl<'a> Db<'a> {
             started: Instant::now(),
             releases: Vec::new(),
             pieces: Vec::new(),
+            ledger_rows: Vec::new(),
             synchronized: Vec::new(),
         }
     }

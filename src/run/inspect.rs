@@ -122,7 +122,7 @@ impl Db<'_> {
     }
 }
 
-fn find_table(connection: &mut dyn Connection, name: &str) -> Result<Option<Table>> {
+pub(super) fn find_table(connection: &mut dyn Connection, name: &str) -> Result<Option<Table>> {
     let (schema, rules) = (connection.inspect(Some(name))?, connection.rules());
     Ok(schema.tables.into_iter().find(|table| rules.same_table(&table.name, name)))
 }

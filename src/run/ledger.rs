@@ -133,6 +133,13 @@ impl Ledger {
         Ok(rows.into_iter().map(|(_, entry)| entry).collect())
     }
 
+    /// The chains that have declared tables for the task `tables` of `chain`.
+    pub(super) fn declarers(&self, connection: &mut dyn Connection, chain: &str) -> Result<Vec<String>> {
+        let condition =
+            format!("WHERE chain = {} AND kind = '{}'", self.dialect.literal(chain), StepKind::Declares.word());
+        self.select(connection, "step", "steps", &condition)?.iter().map(|row| row.get(0)).collect()
+    }
+
     pub(super) fn releases(&self, connection: &mut dyn Connection) -> Result<Vec<Release>> {
         let rows =
             self.select(connection, "chain, version, types, notes, released_on", "releases", "ORDER BY seq, n")?;

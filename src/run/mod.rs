@@ -30,6 +30,8 @@ mod step;
 mod sync;
 mod updater;
 mod work;
+#[cfg(feature = "xml")]
+mod xml;
 
 pub use db::Db;
 pub use maintain::Resolution;

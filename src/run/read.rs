@@ -4,6 +4,7 @@ use super::check::look;
 use super::ledger::Ledger;
 use super::{Status, Updater};
 use crate::engine::{Access, Connection};
+use crate::plan::StepKind;
 use crate::{ErrorKind, Record, Releases, Result, Target};
 
 impl Updater {
@@ -23,7 +24,12 @@ impl Updater {
     /// Every step in the ledger, of any chain, in the order of recording. It needs no steps in the code.
     pub fn history<'a>(&self, target: impl Into<Target<'a>>) -> Result<Vec<Record>> {
         self.read_each(target.into(), |ledger, connection| {
-            Ok(ledger.entries(connection)?.into_iter().map(|entry| entry.record).collect())
+            Ok(ledger
+                .entries(connection)?
+                .into_iter()
+                .map(|entry| entry.record)
+                .filter(|record| record.step.kind != StepKind::Declares)
+                .collect())
         })
     }
 

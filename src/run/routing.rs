@@ -6,16 +6,24 @@ use std::panic::Location;
 use super::db::{Db, Link};
 use super::work::{Order, Work};
 use crate::engine::{Call, Connection};
+use crate::source::SqlFile;
 use crate::sql::{Script, Statement, render};
 use crate::value::Answer;
-use crate::{Error, Result, Value};
+use crate::{Error, Outcome, Result, Value};
 
 impl<'a> Db<'a> {
     /// Runs each statement of `script`, and gives their counts and rows together.
     pub(super) fn run(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
         let mut all = Answer::default();
         let mut statements = script.statements(self.connection().dialect()).peekable();
-        while let Some(statement) = statements.next().transpose()? {
+        while let Some(statement) = statements.next() {
+            let statement = match statement {
+                Err(error) if script.can_fail => {
+                    self.message(format!("may fail, and did: {error}"));
+                    break;
+                }
+                other => other?,
+            };
             let place = Place(script.name, statement.line);
             let located = |error: Error| error.in_sql(statement.text, statement.dialect).at(&place);
             if !params.is_empty() && statements.peek().is_some() {
@@ -35,6 +43,10 @@ impl<'a> Db<'a> {
             }
         }
         Ok(all)
+    }
+
+    pub(super) fn run_files(&mut self, files: &[SqlFile]) -> Result<Outcome> {
+        files.iter().try_for_each(|file| self.run(&file.script(), &[], false).map(drop)).map(Outcome::from)
     }
 
     pub(super) fn send(

@@ -1,6 +1,5 @@
 //! One step, from its first attempt to its row in the ledger.
 
-use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Instant;
 
@@ -11,7 +10,6 @@ use super::work::{Lessons, Manner, Work, out_of_patience};
 use super::{Db, Progress};
 use crate::error::Fault;
 use crate::plan::{Action, Entry, Mend, StepKind};
-use crate::schema::Leniency;
 use crate::source::{Body, Code};
 use crate::{Error, ErrorKind, Origin, Outcome, Record, Result, Step};
 
@@ -34,6 +32,8 @@ impl Run<'_> {
                 Some(Fault::Blocked) if backoff.pause().is_none() => return Err(out_of_patience(error)),
                 Some(Fault::Blocked) => {}
                 _ if learnt(&lessons) > known => {}
+                _ if matches!(error.kind(), ErrorKind::Edited | ErrorKind::Unresolved)
+                    && self.start_afresh(database, &action.node.step)? => {}
                 _ => return Err(self.with_way_on(error, database, &action.node.step)),
             }
             let text = &format!("trying again after: {}", error.message());
@@ -50,7 +50,7 @@ impl Run<'_> {
     ) -> Result<Record> {
         let (step, body) = (&action.node.step, &action.node.body);
         let manner = Manner {
-            resumes: !matches!(step.kind, StepKind::Task | StepKind::Sync),
+            resumes: body.resumes(step.kind),
             listens: !matches!(body.code, Code::Sql(_)),
             no_transaction: body.no_transaction,
             table_wait: self.updater.limits.table_wait,
@@ -88,6 +88,17 @@ impl Run<'_> {
         result
     }
 
+    /// A task that cannot go on where it stopped can always start again.
+    fn start_afresh(&mut self, database: usize, step: &Step) -> Result<bool> {
+        let Store { connection, ledger, .. } = &mut self.stores[database];
+        if !step.is_task() || !ledger.is_unfinished(step) {
+            return Ok(false);
+        }
+        ledger.write(*connection, &ledger.remove_notes(step, 0), None)?;
+        ledger.unfinished.retain(|other| other.key() != step.key());
+        Ok(true)
+    }
+
     fn with_way_on(&self, error: Error, database: usize, step: &Step) -> Error {
         let remedy = match self.stores[database].ledger.is_unfinished(step) {
             _ if matches!(step.kind, StepKind::Task | StepKind::Sync) => {
@@ -109,14 +120,16 @@ fn perform(db: &mut Db<'_>, body: &Body) -> Result<Outcome> {
     db.works().try_for_each(Work::resume)?;
     let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
         Code::Function(function) => function(db),
-        Code::Schema { goal, .. } => {
-            db.converge(goal, Leniency::None).map(|count| if count == 0 { Outcome::Unchanged } else { Outcome::Done })
-        }
-        Code::Sql(files) => {
-            files.iter().try_for_each(|file| db.run(&file.script(), &[], false).map(drop)).map(Outcome::from)
-        }
+        Code::Schema { goal, declared_by } => db.run_schema(goal, declared_by),
+        Code::Sql(files) => db.run_files(files),
+        #[cfg(feature = "xml")]
+        Code::Xml(schema) => db.run_xml(schema),
+        #[cfg(feature = "xml")]
+        Code::Removal(files, schemas) => db
+            .run_files(files)
+            .and_then(|done| schemas.iter().rev().try_for_each(|schema| db.remove_xml(schema)).map(|()| done)),
     }));
-    let result = result.unwrap_or_else(|panic| Err(panicked(&*panic)));
+    let result = result.unwrap_or_else(|panic| Err(Error::from_panic(&*panic)));
     // The step may have ignored an error that ended its transaction, or have wrapped it past recognition.
     let poison = db.works().find_map(|work| work.state.poison.as_ref().map(Error::copy));
     match (result, poison) {
@@ -129,6 +142,7 @@ fn perform(db: &mut Db<'_>, body: &Body) -> Result<Outcome> {
 /// Commits a step's work together with its rows in the ledger.
 fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<Record> {
     let (node, own) = (action.node, db.at);
+    let more = std::mem::take(&mut db.ledger_rows);
     let releases = [&node.releases[..], &db.releases].concat();
     for (_, other) in
         db.works().enumerate().filter(|(at, work)| *at != own && work.state.mark.done > work.state.committed.done)
@@ -142,6 +156,7 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
         StepKind::Uninstall => work.ledger.remove_chain(&node.step.chain),
         _ => work.ledger.add(&Entry { record: record.clone(), checksum: node.checksum.clone() }, &releases),
     };
+    statements.extend(more);
     statements.extend(
         action.covers.iter().flat_map(|(_, covered)| work.ledger.mend(&Mend::vouch_for(covered, Origin::Installed))),
     );
@@ -153,9 +168,4 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
         warn_of(other.finish(Vec::new(), None));
     }
     Ok(record)
-}
-
-fn panicked(payload: &(dyn Any + Send)) -> Error {
-    let text = payload.downcast_ref::<String>().map(String::as_str).or_else(|| payload.downcast_ref::<&str>().copied());
-    Error::new(ErrorKind::Host, format!("the step panicked: {}", text.unwrap_or("no message")))
 }

@@ -5,10 +5,10 @@ use std::panic::Location;
 use super::runner::Run;
 use super::{Db, Updater};
 use crate::engine::{Access, Connection, adapt};
-use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind};
+use crate::plan::{Action, Chain, Entry, Node, Order, Plan, Step, StepKind};
 use crate::schema::{Diff, Leniency, Schema};
 use crate::source::{Body, Code};
-use crate::{Error, Result, Target};
+use crate::{Error, Origin, Outcome, Record, Result, Target};
 
 /// How a goal is to be reached.
 #[derive(Clone, Copy)]
@@ -60,6 +60,15 @@ impl Updater {
         })
     }
 
+    /// Declared tables keep what they may not own, until data loss is allowed.
+    pub(super) fn leniency(&self, earlier: &[String], declared_by: &[String]) -> Leniency {
+        match (self.allow_data_loss, earlier.iter().all(|chain| declared_by.contains(chain))) {
+            (true, _) => Leniency::None,
+            (false, true) => Leniency::KeepsColumns,
+            (false, false) => Leniency::KeepsWidths,
+        }
+    }
+
     fn goal(&self, schema: &Schema) -> Schema {
         let mut goal = schema.clone();
         goal.drops_unlisted |= self.drop_unlisted;
@@ -78,7 +87,28 @@ impl Db<'_> {
         self.converge(schema, Leniency::None).map_err(|error| error.at(caller))
     }
 
-    pub(super) fn converge(&mut self, goal: &Schema, leniency: Leniency) -> Result<u64> {
+    /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
+    pub(super) fn run_schema(&mut self, goal: &Schema, declared_by: &[String]) -> Result<Outcome> {
+        let (updater, work) = (self.updater, self.work("tables")?);
+        let (mut leniency, mut rows) = (Leniency::None, Vec::new());
+        if !declared_by.is_empty() {
+            let earlier = work.ledger.declarers(work.connection, &work.step.chain)?;
+            leniency = updater.leniency(&earlier, declared_by);
+            let row = |name: &String| Step::new(StepKind::Declares, &work.step.chain, name, name);
+            let gone = earlier.iter().filter(|name| leniency == Leniency::None && !declared_by.contains(name));
+            rows.extend(gone.flat_map(|name| work.ledger.remove(&row(name))));
+            for name in declared_by.iter().filter(|name| !earlier.contains(name)) {
+                rows.extend(
+                    work.ledger
+                        .add(&Entry { record: Record::new(&row(name), Origin::Ran), checksum: String::new() }, &[]),
+                );
+            }
+        }
+        self.ledger_rows = rows;
+        Ok(if self.converge(goal, leniency)? == 0 { Outcome::Unchanged } else { Outcome::Done })
+    }
+
+    fn converge(&mut self, goal: &Schema, leniency: Leniency) -> Result<u64> {
         let updater = self.updater;
         let is_journalled = self.work("synchronize")?.manner.resumes;
         let terms = Terms {

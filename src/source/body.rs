@@ -4,7 +4,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::registry::Run;
+#[cfg(feature = "xml")]
+use super::xml::XmlSchema;
 use crate::Result;
+use crate::plan::StepKind;
 use crate::schema::Schema;
 use crate::sql::{Dialect, Script, Text};
 
@@ -19,6 +22,11 @@ pub(crate) enum Code {
     Function(Run),
     /// One file, as a rule. A Joomla manifest may list several.
     Sql(Vec<SqlFile>),
+    #[cfg(feature = "xml")]
+    Xml(Arc<XmlSchema>),
+    /// Runs any `uninstall.sql`, then drops what the schemas create.
+    #[cfg(feature = "xml")]
+    Removal(Vec<SqlFile>, Vec<Arc<XmlSchema>>),
     /// `declared_by` names the chains whose declared tables these are.
     Schema {
         goal: Schema,
@@ -44,14 +52,28 @@ impl Body {
         Self { code, no_transaction: false }
     }
 
+    /// Whether a step of this kind that was cut short goes on where it stopped. An XML schema checks for itself
+    /// only between its actions, so it does even as a task.
+    pub fn resumes(&self, kind: StepKind) -> bool {
+        match self.code {
+            #[cfg(feature = "xml")]
+            Code::Xml(_) => true,
+            _ => !matches!(kind, StepKind::Task | StepKind::Sync),
+        }
+    }
+
     /// Finds the mistakes that show without running anything.
     pub fn validate(&self, dialect: Dialect) -> Result<()> {
-        match &self.code {
-            Code::Sql(files) => files
-                .iter()
-                .flat_map(|file| file.script().statements(dialect))
-                .try_for_each(|statement| statement.map(drop)),
-            _ => Ok(()),
-        }
+        let scripts: Vec<Script<'_>> = match &self.code {
+            Code::Sql(files) => files.iter().map(SqlFile::script).collect(),
+            #[cfg(feature = "xml")]
+            Code::Xml(schema) => {
+                schema.queries().filter(|query| !query.can_fail).map(|query| schema.script(query)).collect()
+            }
+            #[cfg(feature = "xml")]
+            Code::Removal(files, _) => files.iter().map(SqlFile::script).collect(),
+            Code::Function(_) | Code::Schema { .. } => Vec::new(),
+        };
+        scripts.iter().flat_map(|script| script.statements(dialect)).try_for_each(|statement| statement.map(drop))
     }
 }

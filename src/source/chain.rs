@@ -1,5 +1,7 @@
 //! Puts one chain together from its functions and folders.
 
+use std::path::PathBuf;
+
 use super::folder::Folder;
 use super::listing::Listing;
 use super::registry::{self, Function};
@@ -16,12 +18,15 @@ const LONGEST_ID: usize = 190;
 pub(super) struct Parts {
     pub functions: Vec<&'static Function>,
     pub listings: Vec<Listing>,
+    pub manifests: Vec<PathBuf>,
 }
 
 /// A chain that is being put together.
 pub(super) struct Draft {
     pub chain: Chain<Body>,
     downs: Vec<(Version, Node<Body>)>,
+    #[cfg(feature = "xml")]
+    pub xml: Vec<std::sync::Arc<super::xml::XmlSchema>>,
     /// The highest update that stands in a folder, up to which an install script covers the chain.
     highest_in_folder: Option<Version>,
 }
@@ -29,6 +34,7 @@ pub(super) struct Draft {
 impl Parts {
     pub fn is_empty(&self) -> bool {
         self.functions.is_empty()
+            && self.manifests.is_empty()
             && self.listings.iter().all(|listing| listing.folder().is_some() && listing.paths.is_empty())
     }
 
@@ -37,14 +43,29 @@ impl Parts {
             self.listings.iter().map(|listing| Folder::new(listing, sources)).collect::<Result<_>>()?;
         let database = if engines.len() == 1 { 0 } else { self.database(name, &folders, engines)? };
         let order = if folders.iter().any(|folder| folder.order() == Order::Text) { Order::Text } else { Order::Parts };
-        let mut draft = Draft { chain: Chain::new(name, database, order), downs: Vec::new(), highest_in_folder: None };
+        let mut draft = Draft {
+            chain: Chain::new(name, database, order),
+            downs: Vec::new(),
+            #[cfg(feature = "xml")]
+            xml: Vec::new(),
+            highest_in_folder: None,
+        };
+        for manifest in &self.manifests {
+            draft.add_manifest(manifest, sources, engines[database].1)?;
+        }
         for folder in &folders {
-            if folder.files.is_empty() && folder.listing.folder().is_none() {
+            let steps = |draft: &Draft| draft.chain.nodes().count() + usize::from(draft.chain.install.is_some());
+            let before = steps(&draft);
+            folder.add_to(&mut draft, engines[database].1)?;
+            // Files for other engines alone are steps all the same.
+            if steps(&draft) == before
+                && folder.files.iter().all(|(_, named)| named.engine.is_none())
+                && folder.listing.folder().is_none()
+            {
                 return Err(Error::in_source("this folder holds no update or task")
                     .at(folder.listing.place(""))
                     .remedy("add one with `schema-chain new NAME`, or name another folder. Rust files count only where they are compiled in"));
             }
-            folder.add_to(&mut draft, engines[database].1)?;
         }
         for function in &self.functions {
             let is_in_folder = self.listings.iter().filter_map(Listing::folder).any(|folder| folder.holds(function));
@@ -144,6 +165,7 @@ impl Draft {
                 };
                 self.add(None, node, is_in_folder)
             }
+            registry::Body::Tables(_) => Ok(()),
         }
     }
 
@@ -178,10 +200,41 @@ impl Draft {
                 return Err(twice(&first.place, update.down.as_ref().map_or("", |second| &second.place)));
             }
         }
+        #[cfg(feature = "xml")]
+        if let Some(first) = self.xml.first() {
+            let step = Step::new(StepKind::Uninstall, &chain.name, "uninstall", "uninstall");
+            let node = chain
+                .uninstall
+                .get_or_insert_with(|| Node::new(step, first.name.clone(), Body::new(Code::Sql(Vec::new()))));
+            if let Code::Sql(files) = &mut node.body.code {
+                node.body.code = Code::Removal(std::mem::take(files), self.xml);
+            }
+        }
         let covers = self.highest_in_folder.map_or(0, |highest| chain.count_up_to(&highest));
         chain.install.iter_mut().for_each(|install| install.covers = covers);
         Ok(chain)
     }
+}
+
+#[cfg(not(feature = "xml"))]
+impl Draft {
+    pub(super) fn add_xml(
+        &mut self,
+        files: Vec<(&str, String, std::borrow::Cow<'static, [u8]>)>,
+        _: crate::Engine,
+    ) -> Result<()> {
+        let schema = files.iter().find(|(.., bytes)| Text::decode(bytes.clone()).as_str().contains("<schema"));
+        schema.map_or(Ok(()), |(_, place, _)| Err(needs_xml().at(place)))
+    }
+
+    fn add_manifest(&mut self, path: &std::path::Path, _: &Sources, _: crate::Engine) -> Result<()> {
+        Err(needs_xml().at(path.display()))
+    }
+}
+
+#[cfg(not(feature = "xml"))]
+fn needs_xml() -> Error {
+    Error::in_source("this build reads no XML schema or manifest").remedy("turn on the feature `xml` of schema-chain")
 }
 
 pub(super) fn checksum(text: String) -> String {

@@ -76,7 +76,13 @@ impl<'a> Folder<'a> {
 
     pub fn add_to(&self, draft: &mut Draft, engine: Engine) -> Result<()> {
         let mut variants = BTreeMap::<_, Vec<_>>::new();
-        for (path, named) in &self.files {
+        let is_xml = |named: &Named<'_>| named.role == Role::Xml;
+        let xml = self.files.iter().filter(|(_, named)| is_xml(named) && named.engine.is_none_or(|own| own == engine));
+        let xml = xml.map(|(path, named)| {
+            Ok((named.name, self.listing.place(path), self.listing.read(path, self.sources.max_file_size)?))
+        });
+        draft.add_xml(xml.collect::<Result<_>>()?, engine)?;
+        for (path, named) in self.files.iter().filter(|(_, named)| !is_xml(named)) {
             let version = (!named.version.is_empty()).then(|| Version::new(&named.version, draft.chain.order));
             variants
                 .entry((self.role(named), version, if named.version.is_empty() { named.name } else { "" }))

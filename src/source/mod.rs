@@ -9,6 +9,11 @@ mod names;
 #[cfg(feature = "cli")]
 pub(crate) mod next;
 pub(crate) mod registry;
+mod tables;
+#[cfg(feature = "xml")]
+pub(crate) mod xml;
+#[cfg(feature = "xml")]
+mod xml_files;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -24,7 +29,7 @@ use chain::Parts;
 use listing::Listing;
 
 /// The chain of the steps that belong to no one chain: `sync`, and the task `tables`.
-pub(crate) const SCHEMA_CHAIN: &str = "schema";
+pub(crate) const SCHEMA_CHAIN: &str = "schema-chain";
 
 /// Which steps to use.
 #[derive(Clone, Debug, PartialEq)]
@@ -82,15 +87,25 @@ impl Sources {
         let mut parts = registry::parts();
         for (chain, path) in &self.folders {
             check_name("chain", chain)?;
-            parts.entry(chain.clone()).or_default().listings.push(Listing::on_disk(path)?);
+            let parts = parts.entry(chain.clone()).or_default();
+            if path.is_file() {
+                parts.manifests.push(path.clone())
+            } else {
+                parts.listings.push(Listing::on_disk(path)?)
+            }
         }
         self.check_expected(&parts)?;
         parts.retain(|chain, _| self.only.as_ref().is_none_or(|only| only.contains(chain)));
-        let chains: Vec<_> =
+        if let Some(name) = parts.keys().find(|name| name.split('.').next() == Some(SCHEMA_CHAIN)) {
+            return Err(Error::in_source(format!("the chain name `{name}` is reserved")).remedy("choose another"));
+        }
+        let mut chains: Vec<_> =
             parts.iter().map(|(name, parts)| parts.assemble(name, self, engines)).collect::<Result<_>>()?;
         if parts.values().all(Parts::is_empty) {
             return Err(Error::in_source("no update is registered").remedy(LINKING));
         }
+        chains.extend(tables::tasks(&parts, &chains, engines)?);
+        chains.sort_by(|one, other| one.name.cmp(&other.name));
         Ok(Steps { heads: chains.iter().map(Expected::of).collect(), chains })
     }
 

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use super::chain::Parts;
 use super::listing::Listing;
 use crate::plan::DEFAULT_CHAIN;
+use crate::schema::Schema;
 use crate::{Db, Outcome, Result};
 
 /// In no order.
@@ -42,6 +43,7 @@ pub type Run = fn(&mut Db<'_>) -> Result<Outcome>;
 pub enum Body {
     Update { serial: u64, run: Run, down: Option<Run>, deleted: Option<(u64, &'static str)> },
     Task { run: Run, source: &'static str, sites: &'static [&'static str] },
+    Tables(fn(&mut Schema) -> Result<()>),
 }
 
 pub struct Folder {

@@ -18,6 +18,8 @@ pub(crate) struct Script<'a> {
     pub first_line: usize,
     /// Where the file's bytes were no text, in ascending order.
     pub damage: &'a [usize],
+    /// Each of its statements may fail.
+    pub can_fail: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +37,7 @@ pub(crate) struct Statement<'a> {
 
 impl<'a> Script<'a> {
     pub fn new(name: &'a str, text: &'a str) -> Self {
-        Self { name, text, part: 0..text.len(), first_line: 1, damage: &[] }
+        Self { name, text, part: 0..text.len(), first_line: 1, damage: &[], can_fail: false }
     }
 
     /// Reads the statements one at a time, so that a huge file needs no list of them. Ends at the first error.
@@ -138,7 +140,7 @@ impl<'a> Splitter<'a> {
         } else if words.eat("SET") {
             self.follow_escape_setting(words);
         }
-        Ok(Statement { text, line, can_fail, rows, dialect })
+        Ok(Statement { text, line, can_fail: can_fail || self.script.can_fail, rows, dialect })
     }
 
     fn copy_rows(&mut self, statement: usize, after: usize) -> Result<&'a str> {

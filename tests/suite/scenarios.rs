@@ -12,7 +12,7 @@
 
 use crate::support::{Folder, TestDb};
 
-on_engines! { every: [files, faults, schema] }
+on_engines! { every: [files, faults, schema, tasks] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -24,6 +24,10 @@ fn faults(db: TestDb) {
 
 fn schema(db: TestDb) {
     play_all(&db, include_str!("../scenarios/schema.txt"));
+}
+
+fn tasks(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/tasks.txt"));
 }
 
 fn play_all(db: &TestDb, text: &str) {
