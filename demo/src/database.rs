@@ -6,7 +6,7 @@ use crate::error::Result;
 
 /// The prefix, written `#__` in SQL, keeps the demo clear of whatever else the database holds.
 pub fn updater() -> Updater {
-    Updater::new().prefix("demo_").backup(true)
+    Updater::new().expect_chains(["app", "reading"]).prefix("demo_").backup(true)
 }
 
 #[derive(Clone)]

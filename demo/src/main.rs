@@ -20,8 +20,8 @@ use std::net::Ipv4Addr;
 use std::process::ExitCode;
 
 use tokio::net::TcpListener;
-// Nothing in the chain is called by name. This keeps the linker from leaving it out.
-use updates as _;
+// Nothing in the chains is called by name. This keeps the linker from leaving them out.
+use {extension as _, updates as _};
 
 use crate::database::Database;
 use crate::error::Result;

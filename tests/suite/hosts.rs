@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use crate::support::{Done, Folder};
+use schema_chain::Engine;
+
+use crate::support::{Client, Done, Folder};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
@@ -12,15 +14,20 @@ fn mistakes_in_attributes_are_compile_errors() {
     trybuild::TestCases::new().compile_fail("tests/compile-fail/*.rs");
 }
 
-/// A program that depends on the crate `plugin`.
+/// A program that depends on the crates `plugin` and `other`.
 fn host() -> Folder {
     let folder = Folder::with(&[]);
     let manifest = |name: &str, more: &str| {
         format!("[package]\nname = '{name}'\nedition = '2024'\n[dependencies]\nschema-chain.path = '{ROOT}'\n{more}")
     };
-    folder.write("Cargo.toml", manifest("host", "plugin.path = 'plugin'\n[profile.dev]\ndebug = 'line-tables-only'"));
+    folder.write(
+        "Cargo.toml",
+        manifest("host", "plugin.path = 'plugin'\nother.path = 'other'\n[profile.dev]\ndebug = 'line-tables-only'"),
+    );
     folder.write("Cargo.lock", std::fs::read(Path::new(ROOT).join("Cargo.lock")).unwrap());
     folder.write("plugin/Cargo.toml", manifest("plugin", ""));
+    folder.write("other/Cargo.toml", manifest("other", ""));
+    folder.write("other/src/lib.rs", "");
     folder.write("plugin/src/lib.rs", update(1, "from_plugin"));
     folder
 }
@@ -71,4 +78,24 @@ fn the_linker_gathers_every_update_or_the_host_is_told() {
     host.put("3_third.sql", "SELECT 1;");
     host.put("4_fourth.rs", update(4, "fourth"));
     assert_eq!(run(&host, items).exits(0).stdout, "app:3 third\napp:4 fourth\n");
+    two_extension_crates_change_one_core_table(&host, items);
+}
+
+fn two_extension_crates_change_one_core_table(host: &Folder, items: &str) {
+    let declare = |chain: &str, table: &str| {
+        format!(
+            "use schema_chain::schema::*;\n#[schema_chain::schema_tables(chain = \"{chain}\")]
+             fn tables(schema: &mut Schema) -> schema_chain::Result<()> {{
+                 {table}.set_column(Column::new(\"{chain}\", Type::Text));
+                 Ok(())
+             }}\n"
+        )
+    };
+    let existing = "schema.table_mut(\"users\")?";
+    host.write("plugin/src/lib.rs", update(1, "from_plugin") + &declare("plugin", existing));
+    host.write("other/src/lib.rs", declare("addon", existing));
+    host.put("tables.rs", declare("app", "schema.set_table(Table::new(\"users\")).table_mut(\"users\")?"));
+    assert_eq!(run(host, &format!("use other as _;\n{items}")).exits(0).stdout, "schema-chain:tables\n");
+    let mut db = Client::connect(Engine::Sqlite, &format!("sqlite:{}", host.root().join("host.db").display()));
+    assert_eq!(db.rows("SELECT name FROM pragma_table_info('users')"), ["app", "addon", "plugin"]);
 }

@@ -3,7 +3,7 @@ use schema_chain::{Db, Result, UpdateType, schema_update};
 /// The old lists of authors are dropped.
 #[schema_update(6)]
 fn drop_author_lists(db: &mut Db) -> Result<()> {
-    db.execute_script("ALTER TABLE #__publications DROP COLUMN author_list")?;
+    db.drop_column("#__publications", "author_list")?;
     db.set_release_version(
         "2.0.0",
         [UpdateType::Features, UpdateType::Layout],

@@ -56,7 +56,7 @@ fn records(records: &[Record]) -> Markup {
                     span.number { (step.version().unwrap_or_default()) }
                     div {
                         p { (step.description()) }
-                        code.faint { (step.name()) }
+                        code.faint { (step.chain()) " · " (step.name()) }
                     }
                     span.faint { (format!("{:.1} ms", record.duration().as_secs_f64() * 1000.0)) }
                 }

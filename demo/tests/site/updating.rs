@@ -4,6 +4,8 @@ use crate::support::{Database, Demo, Page, on_every_engine};
 
 const EARLY: u64 = 2;
 const NEWEST: u64 = 8;
+/// The extension's updates, which follow the core's.
+const EXTRA: u64 = 1;
 
 on_every_engine!(
     a_member_gets_the_maintenance_page_and_changes_nothing,
@@ -26,6 +28,8 @@ fn assert_converted(demo: &Demo, database: &Database) {
     assert_eq!(database.count("#__publications WHERE kind = 'conference'"), 3);
     assert_eq!(database.count("#__publications WHERE doi LIKE '10.%'"), 7);
     assert_eq!(database.count("#__authorships"), 19);
+    assert_eq!(database.count("#__publications WHERE NOT is_required"), 8);
+    assert_eq!(database.count("#__reading_lists"), 0);
     assert_eq!(database.count("#__authors"), 18, "Jim Gray wrote two of the publications");
 
     let login = demo.log_in_member().assert_status(303);
@@ -44,7 +48,7 @@ fn a_member_gets_the_maintenance_page_and_changes_nothing(database: Database) {
     assert_eq!(page.header("retry-after"), Some("60"));
     assert_eq!(page.header("set-cookie"), None);
     assert_eq!(database.serial(), EARLY);
-    demo.get("/about", "").assert_has("6 updates pending").assert_has("<h3>1.0.0</h3>").assert_lacks("1.0.1");
+    demo.get("/about", "").assert_has("7 updates pending").assert_has("<h3>1.0.0</h3>").assert_lacks("1.0.1");
 }
 
 fn an_administrator_updates_from_every_serial(first: Database) {
@@ -58,7 +62,7 @@ fn an_administrator_updates_from_every_serial(first: Database) {
 
         demo.log_in_member().assert_status(503);
         let page = demo.log_in_admin().assert_status(200).assert_has("add_kinds");
-        assert_eq!(applied_count(&page), NEWEST - serial);
+        assert_eq!(applied_count(&page), NEWEST - serial + EXTRA);
         demo.get("/", page.cookie()).assert_has("Log out admin");
         assert_converted(&demo, &database);
     }
@@ -77,7 +81,7 @@ fn a_failed_conversion_is_shown_and_can_be_retried(database: Database) {
     demo.log_in_member().assert_status(503).assert_lacks("Lamport");
 
     database.execute("UPDATE #__publications SET author_list = 'Lamport, Leslie' WHERE id = 4");
-    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 4);
+    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 4 + EXTRA);
     assert_converted(&demo, &database);
 }
 
@@ -92,7 +96,7 @@ fn an_update_that_fails_between_its_tables_can_be_retried(database: Database) {
     let demo = Demo::start(&database);
     demo.log_in_member().assert_status(503);
     database.execute("DROP TABLE #__authorships");
-    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 5);
+    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 5 + EXTRA);
     assert_converted(&demo, &database);
 }
 
@@ -103,7 +107,7 @@ fn administrators_at_the_same_time_apply_each_update_once(database: Database) {
     for page in &pages {
         assert!(page.header("set-cookie").is_some(), "{}", page.body);
     }
-    assert_eq!(pages.iter().map(applied_count).sum::<u64>(), NEWEST - EARLY);
+    assert_eq!(pages.iter().map(applied_count).sum::<u64>(), NEWEST - EARLY + EXTRA);
     assert_converted(&demo, &database);
 }
 
