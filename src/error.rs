@@ -51,6 +51,12 @@ pub enum ErrorKind {
     Unresolved,
     /// The change would lose data, and that was not allowed.
     DataLoss,
+    /// The database has another tool's history that was not, or cannot be, adopted.
+    OtherTool,
+    /// [`Updater::verify`](crate::Updater::verify) found faults.
+    Differs,
+    /// The plan has warnings, and those were denied.
+    Warnings,
 }
 
 /// What an engine's refusal means for the run, where it means more than "stop".

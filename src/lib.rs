@@ -45,7 +45,7 @@ pub use engine::{Engine, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use plan::{Origin, Outcome, Record, Step};
 pub use release::{Release, Releases, UpdateType};
-pub use run::{Db, Login, PlannedStep, Progress, Report, Resolution, Role, Status, Updater};
+pub use run::{Db, Login, OtherTools, PlannedStep, Progress, Report, Resolution, Role, Status, Tool, Updater, Warning};
 pub use source::UFiles;
 pub use value::{ColumnIndex, FromValue, Params, Row, Value};
 
@@ -165,6 +165,18 @@ pub fn on_login<'a>(target: impl Into<Target<'a>>, role: Role) -> Result<Login> 
 /// [`on_login`] for async hosts, on any runtime. The target is a URL.
 pub async fn on_login_async(target: impl Into<Target<'static>>, role: Role) -> Result<Login> {
     Updater::new().on_login_async(target, role).await
+}
+
+/// Tests the compiled-in steps on an in-memory SQLite database. [`Updater::verify`] says how, and has the options.
+///
+/// ```
+/// # #[schema_chain::schema_update(1)]
+/// # fn notes(db: &mut schema_chain::Db) -> schema_chain::Result<()> { db.execute_script("CREATE TABLE notes (body TEXT)") }
+/// schema_chain::verify().unwrap();
+/// ```
+#[cfg(feature = "sqlite")]
+pub fn verify() -> Result<()> {
+    Updater::new().verify("sqlite::memory:")
 }
 
 /// The releases that the applied updates have recorded, newest first.

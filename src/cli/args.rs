@@ -8,7 +8,7 @@ use clap::{CommandFactory, Parser, ValueEnum};
 
 use super::Exit;
 use crate::plan::DEFAULT_CHAIN;
-use crate::{Error, Resolution, Result, Target, UFiles, Updater};
+use crate::{Error, OtherTools, Resolution, Result, Target, Tool, UFiles, Updater};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -62,6 +62,12 @@ pub(super) struct Global {
     /// What files named U1__name.sql are
     #[arg(long, global = true, value_name = "MEANING", hide_short_help = true)]
     u_files: Option<UMeaning>,
+    /// What to do with a database that has another tool's history and no ledger [default: refuse]
+    #[arg(long, global = true, value_name = "POLICY", hide_short_help = true)]
+    other_tools: Option<Policy>,
+    /// The tool to adopt from: sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:ID
+    #[arg(long, global = true, value_name = "TOOL", value_parser = tool, hide_short_help = true)]
+    from: Option<Tool>,
     /// Copy a SQLite file before anything runs
     #[arg(long, global = true, hide_short_help = true)]
     backup: bool,
@@ -72,11 +78,14 @@ pub(super) enum Command {
     /// Tell whether the database is current (0), pending (3) or at odds with the code (1)
     #[command(after_help = "Example:\n  schema-chain status --database sqlite:app.db || echo 'not current'")]
     Status(Selection),
-    /// Show the pending steps and their SQL, without running them
+    /// Show the pending steps and their SQL and warnings, without running them
     #[command(after_help = "Example:\n  schema-chain plan --to 42")]
     Plan {
         #[command(flatten)]
         selection: Selection,
+        /// Exit with 1 if there is a warning
+        #[arg(long)]
+        deny_warnings: bool,
     },
     /// Bring the database up to date
     #[command(
@@ -141,6 +150,41 @@ pub(super) enum Command {
     /// Make the database match a snapshot
     #[command(after_help = "Example:\n  schema-chain sync schema.toml --exclude 'cache_*'")]
     Sync(Goal),
+    /// Record every update up to a version as applied, and run none
+    #[command(after_help = "Example:\n  schema-chain baseline 41 && schema-chain apply")]
+    Baseline {
+        /// The last update that the tables already have
+        #[arg(id = "last", value_name = "[CHAIN:]VERSION")]
+        version: String,
+    },
+    /// Take the database over from another tool
+    #[command(
+        after_help = "Examples:\n  schema-chain adopt --dir migrations --dry-run\n  schema-chain adopt --from joomla:10042 --prefix jos_"
+    )]
+    Adopt {
+        /// The chain, where there are several
+        chain: Option<String>,
+        /// Only show what would be recorded
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Go back to a version, through the updates' down files and functions
+    #[command(after_help = "Example:\n  schema-chain revert --to 41")]
+    Revert {
+        /// The last update that is to stay, or 0
+        #[arg(long, value_name = "[CHAIN:]VERSION")]
+        to: String,
+    },
+    /// Test the steps on an empty database; with none given, on SQLite in memory
+    #[command(after_help = "Example:\n  schema-chain verify --snapshot schema.toml")]
+    Verify {
+        /// A snapshot that the result must match
+        #[arg(long, value_name = "FILE")]
+        snapshot: Option<PathBuf>,
+        /// Also run the tasks that are for this site
+        #[arg(long)]
+        site: Option<String>,
+    },
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(schema-chain completions bash)")]
     Completions { shell: clap_complete::Shell },
@@ -211,6 +255,16 @@ enum UMeaning {
     Unordered,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Policy {
+    /// Point to `adopt`
+    Refuse,
+    /// Adopt it and go on
+    Adopt,
+    /// It is another application's
+    Ignore,
+}
+
 /// Prints help and usage errors itself, and then gives the exit code.
 pub(super) fn parse(mut arguments: Vec<OsString>) -> Result<Args, Exit> {
     command_first(&mut arguments);
@@ -250,11 +304,15 @@ fn command_first(arguments: &mut [OsString]) {
 
 impl Args {
     pub fn lacks_database(&self) -> bool {
-        !matches!(self.command, Command::New { .. }) && self.global.target().is_err()
+        !matches!(self.command, Command::New { .. } | Command::Verify { .. }) && self.global.target().is_err()
     }
 }
 
 impl Global {
+    pub fn names_a_database(&self) -> bool {
+        !self.database.is_empty() || std::env::var_os("DATABASE_URL").is_some_and(|url| !url.is_empty())
+    }
+
     pub fn target(&self) -> Result<Target<'static>> {
         let (named, main): (Vec<_>, Vec<_>) =
             self.database.iter().map(|given| labelled(given)).partition(|(name, _)| name.is_some());
@@ -293,6 +351,13 @@ impl Global {
         updater = match self.u_files {
             Some(UMeaning::Undo) => updater.u_files(UFiles::Undo),
             Some(UMeaning::Unordered) => updater.u_files(UFiles::Unordered),
+            None => updater,
+        };
+        updater = self.from.into_iter().fold(updater, Updater::adopt_from);
+        updater = match self.other_tools {
+            Some(Policy::Refuse) => updater.other_tools(OtherTools::Refuse),
+            Some(Policy::Adopt) => updater.other_tools(OtherTools::Adopt),
+            Some(Policy::Ignore) => updater.other_tools(OtherTools::Ignore),
             None => updater,
         };
         switch(updater, self.backup, Updater::backup)
@@ -341,6 +406,24 @@ fn labelled(given: &str) -> (Option<&str>, &str) {
         Some((name, rest)) if !name.contains(['/', '\\', ':']) && !rest.contains(" password=") => (Some(name), rest),
         _ => (None, given),
     }
+}
+
+fn tool(text: &str) -> Result<Tool, &'static str> {
+    let tools = [
+        Tool::Sqlx,
+        Tool::Refinery,
+        Tool::Diesel,
+        Tool::Flyway,
+        Tool::Goose,
+        Tool::GolangMigrate,
+        Tool::RusqliteMigration,
+    ];
+    let joomla = || text.strip_prefix("joomla:")?.parse().ok().map(Tool::Joomla);
+    let named =
+        tools.into_iter().find(|tool| tool.to_string().replace('_', "-").eq_ignore_ascii_case(&text.replace('_', "-")));
+    named.or_else(joomla).ok_or(
+        "expected sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:EXTENSION_ID",
+    )
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -13,7 +13,7 @@ use crate::plan::DEFAULT_CHAIN;
 use crate::schema::Schema;
 use crate::source::next::next_file;
 use crate::sql::Text;
-use crate::{Error, Report, Result, Updater};
+use crate::{Error, PlannedStep, Report, Result, Updater};
 
 pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
     let updater = args.global.configure(updater);
@@ -31,9 +31,13 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             };
             Output { text: text::status(&status), json: json::status(&status), exit }
         }
-        Command::Plan { selection } => {
+        Command::Plan { selection, deny_warnings } => {
             let plan = selection.configure(updater).plan(target()?)?;
-            done(text::plan(&plan), json::plan(&plan))
+            let warnings: Vec<_> = plan.iter().flat_map(PlannedStep::warnings).collect();
+            warnings.iter().for_each(|warning| terminal::complain("warning", &warning.to_string()));
+            // Unlike its twin, the flag still shows the plan.
+            let exit = if *deny_warnings && !warnings.is_empty() { Exit::Failed } else { Exit::Done };
+            Output { text: text::plan(&plan), json: json::plan(&plan), exit }
         }
         Command::Apply { selection, allow_data_loss } => {
             let updater = switch(selection.configure(updater), *allow_data_loss, Updater::allow_data_loss);
@@ -55,7 +59,10 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
         Command::New { name, rust } => new(&args.global, name, *rust)?,
         Command::Repair => {
             let repaired = updater.repair(target()?)?;
-            done(text::repaired(&repaired), json!({ "repaired": repaired.iter().map(json::step).collect::<Vec<_>>() }))
+            done(
+                text::steps(&repaired, "Accepted", "No applied update has been edited."),
+                json!({ "repaired": repaired.iter().map(json::step).collect::<Vec<_>>() }),
+            )
         }
         Command::Resolve(verdict) => {
             let step = updater.resolve(target()?, verdict.resolution())?;
@@ -78,6 +85,28 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             Output { exit: if statements.is_empty() { Exit::Done } else { Exit::Pending }, ..ddl(&statements) }
         }
         Command::Sync(goal) => ddl(&goal.configure(updater).sync(target()?, &read_snapshot(&goal.file)?)?),
+        Command::Baseline { version } => {
+            reported(&updater.baseline(target()?, version)?, "Recorded", "Nothing was left to record.")
+        }
+        Command::Adopt { chain, dry_run: false } => {
+            reported(&updater.adopt(target()?, chain.as_deref())?, "Adopted", "Nothing was left to adopt.")
+        }
+        Command::Adopt { chain, dry_run: true } => {
+            let steps = updater.plan_adopt(target()?, chain.as_deref())?;
+            done(
+                text::steps(&steps, "Would adopt", "Nothing is left to adopt."),
+                json!({ "pending": steps.iter().map(json::step).collect::<Vec<_>>() }),
+            )
+        }
+        Command::Revert { to } => {
+            reported(&updater.revert(target()?, to)?, "Reverted", "Nothing is above that version.")
+        }
+        Command::Verify { snapshot, site } => {
+            let expected = snapshot.as_deref().map(read_snapshot).transpose()?;
+            let updater = expected.into_iter().fold(site.iter().fold(updater, Updater::site), Updater::expect_schema);
+            updater.verify(if args.global.names_a_database() { target()? } else { "sqlite::memory:".into() })?;
+            done("No fault was found.\n".to_owned(), json!({ "verified": true }))
+        }
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(*shell, &mut Args::command(), "schema-chain", &mut script);

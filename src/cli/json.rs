@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::{Error, PlannedStep, Record, Release, Releases, Report, Status, Step};
+use crate::{Error, PlannedStep, Record, Release, Releases, Report, Status, Step, Warning};
 
 pub(super) fn step(step: &Step) -> Value {
     json!({
@@ -47,9 +47,16 @@ pub(super) fn status(status: &Status) -> Value {
 
 pub(super) fn plan(plan: &[PlannedStep]) -> Value {
     let planned = |planned: &PlannedStep| {
-        step_with(planned.step(), json!({ "place": planned.place(), "statements": planned.statements() }))
+        step_with(
+            planned.step(),
+            json!({ "place": planned.place(), "statements": planned.statements(), "warnings": planned.warnings().iter().map(warning).collect::<Value>() }),
+        )
     };
     json!({ "pending": plan.iter().map(planned).collect::<Value>() })
+}
+
+fn warning(warning: &Warning) -> Value {
+    json!({ "code": warning.code(), "place": warning.place(), "message": warning.message(), "advice": warning.advice() })
 }
 
 pub(super) fn releases(releases: &Releases) -> Value {

@@ -82,10 +82,11 @@ pub(super) fn releases(releases: &Releases) -> String {
     blocks.collect::<Vec<_>>().join("\n")
 }
 
-pub(super) fn repaired(steps: &[Step]) -> String {
-    match steps {
-        [] => "No applied update has been edited.\n".to_owned(),
-        _ => steps.iter().map(|step| format!("Accepted {step}.\n")).collect(),
+pub(super) fn steps(steps: &[Step], verb: &str, if_none: &str) -> String {
+    if steps.is_empty() {
+        format!("{if_none}\n")
+    } else {
+        steps.iter().map(|step| format!("{verb} {step}.\n")).collect()
     }
 }
 

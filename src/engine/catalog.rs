@@ -17,6 +17,12 @@ pub(crate) trait Catalog {
     /// The live schema, ledgers included, in a fixed number of queries. With `only`, other tables may be left out.
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema>;
 
+    /// Those of `names` that are tables, in one query.
+    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>>;
+
+    /// All that the database holds, of any kind, in an order in which it can be dropped.
+    fn contents(&mut self) -> Result<Vec<Leftover>>;
+
     /// Replaces what is portable in a table with what this engine reports after creating it.
     fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()>;
 
@@ -30,6 +36,15 @@ pub(crate) trait Catalog {
 
     /// A statement that renames an index or a constraint, if the engine has one.
     fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String>;
+}
+
+/// Something in a database, and the way to be rid of it.
+#[derive(PartialEq)]
+pub(crate) struct Leftover {
+    pub name: String,
+    pub drop: String,
+    /// A schema or an extension, which a database may have and still count as empty.
+    pub is_container: bool,
 }
 
 /// What a piece of SQL is.

@@ -25,6 +25,10 @@ impl Dialect {
         names.into_iter().map(|name| self.name(name)).collect::<Vec<_>>().join(", ")
     }
 
+    pub(super) fn literals(&self, texts: &[String]) -> String {
+        texts.iter().map(|text| self.string(text)).collect::<Vec<_>>().join(", ")
+    }
+
     pub(super) fn keys(&self, keys: &[IndexKey]) -> String {
         let key = |key: &IndexKey| {
             let target = if key.is_expression { format!("({})", key.target) } else { self.name(&key.target) };

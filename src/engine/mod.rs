@@ -19,7 +19,7 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub(crate) use catalog::{Catalog, adapt};
+pub(crate) use catalog::{Catalog, Leftover, adapt};
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub use kind::Engine;
 pub use target::Target;

@@ -1,5 +1,6 @@
 //! Steps against a ledger: what must run, and in which order. Values only; nothing here touches a database.
 
+mod backward;
 mod chain;
 mod compare;
 mod fingerprint;
@@ -10,6 +11,7 @@ mod reference;
 mod step;
 mod version;
 
+pub(crate) use backward::{plan_revert, refuse_dependents};
 pub(crate) use chain::{Chain, Deleted, Install, Node, Placement};
 pub(crate) use compare::{Mend, edits};
 pub(crate) use fingerprint::{Expected, Fingerprint};
@@ -21,6 +23,9 @@ pub(crate) use reference::{chain_named, nearest, version_of};
 pub use step::Step;
 pub(crate) use step::StepKind;
 pub(crate) use version::{Order, Version};
+
+/// The head of a chain that was removed. It stays, so that the ledger is never again taken for a new one.
+pub(crate) const REMOVED: &str = "removed";
 
 /// The chain of steps that name none.
 pub(crate) const DEFAULT_CHAIN: &str = "app";

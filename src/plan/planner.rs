@@ -153,6 +153,7 @@ fn is_new(history: &History) -> bool {
 
 fn head_is_wrong(history: &History) -> bool {
     match &history.head {
+        Some(head) if head == super::REMOVED => !history.entries.is_empty(),
         Some(head) => *head != Fingerprint::of(&history.entries).to_string(),
         None => !history.entries.is_empty(),
     }

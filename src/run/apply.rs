@@ -7,7 +7,6 @@ use super::runner::Run;
 use super::{Login, Report, Role, Status, Updater};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
-use crate::plan::plan;
 use crate::source::Steps;
 use crate::{Result, Target};
 
@@ -23,8 +22,11 @@ impl Updater {
 
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
         let run = |updater: &Self, databases: &mut [Database<'_>]| {
-            Run::lock(updater, databases)?
-                .execute(&steps.chains, |_, histories| plan(&steps.chains, histories, &self.request))
+            Run::lock(updater, databases)?.execute(&steps.chains, |run, histories| {
+                let mut ledgers: Vec<_> =
+                    run.stores.iter_mut().map(|store| (&mut *store.connection as _, &store.ledger)).collect();
+                self.plan_after_others(steps, histories, &mut ledgers)
+            })
         };
         let found = hurrying(
             databases,

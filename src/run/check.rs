@@ -2,8 +2,8 @@
 
 use super::ledger::{self, Ledger};
 use super::{Status, Updater};
-use crate::engine::Database;
-use crate::plan::{History, Plan, StepKind, plan};
+use crate::engine::{Connection, Database};
+use crate::plan::{History, Plan, StepKind};
 use crate::source::{Body, Steps};
 use crate::{Error, ErrorKind, Result};
 
@@ -37,16 +37,32 @@ pub(super) fn look<'s>(
     databases: &mut [Database<'_>],
     with_journal: bool,
 ) -> Result<Look<'s>> {
-    let mut found = Vec::new();
-    for database in databases {
-        let connection = &mut *database.connection;
-        found.push(Ledger::find(connection, &updater.ledger_base()?)?.read(connection, with_journal)?);
-    }
-    let histories: Vec<History> =
-        steps.chains.iter().map(|chain| found[chain.database].remove(&chain.name).unwrap_or_default()).collect();
-    let plan = plan(&steps.chains, &histories, &updater.request)
+    let (histories, ledgers) = read_histories(updater, steps, databases, with_journal)?;
+    let mut ledgers: Vec<(&mut dyn Connection, &Ledger)> =
+        databases.iter_mut().map(|database| &mut *database.connection as _).zip(&ledgers).collect();
+    let plan = updater
+        .plan_after_others(steps, &histories, &mut ledgers)
         .and_then(|plan| plan.refuse_unfinished(&histories).map(|()| plan));
     Ok(Look { is_half_reverted: histories.iter().any(|history| history.head.as_deref() == Some("")), histories, plan })
+}
+
+/// What the ledgers say of each chain, and each database's ledger.
+pub(super) fn read_histories(
+    updater: &Updater,
+    steps: &Steps,
+    databases: &mut [Database<'_>],
+    with_journal: bool,
+) -> Result<(Vec<History>, Vec<Ledger>)> {
+    let (mut found, mut ledgers) = (Vec::new(), Vec::new());
+    for database in databases {
+        let mut ledger = Ledger::find(&mut *database.connection, &updater.ledger_base()?)?;
+        found.push(ledger.read(&mut *database.connection, with_journal)?);
+        ledgers.push(ledger);
+    }
+    Ok((
+        steps.chains.iter().map(|chain| found[chain.database].remove(&chain.name).unwrap_or_default()).collect(),
+        ledgers,
+    ))
 }
 
 impl Look<'_> {

@@ -42,6 +42,8 @@ pub(crate) struct Ledger {
     pub(super) lease: Option<Lease>,
     /// Steps that may have rows in the journal.
     pub(super) unfinished: Vec<Step>,
+    /// When it was last read whole, it had never recorded anything.
+    pub(super) is_new: bool,
     fingerprints: HashMap<String, Fingerprint>,
     last_seq: i64,
 }
@@ -49,7 +51,15 @@ pub(crate) struct Ledger {
 impl Ledger {
     pub(super) fn find(connection: &mut dyn Connection, base: &str) -> Result<Self> {
         let (home, dialect) = (connection.home(base)?, connection.dialect());
-        Ok(Self { home, dialect, lease: None, unfinished: Vec::new(), fingerprints: HashMap::new(), last_seq: 0 })
+        Ok(Self {
+            home,
+            dialect,
+            lease: None,
+            unfinished: Vec::new(),
+            is_new: false,
+            fingerprints: HashMap::new(),
+            last_seq: 0,
+        })
     }
 
     pub(super) fn table(&self, table: &str) -> String {
@@ -107,6 +117,7 @@ impl Ledger {
                 self.unfinished.push(step);
             }
         }
+        self.is_new = with_journal && histories.is_empty();
         self.fingerprints =
             histories.iter().map(|(chain, history)| (chain.clone(), Fingerprint::of(&history.entries))).collect();
         Ok(histories)
@@ -255,14 +266,12 @@ impl Ledger {
             .to_vec()
     }
 
-    /// Takes all of a chain out, its head too.
+    /// Takes all of a chain out.
     pub(super) fn remove_chain(&mut self, chain: &str) -> Vec<String> {
         self.fingerprints.remove(chain);
-        TABLES
-            .map(|(table, _)| {
-                format!("DELETE FROM {} WHERE chain = {}", self.table(table), self.dialect.literal(chain))
-            })
-            .to_vec()
+        let rows = ["steps", "releases", "journal"]
+            .map(|table| format!("DELETE FROM {} WHERE chain = {}", self.table(table), self.dialect.literal(chain)));
+        rows.into_iter().chain([self.set_head(chain, crate::plan::REMOVED)]).collect()
     }
 
     pub(super) fn mend(&mut self, mend: &Mend) -> Vec<String> {

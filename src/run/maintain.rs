@@ -1,11 +1,15 @@
-//! The calls that an operator makes: `repair`, `resolve` and `remove`.
+//! The calls that an operator makes: `repair`, `resolve`, `baseline`, `revert` and `remove`.
+
+use std::fmt::Display;
 
 use super::runner::{Run, Store};
 use super::{Report, Updater};
 use crate::engine::Access;
-use crate::plan::{Action, Mend, Plan, StepKind, chain_named, edits};
-use crate::source::Steps;
-use crate::{Error, Origin, Result, Step, Target};
+use crate::plan::{
+    Action, Mend, Node, Plan, StepKind, chain_named, edits, nearest, plan_revert, refuse_dependents, version_of,
+};
+use crate::source::{Body, Code, Steps};
+use crate::{Error, ErrorKind, Origin, Result, Step, Target};
 
 /// What someone who has looked at the database says of a half-applied step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,26 +86,68 @@ impl Updater {
         })
     }
 
-    /// Uninstalls a chain: runs its `uninstall.sql`, drops the tables that its XML schema creates, and takes it out
-    /// of the ledger. With no name, the chain is the only one, or `app`. It needs
-    /// [`allow_data_loss`](Self::allow_data_loss).
+    /// Records every update up to `version` as applied, and runs none: for tables that were made by other means.
+    pub fn baseline<'a>(&self, target: impl Into<Target<'a>>, version: impl Display) -> Result<Report> {
+        let version = version.to_string();
+        self.locked(target.into(), |run, steps| {
+            let (at, version) = version_of(&steps.chains, &version)?;
+            run.execute(&steps.chains, |_, histories| {
+                let mut mends = steps.chains[at].vouch_up_to(Some(&version), &[], Origin::Baseline);
+                mends.retain(|mend| !histories[at].has_done(mend.step()));
+                Ok(Plan { mends: vec![(at, mends)], actions: Vec::new() })
+            })
+        })
+    }
+
+    /// Runs the way back from each applied update above `version`, newest first, and withdraws their releases.
+    ///
+    /// It first checks that each has one, and that no other chain depends on them. Version 0 lies before all.
+    pub fn revert<'a>(&self, target: impl Into<Target<'a>>, version: impl Display) -> Result<Report> {
+        let version = version.to_string();
+        self.locked(target.into(), |run, steps| {
+            let (at, version) = version_of(&steps.chains, &version)?;
+            let to = Some(&version).filter(|version| version.as_str() != "0");
+            // A mistyped version would take more away than was meant.
+            if to.is_some_and(|version| {
+                steps.chains[at].find(version).is_none() && !steps.chains[at].is_deleted(version)
+            }) {
+                let known = steps.chains[at].updates.iter().map(|(version, _)| version.as_str());
+                return Err(Error::usage(format!("there is no version {version}{}", nearest(version.as_str(), known)))
+                    .remedy("name the last update that is to stay, or 0"));
+            }
+            run.execute(&steps.chains, |_, histories| plan_revert(&steps.chains, histories, at, to))
+        })
+    }
+
+    /// Uninstalls a chain, and takes it out of the ledger. With no name, the chain is the only one, or `app`.
+    ///
+    /// It runs `uninstall.sql` and drops what the chain's XML schema creates; with neither, it reverts every update.
+    /// It needs [`allow_data_loss`](Self::allow_data_loss).
     pub fn remove<'a>(&self, target: impl Into<Target<'a>>, chain: Option<&str>) -> Result<Report> {
         if !self.allow_data_loss {
-            return Err(Error::new(crate::ErrorKind::DataLoss, "removing a chain deletes its tables and their rows")
+            return Err(Error::new(ErrorKind::DataLoss, "removing a chain deletes its tables and their rows")
                 .remedy("if that is meant, pass --allow-data-loss (Updater::allow_data_loss)"));
         }
         self.locked(target.into(), |run, steps| {
             let at = chain_named(&steps.chains, chain)?;
-            let Some(node) = &steps.chains[at].uninstall else {
-                return Err(Error::in_source(format!("chain {} does not say how to remove it", steps.chains[at].name))
-                    .remedy("add uninstall.sql to its folder"));
-            };
+            let chain = &steps.chains[at];
+            let step = Step::new(StepKind::Uninstall, &chain.name, "uninstall", "uninstall");
+            let forget = Node::new(step, "the ledger".to_owned(), Body::new(Code::Sql(Vec::new())));
             run.execute(&steps.chains, |_, histories| {
-                let is_installed = !histories[at].entries.is_empty() || !histories[at].unfinished.is_empty();
-                Ok(Plan {
-                    mends: Vec::new(),
-                    actions: is_installed.then(|| Action::new(at, node)).into_iter().collect(),
-                })
+                let mut plan = Plan { mends: Vec::new(), actions: Vec::new() };
+                if histories[at].entries.is_empty() && histories[at].unfinished.is_empty() {
+                    return Ok(plan);
+                }
+                if chain.uninstall.is_some() {
+                    refuse_dependents(&steps.chains, histories, at, &(0..chain.updates.len()).collect::<Vec<_>>())?;
+                } else if chain.updates.is_empty() {
+                    return Err(Error::in_source(format!("chain {} does not say how to remove it", chain.name))
+                        .remedy("add uninstall.sql to its folder"));
+                } else {
+                    plan = plan_revert(&steps.chains, histories, at, None)?;
+                }
+                plan.actions.push(Action::new(at, chain.uninstall.as_ref().unwrap_or(&forget)));
+                Ok(plan)
             })
         })
     }

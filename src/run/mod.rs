@@ -3,6 +3,7 @@
 //! Start at [`apply`]: check, lock, plan, run, record. [`runner`] is the run loop, [`step`] one turn of it, [`work`]
 //! and [`commits`] a step's transactions, and [`ledger`] and [`journal`] what they write.
 
+mod adopt;
 mod answers;
 mod apply;
 mod backfill;
@@ -29,13 +30,15 @@ mod runner;
 mod step;
 mod sync;
 mod updater;
+mod verify;
 mod work;
 #[cfg(feature = "xml")]
 mod xml;
 
+pub use adopt::{OtherTools, Tool};
 pub use db::Db;
 pub use maintain::Resolution;
-pub use preview::PlannedStep;
+pub use preview::{PlannedStep, Warning};
 pub use progress::Progress;
 pub use report::{Login, Report, Role, Status};
 pub use updater::Updater;

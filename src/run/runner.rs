@@ -101,6 +101,7 @@ impl<'a> Run<'a> {
     ) -> Result<()> {
         let histories = self.histories(chains)?;
         let plan = planner(self, &histories)?;
+        self.stores.iter_mut().try_for_each(|store| store.connection.rollback())?;
         plan.refuse_unfinished(&histories)?;
         for action in &plan.actions {
             let dialect = self.stores[chains[action.chain].database].connection.dialect();
@@ -146,7 +147,17 @@ impl<'a> Run<'a> {
     pub fn mend(&mut self, chain: &Chain<Body>, mends: &[Mend]) -> Result<()> {
         let Store { connection, ledger, .. } = &mut self.stores[chain.database];
         let statements: Vec<String> = mends.iter().flat_map(|mend| ledger.mend(mend)).collect();
-        ledger.write(*connection, &statements.join(";"), Some(&chain.name))
+        ledger.write(*connection, &statements.join(";"), Some(&chain.name))?;
+        let added = mends
+            .iter()
+            .filter_map(|mend| if let Mend::Add { entry, .. } = mend { Some(entry.record.clone()) } else { None });
+        let added: Vec<_> = added.collect();
+        if !added.is_empty() {
+            // Only steps are counted among what a shared commit can lose.
+            connection.flush()?;
+            self.report.applied.extend(added);
+        }
+        Ok(())
     }
 
     /// A step's notes in another database are removed after its own commit, so a kill can leave them behind.

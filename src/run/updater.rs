@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Progress;
 use super::progress::Listener;
+use super::verify::Rows;
+use super::{Db, OtherTools, Progress, Tool};
 use crate::engine::Limits;
 use crate::plan::{DEFAULT_CHAIN, Request};
+use crate::schema::Schema;
 use crate::source::{Sources, Steps, UFiles};
 use crate::{Error, Result, Target};
 
@@ -39,6 +41,11 @@ pub struct Updater {
     pub(super) allow_data_loss: bool,
     pub(super) drop_unlisted: bool,
     pub(super) excluded: Vec<String>,
+    pub(super) deny_warnings: bool,
+    pub(super) other_tools: OtherTools,
+    pub(super) adopt_from: Option<Tool>,
+    pub(super) expected: Option<Schema>,
+    pub(super) rows: Vec<Rows>,
 }
 
 impl Default for Updater {
@@ -65,6 +72,11 @@ impl Updater {
             allow_data_loss: false,
             drop_unlisted: false,
             excluded: Vec::new(),
+            deny_warnings: false,
+            other_tools: OtherTools::Refuse,
+            adopt_from: None,
+            expected: None,
+            rows: Vec::new(),
         }
     }
 
@@ -166,6 +178,40 @@ impl Updater {
     /// Keeps `snapshot`, `diff` and `sync` away from a name, as [`Schema::exclude`](crate::schema::Schema::exclude) does.
     pub fn exclude(mut self, name: impl Into<String>) -> Self {
         self.excluded.push(name.into());
+        self
+    }
+
+    /// Makes `plan` fail if it has warnings.
+    pub fn deny_warnings(mut self, on: bool) -> Self {
+        self.deny_warnings = on;
+        self
+    }
+
+    /// What to do with a database that has another tool's history and no ledger. The default is to refuse.
+    pub fn other_tools(mut self, policy: OtherTools) -> Self {
+        self.other_tools = policy;
+        self
+    }
+
+    /// Looks for this tool's history alone. Some are looked for only when they are named.
+    pub fn adopt_from(mut self, tool: Tool) -> Self {
+        self.adopt_from = Some(tool);
+        self
+    }
+
+    /// Makes `verify` compare its result with this schema, such as a committed snapshot.
+    pub fn expect_schema(mut self, schema: Schema) -> Self {
+        self.expected = Some(schema);
+        self
+    }
+
+    /// Makes `verify` call `insert` once `version` is applied, so that later updates meet rows.
+    pub fn rows_at(
+        mut self,
+        version: impl Display,
+        insert: impl Fn(&mut Db<'_>) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.rows.push(Rows(version.to_string(), Arc::new(insert)));
         self
     }
 

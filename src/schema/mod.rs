@@ -34,6 +34,7 @@ mod snapshot;
 mod table;
 mod types;
 mod validate;
+mod words;
 
 pub use column::Column;
 pub(crate) use column::Generated;
@@ -153,6 +154,8 @@ pub(crate) struct Rules {
     /// The longest name, and how a name's length is counted.
     pub name_limit: (usize, fn(&str) -> usize),
     pub has_transactional_ddl: bool,
+    /// Building an index, checking a constraint and changing a type lock writers out meanwhile.
+    pub ddl_blocks_writes: bool,
     /// A foreign key must go while the key or the columns that it uses change.
     pub keys_hold_columns: bool,
     /// So must a view or a trigger.

@@ -9,12 +9,14 @@ use super::xml::XmlSchema;
 use crate::Result;
 use crate::plan::StepKind;
 use crate::schema::Schema;
-use crate::sql::{Dialect, Script, Text};
+use crate::sql::{Dialect, Risk, Script, Text};
 
 #[derive(Debug)]
 pub(crate) struct Body {
     pub code: Code,
     pub no_transaction: bool,
+    /// The warnings that it acknowledges.
+    pub allowed: Vec<Risk>,
 }
 
 #[derive(Debug)]
@@ -49,7 +51,7 @@ impl SqlFile {
 
 impl Body {
     pub fn new(code: Code) -> Self {
-        Self { code, no_transaction: false }
+        Self { code, no_transaction: false, allowed: Vec::new() }
     }
 
     /// Whether a step of this kind that was cut short goes on where it stopped. An XML schema checks for itself

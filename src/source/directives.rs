@@ -3,16 +3,17 @@
 use std::ops::Range;
 
 use crate::plan::{Placement, nearest};
-use crate::sql::{directive, lines};
+use crate::sql::{Risk, directive, lines};
 use crate::{Error, Release, Result, UpdateType};
 
 const KNOWN: &[&str] =
-    &["no-transaction", "after", "before", "site", "release", "note", "accepts", "database", "deleted-up-to"];
+    &["no-transaction", "after", "before", "site", "release", "note", "accepts", "allow", "database", "deleted-up-to"];
 
 #[derive(Default)]
 pub(super) struct Header {
     pub description: String,
     pub no_transaction: bool,
+    pub allowed: Vec<Risk>,
     pub placement: Placement,
     pub releases: Vec<Release>,
     pub database: Option<String>,
@@ -98,6 +99,10 @@ impl Header {
                 self.placement.accepts.extend(words.iter().map(|&word| word.to_owned()));
             }
             ("accepts", _) => return wrong("accepts ALL_64_DIGITS_OF_THE_CHECKSUM"),
+            ("allow", [_, ..]) if words.iter().all(|word| Risk::ALL.iter().any(|risk| risk.word() == *word)) => {
+                self.allowed.extend(Risk::ALL.into_iter().filter(|risk| words.contains(&risk.word())));
+            }
+            ("allow", _) => return wrong(&format!("allow {}", Risk::ALL.map(Risk::word).join(", "))),
             ("database", [name]) => {
                 self.database = super::check_name("database", name).map(|()| Some((*name).to_owned()))?
             }

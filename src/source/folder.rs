@@ -178,6 +178,7 @@ impl Draft {
         let (checksum, text) = (text.checksum(), Arc::new(text));
         let body = |part| Body {
             no_transaction: header.no_transaction,
+            allowed: header.allowed.clone(),
             ..Body::new(Code::Sql(vec![SqlFile { name: place.clone(), text: Arc::clone(&text), part }]))
         };
         let down = halves

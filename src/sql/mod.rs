@@ -6,6 +6,7 @@ mod dialect;
 mod lexer;
 mod redact;
 mod rewrite;
+mod risks;
 mod split;
 mod words;
 
@@ -14,6 +15,7 @@ pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
 pub(crate) use lexer::{Kind, Lexer, Token};
 pub(crate) use redact::{blot, excerpt, secrets};
 pub(crate) use rewrite::render;
+pub(crate) use risks::{Risk, Watch};
 pub(crate) use split::{Script, Statement};
 pub(crate) use words::{Name, Words};
 

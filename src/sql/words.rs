@@ -129,6 +129,12 @@ impl<'a> Words<'a> {
         std::iter::from_fn(|| self.peek().map(|_| (self.until(&[","]), self.next()).0)).collect()
     }
 
+    /// The same parts, each as words of its own.
+    pub fn parts(self) -> impl Iterator<Item = Self> {
+        let dialect = self.lexer.dialect;
+        self.list().into_iter().map(move |part| Self::new(part, dialect))
+    }
+
     pub fn name(&mut self) -> Option<Name> {
         let mut name = Name { sql: String::new(), parts: Vec::new() };
         loop {

@@ -5,6 +5,7 @@
 #[macro_use]
 mod support;
 
+mod adopting;
 mod chain;
 mod changes;
 mod command;
@@ -20,9 +21,12 @@ mod login;
 mod pools_and_clusters;
 mod rebuilds;
 mod resuming;
+mod reverting;
 mod scenarios;
 mod settings;
 mod synchronising;
 mod targets;
 mod values;
+mod verifying;
+mod warnings;
 mod xml;

@@ -12,7 +12,7 @@
 
 use crate::support::{Folder, TestDb};
 
-on_engines! { every: [files, faults, schema, tasks] }
+on_engines! { every: [files, faults, schema, tasks, operate] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -28,6 +28,10 @@ fn schema(db: TestDb) {
 
 fn tasks(db: TestDb) {
     play_all(&db, include_str!("../scenarios/tasks.txt"));
+}
+
+fn operate(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/operate.txt"));
 }
 
 fn play_all(db: &TestDb, text: &str) {

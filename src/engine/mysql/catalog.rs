@@ -2,7 +2,7 @@
 
 use super::{DIALECT, Mysql};
 use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, Subject};
+use crate::engine::catalog::{Catalog, Leftover, Subject};
 use crate::engine::ddl::check_option_names;
 use crate::error::Fault;
 use crate::schema::{Column, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
@@ -26,6 +26,7 @@ impl Catalog for Mysql<'_> {
             folds_columns: true,
             name_limit: (64, |name| name.chars().count()),
             has_transactional_ddl: false,
+            ddl_blocks_writes: false,
             keys_hold_columns: true,
             views_hold_columns: false,
             keeps_values,
@@ -38,6 +39,34 @@ impl Catalog for Mysql<'_> {
 
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
         self.read_schema(only)
+    }
+
+    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>> {
+        let sql = format!(
+            "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN ({})",
+            self.dialect().literals(names)
+        );
+        self.select(&sql)?.iter().map(|row| row.get(0)).collect()
+    }
+
+    fn contents(&mut self) -> Result<Vec<Leftover>> {
+        let enforced = self.select("SELECT @@foreign_key_checks")?.first().map_or(Ok(1), |row| row.get::<i64>(0))?;
+        let mut contents = Vec::new();
+        for sql in [
+            "SELECT IF(table_type = 'VIEW', 'view', 'table'), table_name FROM information_schema.tables WHERE table_schema = DATABASE()",
+            "SELECT LOWER(routine_type), routine_name FROM information_schema.routines WHERE routine_schema = DATABASE()",
+            "SELECT 'event', event_name FROM information_schema.events WHERE event_schema = DATABASE()",
+        ] {
+            for row in self.select(sql)? {
+                let (kind, name): (String, String) = (row.get(0)?, row.get(1)?);
+                let drop = format!(
+                    "SET foreign_key_checks = 0; DROP {kind} IF EXISTS {}; SET foreign_key_checks = {enforced}",
+                    DIALECT.name(&name)
+                );
+                contents.push(Leftover { name: format!("the {kind} {name}"), drop, is_container: false });
+            }
+        }
+        Ok(contents)
     }
 
     fn localize(&self, table: &mut Table, live: Option<&Table>, _: bool) -> Result<()> {

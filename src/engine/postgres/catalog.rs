@@ -2,7 +2,7 @@
 
 use super::{DIALECT, Postgres};
 use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, Subject};
+use crate::engine::catalog::{Catalog, Leftover, Subject};
 use crate::engine::ddl::check_option_names;
 use crate::error::Fault;
 use crate::schema::{Column, Diff, Rules, Schema, Table, Type, widens};
@@ -18,6 +18,7 @@ impl Catalog for Postgres<'_> {
             folds_columns: false,
             name_limit: (63, str::len),
             has_transactional_ddl: true,
+            ddl_blocks_writes: true,
             keys_hold_columns: true,
             views_hold_columns: true,
             keeps_values: |from, to| widens(&from.sql_type(), &to.sql_type(), u64::MAX, 6),
@@ -30,6 +31,36 @@ impl Catalog for Postgres<'_> {
 
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
         self.read_schema(only)
+    }
+
+    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>> {
+        let sql = format!(
+            "SELECT name FROM unnest(ARRAY[{}]) name WHERE to_regclass(quote_ident(name)) IS NOT NULL",
+            DIALECT.literals(names)
+        );
+        self.select(&sql)?.iter().map(|row| row.get(0)).collect()
+    }
+
+    /// Whatever is in a schema depends on it. Ids below 16384 are the server's own.
+    fn contents(&mut self) -> Result<Vec<Leftover>> {
+        let rows = self.select(
+            "SELECT o.type, o.identity, o.type IN ('extension', 'schema') FROM (
+                 SELECT classid, objid FROM pg_depend d JOIN pg_namespace n ON refclassid = 'pg_namespace'::regclass AND n.oid = refobjid
+                  WHERE nspname !~ '^pg_' AND objid >= 16384 AND deptype = 'n'
+                    AND NOT EXISTS (SELECT FROM pg_depend e WHERE (e.classid, e.objid) = (d.classid, d.objid) AND e.deptype IN ('e', 'i'))
+                 UNION SELECT 'pg_namespace'::regclass, oid FROM pg_namespace WHERE nspname !~ '^pg_' AND oid >= 16384
+             ) found, pg_identify_object(classid, objid, 0) o ORDER BY 3, objid DESC",
+        )?;
+        let leftover = |row: &crate::Row| Leftover {
+            name: format!("the {} {}", row.text(0), row.text(1)),
+            drop: format!(
+                "DROP {} IF EXISTS {} CASCADE",
+                row.text(0).replace("composite type", "type").replace(" object", ""),
+                row.text(1)
+            ),
+            is_container: row.text(2) == "t",
+        };
+        Ok(rows.iter().map(leftover).collect())
     }
 
     fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()> {

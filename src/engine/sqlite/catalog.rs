@@ -1,7 +1,8 @@
 //! Schemas: the rules, and portable tables in SQLite's words.
 
 use super::{DIALECT, Sqlite};
-use crate::engine::catalog::{Catalog, Subject};
+use crate::engine::Driver;
+use crate::engine::catalog::{Catalog, Leftover, Subject};
 use crate::engine::ddl::is_simple;
 use crate::schema::parse::unwrapped;
 use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
@@ -17,6 +18,7 @@ impl Catalog for Sqlite<'_> {
             folds_columns: true,
             name_limit: (usize::MAX, str::len),
             has_transactional_ddl: true,
+            ddl_blocks_writes: false,
             keys_hold_columns: false,
             views_hold_columns: false,
             keeps_values,
@@ -29,6 +31,32 @@ impl Catalog for Sqlite<'_> {
 
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
         self.read_schema(only)
+    }
+
+    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>> {
+        let sql = format!(
+            "SELECT name FROM main.sqlite_master WHERE type = 'table' AND name IN ({})",
+            DIALECT.literals(names)
+        );
+        self.select(&sql)?.iter().map(|row| row.get(0)).collect()
+    }
+
+    fn contents(&mut self) -> Result<Vec<Leftover>> {
+        let enforced = self.select("PRAGMA foreign_keys")?.first().map_or(Ok(0), |row| row.get::<i64>(0))?;
+        // A virtual table takes its own tables along, so it goes first.
+        let rows = self.select(
+            "SELECT type, name FROM main.sqlite_master WHERE type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_' ORDER BY rootpage",
+        )?;
+        let leftover = |row: &crate::Row| Leftover {
+            name: format!("the {} {}", row.text(0), row.text(1)),
+            drop: format!(
+                "PRAGMA foreign_keys = OFF; DROP {} IF EXISTS {}; PRAGMA foreign_keys = {enforced}",
+                row.text(0),
+                DIALECT.name(row.text(1))
+            ),
+            is_container: false,
+        };
+        Ok(rows.iter().map(leftover).collect())
     }
 
     fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()> {

@@ -1,0 +1,99 @@
+//! Plans that run no update forward: going back, and vouching for what is there.
+
+use super::compare::compare;
+use super::graph::Graph;
+use super::{Action, Chain, Entry, History, Mend, Origin, Plan, Record, Request, Step, StepKind, Version};
+use crate::{Error, Result};
+
+impl<B> Chain<B> {
+    /// Records the updates up to `version`, and those that `also` marks, as having been applied by other means.
+    pub fn vouch_up_to(&self, version: Option<&Version>, also: &[bool], origin: Origin) -> Vec<Mend> {
+        let count = version.map_or(0, |version| self.count_up_to(version));
+        let chosen = self.updates.iter().enumerate().filter(|(at, _)| *at < count || also.get(*at) == Some(&true));
+        let mut mends: Vec<Mend> = chosen.map(|(_, (_, node))| Mend::vouch_for(node, origin)).collect();
+        // The database is no empty one, even where the code has no update that is as old.
+        match (version.filter(|version| self.find(version).is_none()), &self.install) {
+            (Some(version), _) if self.is_deleted(version) => {
+                let record = Record::new(&Step::new(StepKind::Update, &self.name, version.as_str(), ""), origin);
+                mends.push(Mend::Add { entry: Entry { record, checksum: String::new() }, releases: Vec::new() });
+            }
+            (Some(_), Some(install)) if mends.is_empty() => mends.push(Mend::vouch_for(&install.node, origin)),
+            _ => {}
+        }
+        mends
+    }
+}
+
+/// The steps that take chain `at` back to `version`, or back to nothing. The whole way is checked first.
+pub(crate) fn plan_revert<'c, B>(
+    chains: &'c [Chain<B>],
+    histories: &[History],
+    at: usize,
+    version: Option<&Version>,
+) -> Result<Plan<'c, B>> {
+    let chain = &chains[at];
+    let applied = compare(chain, &histories[at], &Request { allow_out_of_order: true, ..Request::default() })?.applied;
+    let going: Vec<usize> = (version.map_or(0, |version| chain.count_up_to(version))..applied.len())
+        .rev()
+        .filter(|&update| applied[update])
+        .collect();
+    let lacking: Vec<&str> = going
+        .iter()
+        .map(|&update| &chain.updates[update].1)
+        .filter(|node| node.down.is_none())
+        .map(|node| node.place.as_str())
+        .collect();
+    if !lacking.is_empty() {
+        return Err(Error::in_source(format!(
+            "nothing was reverted, because there is no way back from {}",
+            lacking.join(", ")
+        ))
+        .remedy("add a NAME.down.sql or `down = function` to each; `remove` can also use an uninstall.sql"));
+    }
+    let is_gone = |entry: &&Entry| {
+        Some(chain.version(&entry.record.step.id))
+            .is_some_and(|own| version.is_none_or(|version| own > *version) && chain.find(&own).is_none())
+    };
+    if let Some(entry) = histories[at].of_kind(StepKind::Update).find(is_gone) {
+        return Err(Error::in_source("nothing was reverted, because the code no longer has this update")
+            .in_step(&entry.record.step)
+            .remedy("revert to a later version"));
+    }
+    refuse_dependents(chains, histories, at, &going)?;
+
+    let actions: Vec<_> = going
+        .iter()
+        .filter_map(|&update| chain.updates[update].1.down.as_deref())
+        .map(|down| Action::new(at, down))
+        .collect();
+    let due = |history: &History| {
+        history.of_kind(StepKind::Task).filter(|_| !actions.is_empty()).filter_map(Mend::blank).collect::<Vec<_>>()
+    };
+    Ok(Plan { mends: histories.iter().map(due).enumerate().filter(|(_, mends)| !mends.is_empty()).collect(), actions })
+}
+
+/// Refuses if another chain has applied an update that needs one of the updates `going` of chain `at`.
+pub(crate) fn refuse_dependents<B>(
+    chains: &[Chain<B>],
+    histories: &[History],
+    at: usize,
+    going: &[usize],
+) -> Result<()> {
+    let graph = Graph::new(chains)?;
+    let mut needed = vec![None; graph.nodes.len()];
+    going.iter().map(|&update| graph.number((at, update))).for_each(|number| needed[number] = Some(number));
+    for number in graph.order()? {
+        needed[number] = needed[number].or_else(|| graph.needs[number].iter().find_map(|&need| needed[need]));
+        let (chain, node) = graph.nodes[number];
+        if let Some(need) =
+            needed[number].filter(|_| chain != at && !node.step.is_task() && histories[chain].has_done(&node.step))
+        {
+            return Err(Error::usage(format!(
+                "nothing was changed, because {} depends on {}",
+                node.step, graph.nodes[need].1.step
+            ))
+            .remedy(format!("revert or remove chain {} first", node.step.chain)));
+        }
+    }
+    Ok(())
+}
