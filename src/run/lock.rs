@@ -83,7 +83,8 @@ impl Ledger {
         if self.home.has("lease")
             && let Some(row) = self.select(connection, "owner, beats, patience_ms, holder", "lease", "")?.first()
         {
-            let condition = format!("owner = {} AND beats = {}", self.dialect.literal(row.text(0)), row.get::<i64>(1)?);
+            let condition =
+                format!("id = 1 AND owner = {} AND beats = {}", self.dialect.literal(row.text(0)), row.get::<i64>(1)?);
             if condition != watch.condition {
                 *watch = Watch { condition, holder: row.get(3)?, still_for: Duration::ZERO };
             }
@@ -117,9 +118,10 @@ impl Ledger {
     /// Comes before every commit, in its transaction.
     pub(super) fn renew_lease(&self, connection: &mut dyn Connection) -> Result<()> {
         let Some(Lease { owner }) = &self.lease else { return Ok(()) };
-        match connection
-            .batch(&format!("UPDATE {} SET beats = beats + 1 WHERE owner = '{owner}'", self.table("lease")))?
-        {
+        match connection.batch(&format!(
+            "UPDATE {} SET beats = beats + 1 WHERE id = 1 AND owner = '{owner}'",
+            self.table("lease")
+        ))? {
             0 => Err(Error::new(
                 ErrorKind::Lock,
                 "this run showed no sign of life for too long, and another has taken over",
@@ -134,7 +136,11 @@ impl Ledger {
 
     pub(super) fn unlock(&mut self, connection: &mut dyn Connection) -> Result<()> {
         let given_back = self.lease.take().map_or(Ok(()), |Lease { owner }| {
-            self.write(connection, &format!("DELETE FROM {} WHERE owner = '{owner}'", self.table("lease")), None)
+            self.write(
+                connection,
+                &format!("DELETE FROM {} WHERE id = 1 AND owner = '{owner}'", self.table("lease")),
+                None,
+            )
         });
         given_back.and(connection.unlock())
     }

@@ -246,8 +246,13 @@ impl Work<'_> {
         match &answer {
             Ok(_) => self.connection.batch("RELEASE SAVEPOINT schema_chain_try")?,
             Err(error) if error.fault().is_some_and(Fault::ends_step) => 0,
-            Err(_) => {
-                self.connection.batch("ROLLBACK TO SAVEPOINT schema_chain_try; RELEASE SAVEPOINT schema_chain_try")?
+            Err(error) => {
+                let undo = "ROLLBACK TO SAVEPOINT schema_chain_try; RELEASE SAVEPOINT schema_chain_try";
+                // Where the savepoint is gone, the engine has rolled back more than the statement.
+                self.connection.batch(undo).map_err(|undoing| match undoing.fault() {
+                    Some(Fault::Disconnected) => undoing,
+                    _ => error.copy().with_fault(Some(Fault::RolledBack)),
+                })?
             }
         };
         answer

@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use schema_chain::ErrorKind;
 
-use crate::support::{Folder, TestDb, refused};
+use crate::support::{Folder, TestDb, refused, wait_until};
 
 on_engines! {
     every: [waiting_for_a_table_has_a_limit],
     postgres: [readers_get_through_while_an_update_waits_for_a_table],
-    mysql: [readers_get_through_while_an_update_waits_for_a_table],
+    mysql: [readers_get_through_while_an_update_waits_for_a_table, a_conflict_under_snapshot_isolation_starts_the_step_again],
 }
 
 const UPDATE: &str =
@@ -49,4 +49,24 @@ fn waiting_for_a_table_has_a_limit(db: TestDb) {
     long.run("COMMIT");
     folder.updater().ensure_current(&db.url).unwrap();
     assert_eq!(db.rows("SELECT * FROM quiet, busy"), ["1|NULL|2|NULL"]);
+}
+
+/// MariaDB then rolls the whole transaction back, which forgiving the statement must not hide.
+fn a_conflict_under_snapshot_isolation_starts_the_step_again(db: TestDb) {
+    db.run(TABLES);
+    let gate = format!("DO GET_LOCK('{}', 60)", db.name);
+    let update = format!(
+        "INSERT INTO quiet VALUES (1); SELECT * FROM busy; {gate}; UPDATE busy SET n = n + 1 /** CAN FAIL **/;"
+    );
+    let (mut site, folder) = (db.connect(), Folder::with(&[("1_count.sql", &update)]));
+    site.run(&gate);
+    let updater = folder.updater().init_sql("SET innodb_snapshot_isolation = ON");
+    std::thread::scope(|scope| {
+        let update = scope.spawn(|| updater.ensure_current(&db.url));
+        let waiting = "SELECT id FROM information_schema.processlist WHERE db = DATABASE() AND state = 'User lock'";
+        wait_until(|| !db.rows(waiting).is_empty());
+        site.run("UPDATE busy SET n = 10; DO RELEASE_ALL_LOCKS()");
+        update.join().unwrap().unwrap();
+    });
+    assert_eq!(db.rows("SELECT * FROM quiet, busy"), ["1|11"]);
 }

@@ -1,5 +1,7 @@
 //! Lent connections, URLs, TLS and async hosts.
 
+use std::process::Command;
+
 use ::mysql::prelude::Queryable;
 use schema_chain::{Db, Engine, ErrorKind, Login, Result, Role, schema_update};
 
@@ -13,8 +15,14 @@ on_engines! {
         the_drivers_own_connection_shares_the_transaction,
     ],
     sqlite: [a_lent_connection_keeps_its_functions],
-    postgres: [tls_checks_as_much_as_the_url_asks, no_password_reaches_an_error],
-    mysql: [tls_checks_as_much_as_the_url_asks, no_password_reaches_an_error, a_pooled_connection_is_a_target, autocommit_off_is_refused],
+    postgres: [tls_checks_as_much_as_the_url_asks, a_certificate_of_version_1_still_encrypts, no_password_reaches_an_error],
+    mysql: [
+        tls_checks_as_much_as_the_url_asks,
+        no_password_reaches_an_error,
+        a_pooled_connection_is_a_target,
+        autocommit_off_is_refused,
+        an_ed25519_account_logs_in,
+    ],
 }
 
 #[schema_update(1, chain = "tiny")]
@@ -123,6 +131,32 @@ fn tls_checks_as_much_as_the_url_asks(shared: TestDb) {
         &["not valid for name"],
     );
     chain("tiny").ensure_current(format!("{by_name}?sslmode=verify-full&{authority}")).unwrap();
+    assert_eq!(db.tables(), ["tiny"]);
+}
+
+/// It is what OpenSSL before 3.2 makes when it is given no extension.
+fn a_certificate_of_version_1_still_encrypts(shared: TestDb) {
+    let mut server = Server::of(shared.engine);
+    let sign =
+        "openssl req -new -key server.key -subj /CN=localhost | openssl x509 -req -signkey server.key -out server.pem";
+    assert!(Command::new("sh").args(["-c", sign]).current_dir(server.data()).output().unwrap().status.success());
+    server.crash();
+    server.restart();
+    let db = server.database();
+    let sql = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
+    assert!(chain("tiny").with_db(&db.url, |db| db.query_value::<bool>(sql, ())).unwrap());
+    refused(
+        chain("tiny").ensure_current(format!("{}?sslmode=verify-ca", db.url)),
+        ErrorKind::Connection,
+        &["certificate"],
+    );
+}
+
+fn an_ed25519_account_logs_in(shared: TestDb) {
+    let server = Server::of(shared.engine);
+    let db = server.database();
+    db.run("INSTALL SONAME 'auth_ed25519'; GRANT ALL ON *.* TO site@'127.0.0.1' IDENTIFIED VIA ed25519 USING PASSWORD('word')");
+    chain("tiny").ensure_current(db.url.replace("root@", "site:word@")).unwrap();
     assert_eq!(db.tables(), ["tiny"]);
 }
 

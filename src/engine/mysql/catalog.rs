@@ -5,6 +5,7 @@ use crate::engine::Driver;
 use crate::engine::catalog::{Catalog, Leftover, Subject};
 use crate::engine::ddl::check_option_names;
 use crate::error::Fault;
+use crate::schema::parse::unwrapped;
 use crate::schema::{Column, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
 use crate::sql::{Kind, Words, standard_literal};
 use crate::{Engine, Error, Result, Value};
@@ -123,7 +124,11 @@ impl Catalog for Mysql<'_> {
         };
         match subject {
             Subject::Type => Ok(same_type(wanted, found)),
-            Subject::Default(column) if self.same_constant(column, wanted, found) => Ok(true),
+            Subject::Default(column)
+                if self.same_constant(column, unwrapped(wanted, DIALECT), unwrapped(found, DIALECT)) =>
+            {
+                Ok(true)
+            }
             _ => Ok(self
                 .rewritten(&query(wanted))?
                 .zip(self.rewritten(&query(found))?)
@@ -218,7 +223,10 @@ impl Mysql<'_> {
         if crate::sql::Script::new("", query).statements(self.dialect()).count() != 1 {
             return Ok(None);
         }
-        match self.batch(&format!("EXPLAIN /*M! EXTENDED */ {query}")).and_then(|_| self.select("SHOW WARNINGS")) {
+        match self
+            .batch(&format!("EXPLAIN /*M! EXTENDED */ /*!80000 FORMAT = TRADITIONAL */ {query}"))
+            .and_then(|_| self.select("SHOW WARNINGS"))
+        {
             Ok(notes) => {
                 Ok(notes.iter().find(|note| note.get(1).ok() == Some(1003)).map(|note| note.text(2).to_owned()))
             }

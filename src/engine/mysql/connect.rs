@@ -44,7 +44,7 @@ fn open(options: OptsBuilder, url: &ServerUrl) -> mysql::Result<Conn> {
     // The driver asks rustls for the default provider, and that panics where a host links two and chose none.
     let _ = crate::engine::url::crypto_provider().install_default();
     let tls = mysql::SslOpts::default()
-        .with_root_cert_path(url.root_certificate.clone())
+        .with_root_cert_path(url.root_certificate.clone().filter(|path| path.as_os_str() != "system"))
         .with_danger_accept_invalid_certs(mode < Tls::VerifyAuthority)
         .with_danger_skip_domain_validation(mode < Tls::VerifyName);
     match Conn::new(options.clone().ssl_opts(tls)) {

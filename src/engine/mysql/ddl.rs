@@ -196,7 +196,13 @@ impl<'a> Writer<'a> {
             .keys()
             .filter(|name| !new.options.contains_key(*name) && !["engine", "collation"].contains(&name.as_str()));
         let reset = gone.map(|name| {
-            format!("{} = {}", name.to_uppercase(), if COUNTS.contains(&name.as_str()) { "0" } else { "DEFAULT" })
+            let usual = match name.as_str() {
+                "compression" => "'None'",
+                "encryption" => "'N'",
+                name if COUNTS.contains(&name) => "0",
+                _ => "DEFAULT",
+            };
+            format!("{} = {usual}", name.to_uppercase())
         });
         let comment = (old.comment != new.comment)
             .then(|| format!("COMMENT = {}", self.dialect.string(new.comment.as_deref().unwrap_or_default())));
@@ -205,12 +211,7 @@ impl<'a> Writer<'a> {
 
     fn column(&self, column: &Column) -> String {
         let default = column.default.as_ref().map(|sql| {
-            // MySQL takes any default of a long type only as an expression.
-            let is_long = ["text", "blob", "json"].iter().any(|ending| column.type_name().ends_with(ending))
-                && !self.server.is_mariadb;
-            let is_bare =
-                (is_simple(sql, self.dialect) && !is_long) || sql.to_uppercase().starts_with("CURRENT_TIMESTAMP");
-            if is_bare { format!("DEFAULT {sql}") } else { format!("DEFAULT ({sql})") }
+            if self.takes_bare(column, sql) { format!("DEFAULT {sql}") } else { format!("DEFAULT ({sql})") }
         });
         // MariaDB lets a computed column say nothing of NULL, and a timestamp that says nothing may be NOT NULL.
         let is_silent = column.generated.is_some() && (column.nullable || self.server.is_mariadb);
@@ -225,6 +226,19 @@ impl<'a> Writer<'a> {
             column.comment.as_ref().map(|text| format!("COMMENT {}", self.dialect.string(text))),
             column.check.as_ref().map(|sql| format!("CHECK ({sql})")),
         ])
+    }
+
+    /// MySQL wants parentheses around any default of a long type, and around any function but the time of a time.
+    fn takes_bare(&self, column: &Column, default: &str) -> bool {
+        let (kind, default) = (column.type_name(), default.to_uppercase());
+        let is_now = default.starts_with("CURRENT_TIMESTAMP");
+        if self.server.is_mariadb {
+            return is_now || is_simple(&default, self.dialect);
+        }
+        let is_long = ["text", "blob", "json"].iter().any(|ending| kind.ends_with(ending));
+        let is_function = ["CURRENT_", "UTC_", "LOCALTIME"].iter().any(|start| default.starts_with(start));
+        (is_now && ["datetime", "timestamp"].contains(&kind.as_str()))
+            || (is_simple(&default, self.dialect) && !is_long && !is_function)
     }
 
     fn index(&self, index: &Index) -> String {

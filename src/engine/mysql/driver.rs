@@ -25,7 +25,7 @@ impl Driver for Mysql<'_> {
 
     fn dialect(&self) -> Dialect {
         Dialect {
-            backslash_escapes: !self.conn.no_backslash_escape(),
+            backslash_escapes: self.backslash_escapes && !self.conn.no_backslash_escape(),
             double_quoted_strings: !self.session.ansi_quotes,
             ..DIALECT
         }
@@ -41,13 +41,14 @@ impl Driver for Mysql<'_> {
 
     fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
         self.row_count.1 = true;
-        match call.params {
-            [] => Ok(read(self.conn.query_iter(call.sql)?, call.wants_rows)?),
-            params => Ok(read(
-                self.conn.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?,
-                call.wants_rows,
-            )?),
-        }
+        let answer = match call.params {
+            [] => read(self.conn.query_iter(call.sql)?, call.wants_rows)?,
+            params => {
+                read(self.conn.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?, call.wants_rows)?
+            }
+        };
+        self.backslash_escapes = !self.conn.no_backslash_escape();
+        Ok(answer)
     }
 
     fn native(&mut self) -> &mut dyn Any {
@@ -216,8 +217,9 @@ impl From<mysql::Error> for Error {
     fn from(error: mysql::Error) -> Self {
         let fault = match &error {
             mysql::Error::MySqlError(answer) => match answer.code {
-                // A lock wait timeout; a deadlock, which is also how Galera reports a conflict between nodes.
-                1205 | 1213 => Some(Fault::Blocked),
+                // A row that changed under snapshot isolation; a lock wait timeout; a deadlock, which is also how
+                // Galera reports a conflict between nodes.
+                1020 | 1205 | 1213 => Some(Fault::Blocked),
                 // A shutdown, a killed statement, a killed connection, a failed commit.
                 1053 | 1317 | 1927 | 1180 => Some(Fault::Disconnected),
                 // No such table, database, routine or savepoint, trigger, event, user, user (MariaDB), sequence.

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::catalog::Server;
-use super::{DIALECT, Mysql};
+use super::{DIALECT, Mysql, printed};
 use crate::engine::ddl::{spaced, when};
 use crate::engine::{Driver, Engine};
 use crate::schema::parse::{some, unwrapped};
@@ -16,6 +16,17 @@ use crate::{Error, Result, Row};
 /// A cell as text. MySQL 8 sends some of the catalog's texts as binary data.
 fn cell(row: &Row, at: usize) -> String {
     row.get::<Option<String>>(at).ok().flatten().unwrap_or_default()
+}
+
+/// MySQL can be set to give a hidden key to every table that has none. Nobody declared it, and nobody may drop it.
+fn forget_generated_key(table: &mut Table) {
+    let is_generated = |column: &Column| {
+        column.name == "my_row_id" && column.auto_increment && column.extra.as_deref() == Some("INVISIBLE")
+    };
+    if table.columns.first().is_some_and(is_generated) {
+        table.columns.retain(|column| !is_generated(column));
+        table.constraints.retain(|own| own.columns() != ["my_row_id"]);
+    }
 }
 
 /// The tables being read, by name.
@@ -44,6 +55,7 @@ impl Mysql<'_> {
         self.read_indexes(&mut tables, &chosen)?;
         self.read_foreign_keys(&mut tables, &chosen, &cell(about, 0))?;
         self.read_checks(&mut tables, &chosen)?;
+        tables.0.iter_mut().for_each(forget_generated_key);
         let mut schema = Schema { engine: Some(Engine::Mysql), tables: tables.0, ..Schema::default() };
         schema.tables.iter_mut().for_each(|table| table.constraints.sort_by_key(|own| own.name.clone()));
         if only.is_none() {
@@ -82,7 +94,7 @@ impl Mysql<'_> {
 
     fn read_columns(&mut self, tables: &mut Tables, chosen: &str) -> Result<()> {
         let mut rows = self.select(&format!(
-            "SELECT table_name, column_name, column_type, is_nullable, column_default, collation_name, extra, generation_expression, column_comment, ordinal_position
+            "SELECT table_name, column_name, column_type, is_nullable, column_default, collation_name, extra, generation_expression, column_comment, ordinal_position /*!80003 , srs_id */
                FROM information_schema.columns WHERE table_schema = DATABASE() {chosen}"
         ))?;
         rows.sort_by_cached_key(|row| row.get::<u64>(9).ok());
@@ -100,7 +112,11 @@ impl Mysql<'_> {
                 collation: some(&cell(row, 5)),
                 generated: expression.map(|expression| Generated { expression, stored: extra.contains("stored") }),
                 auto_increment: extra.contains("auto_increment"),
-                extra: some(&spaced([on_update, when(extra.contains("invisible"), "INVISIBLE")])),
+                extra: some(&spaced([
+                    some(&cell(row, 10)).map(|id| format!("SRID {id}")),
+                    on_update,
+                    when(extra.contains("invisible"), "INVISIBLE"),
+                ])),
                 comment: some(&cell(row, 8)),
                 ..Column::new(&cell(row, 1), Type::Native(cell(row, 2)))
             });
@@ -123,13 +139,8 @@ impl Mysql<'_> {
         }
     }
 
-    /// MySQL reports an expression escaped once more, as if it stood in a string.
     fn expression(&self, reported: String) -> String {
-        if self.server.is_mariadb {
-            reported
-        } else {
-            reported.split("\\\\").map(|part| part.replace("\\'", "'")).collect::<Vec<_>>().join("\\")
-        }
+        if self.server.is_mariadb { reported } else { printed::expression(&reported) }
     }
 
     fn read_indexes(&mut self, tables: &mut Tables, chosen: &str) -> Result<()> {
@@ -241,14 +252,23 @@ impl Mysql<'_> {
         Ok(())
     }
 
+    /// MySQL tells a view's algorithm only here, and only to those who may see its text.
+    fn algorithm(&mut self, view: &str) -> Result<Option<String>> {
+        let rows = match self.select(&format!("SHOW CREATE VIEW {}", DIALECT.name(view))) {
+            Err(error) if error.is_forgivable() => return Ok(None),
+            other => other?,
+        };
+        let sql = rows.first().map(|row| cell(row, 1)).unwrap_or_default();
+        Ok(sql.strip_prefix("CREATE ALGORITHM=").and_then(|rest| rest.split(' ').next()).map(str::to_owned))
+    }
+
     fn read_the_rest(&mut self, schema: &mut Schema, database: &str) -> Result<()> {
         let views = self.select("SELECT table_name, view_definition, check_option, security_type /*M! , algorithm */ FROM information_schema.views WHERE table_schema = DATABASE()")?;
         for row in &views {
             let check =
                 Some(cell(row, 2)).filter(|check| check != "NONE").map(|check| format!("WITH {check} CHECK OPTION"));
-            let algorithm = some(&cell(row, 4))
-                .filter(|algorithm| algorithm != "UNDEFINED")
-                .map(|algorithm| format!("ALGORITHM = {algorithm}"));
+            let algorithm = if self.server.is_mariadb { some(&cell(row, 4)) } else { self.algorithm(&cell(row, 0))? };
+            let algorithm = algorithm.filter(|name| name != "UNDEFINED").map(|name| format!("ALGORITHM = {name}"));
             let options = some(&spaced([algorithm, when(cell(row, 3) == "INVOKER", "SQL SECURITY INVOKER")]));
             schema.views.push(View {
                 name: cell(row, 0),

@@ -7,6 +7,7 @@ mod driver;
 mod effects;
 mod inspect;
 mod lock;
+mod printed;
 mod session;
 mod witness;
 
@@ -38,6 +39,8 @@ pub(super) struct Mysql<'a> {
     lock: Option<String>,
     /// What `ROW_COUNT()` should answer, and whether a statement of ours has changed it since.
     row_count: (i64, bool),
+    /// As of the last statement that worked: the driver forgets it after an error.
+    backslash_escapes: bool,
     server: catalog::Server,
     session: session::State,
     step: effects::State,
@@ -49,6 +52,7 @@ impl<'a> Mysql<'a> {
             conn,
             lock: None,
             row_count: (0, false),
+            backslash_escapes: true,
             server: Default::default(),
             session: Default::default(),
             step: Default::default(),

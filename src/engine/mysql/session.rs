@@ -234,8 +234,15 @@ impl Mysql<'_> {
         ))? {
             let (ours, values) = row.values().split_at(row.values().len().saturating_sub(2 * variables.len()));
             let role = match row.get::<Option<String>>(ours.len().saturating_sub(1))? {
-                // MySQL gives a list that is quoted already; MariaDB gives one bare name.
+                // MySQL gives a list, in whichever quotes the session uses now; MariaDB gives one bare name.
                 Some(roles) if roles == "NONE" || roles.starts_with('`') => roles,
+                Some(roles) if roles.contains('@') => {
+                    let account = |account: &str| {
+                        let parts = account.rsplitn(2, '@').map(|part| DIALECT.name(part.trim_matches(['"', '`'])));
+                        parts.reduce(|host, user| format!("{user}@{host}")).unwrap_or_default()
+                    };
+                    roles.split(',').map(account).collect::<Vec<_>>().join(",")
+                }
                 Some(role) => DIALECT.name(&role),
                 None => "NONE".to_owned(),
             };

@@ -82,6 +82,14 @@ impl Catalog for Postgres<'_> {
                 .filter(|sql| !sql.eq_ignore_ascii_case("NULL"));
             column.kind = Type::Native(own_type(&column.kind));
             column.nullable &= !key.contains(&column.name);
+            let is_virtual = |was: &Column| was.generated.as_ref().is_some_and(|generated| !generated.stored);
+            if column.generated.is_none() && live.and_then(|live| live.column(&column.name)).is_some_and(is_virtual) {
+                return Err(Error::usage(format!(
+                    "PostgreSQL cannot make the virtual column {} an ordinary one",
+                    column.name
+                ))
+                .remedy("add a column of another name, fill it, and drop this one"));
+            }
             // A portable column is content with any way of counting.
             if let Some(was) = live
                 .and_then(|live| live.column(&column.name))

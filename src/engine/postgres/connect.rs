@@ -28,7 +28,8 @@ pub(in crate::engine) fn connect(address: &str) -> Result<Postgres<'static>> {
         #[cfg(feature = "tls")]
         tls if tls > Tls::Disable => {
             config.ssl_mode(if tls == Tls::Prefer { SslMode::Prefer } else { SslMode::Require });
-            config.connect(super::tls::connector(tls, url.root_certificate.as_deref())?)
+            let binds_channel = config.get_channel_binding() == postgres::config::ChannelBinding::Require;
+            config.connect(super::tls::connector(tls, url.root_certificate.as_deref(), binds_channel)?)
         }
         _ => config.ssl_mode(SslMode::Disable).connect(NoTls),
     };

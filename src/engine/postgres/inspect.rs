@@ -165,6 +165,7 @@ impl Postgres<'_> {
              UNION SELECT 'storage or statistics setting of', relname || '.' || attname FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
                     WHERE relnamespace = {HERE} AND relkind = 'r' AND attnum > 0 AND (attstorage <> typstorage OR attstattarget >= 0 OR attoptions::text ~ 'n_distinct')
              UNION SELECT 'disabled state of the trigger', tgname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid WHERE relnamespace = {HERE} AND tgenabled <> 'O' AND NOT tgisinternal
+             UNION SELECT 'unvalidated state of', conname FROM pg_constraint WHERE connamespace = {HERE} AND contype = 'n' AND NOT convalidated
              UNION SELECT 'routine', proname FROM pg_proc p WHERE pronamespace = {HERE} AND {IS_OWN} p.oid) AND p.oid NOT IN (SELECT tgfoid FROM pg_trigger)
              UNION SELECT 'type', typname FROM pg_type t WHERE typnamespace = {HERE} AND {IS_OWN} t.oid)
                       AND (typtype IN ('d', 'r') OR typrelid IN (SELECT oid FROM pg_class WHERE relkind = 'c'))

@@ -15,7 +15,7 @@ use tokio_postgres_rustls::MakeRustlsConnect;
 use crate::engine::url::{Tls, crypto_provider};
 use crate::{Error, ErrorKind, Result};
 
-pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>) -> Result<MakeRustlsConnect> {
+pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>, binds_channel: bool) -> Result<MakeRustlsConnect> {
     let failed =
         |error: &dyn std::fmt::Display| Error::new(ErrorKind::Connection, format!("cannot set up TLS: {error}"));
     let mut roots = RootCertStore::empty();
@@ -33,7 +33,7 @@ pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>) -> Result<Ma
         None => {}
     }
     let provider = crypto::CryptoProvider::get_default().cloned().unwrap_or_else(|| Arc::new(crypto_provider()));
-    let verifier = Verifier { mode, roots, algorithms: provider.signature_verification_algorithms };
+    let verifier = Verifier { mode, binds_channel, roots, algorithms: provider.signature_verification_algorithms };
     let builder = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .map_err(|error| failed(&error))?;
@@ -45,8 +45,18 @@ pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>) -> Result<Ma
 #[derive(Debug)]
 struct Verifier {
     mode: Tls,
+    binds_channel: bool,
     roots: RootCertStore,
     algorithms: WebPkiSupportedAlgorithms,
+}
+
+impl Verifier {
+    /// rustls reads only X.509 v3. Where any certificate will do, so will an older one, whose key it cannot get at.
+    fn waives(&self, certificate: &CertificateDer<'_>) -> Option<Checked<HandshakeSignatureValid>> {
+        let accepts_any = self.mode < Tls::VerifyAuthority && !self.binds_channel;
+        (accepts_any && ParsedCertificate::try_from(certificate).is_err())
+            .then(|| Ok(HandshakeSignatureValid::assertion()))
+    }
 }
 
 type Checked<T> = std::result::Result<T, rustls::Error>;
@@ -82,7 +92,7 @@ impl ServerCertVerifier for Verifier {
         by: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Checked<HandshakeSignatureValid> {
-        crypto::verify_tls12_signature(message, by, signed, &self.algorithms)
+        self.waives(by).unwrap_or_else(|| crypto::verify_tls12_signature(message, by, signed, &self.algorithms))
     }
 
     fn verify_tls13_signature(
@@ -91,7 +101,7 @@ impl ServerCertVerifier for Verifier {
         by: &CertificateDer<'_>,
         signed: &DigitallySignedStruct,
     ) -> Checked<HandshakeSignatureValid> {
-        crypto::verify_tls13_signature(message, by, signed, &self.algorithms)
+        self.waives(by).unwrap_or_else(|| crypto::verify_tls13_signature(message, by, signed, &self.algorithms))
     }
 
     fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
