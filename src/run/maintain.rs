@@ -91,6 +91,9 @@ impl Updater {
         let version = version.to_string();
         self.locked(target.into(), |run, steps| {
             let (at, version) = version_of(&steps.chains, &version)?;
+            if steps.chains[at].find(&version).is_none() && !steps.chains[at].is_deleted(&version) {
+                log::warn!("no update has the version {version}, so those below it are recorded");
+            }
             run.execute(&steps.chains, |_, histories| {
                 let mut mends = steps.chains[at].vouch_up_to(Some(&version), &[], Origin::Baseline);
                 mends.retain(|mend| !histories[at].has_done(mend.step()));

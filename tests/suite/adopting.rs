@@ -8,6 +8,8 @@ on_engines! {
     every: [
         each_tools_history_is_adopted_and_left_as_it_is,
         a_history_that_does_not_fit_is_refused_by_name,
+        each_extension_is_adopted_in_its_turn,
+        one_history_is_adopted_by_one_chain,
         a_host_can_adopt_by_itself_or_ignore_a_neighbour,
         a_database_from_before_the_deleted_updates_is_sent_to_an_older_release,
     ],
@@ -158,4 +160,30 @@ fn a_database_from_before_the_deleted_updates_is_sent_to_an_older_release(shared
         assert_eq!(db.rows("SELECT n FROM marks ORDER BY n").concat(), "123");
         assert!(new.updater().status(&db.url).unwrap().is_current());
     }
+}
+
+fn each_extension_is_adopted_in_its_turn(db: TestDb) {
+    db.run(
+        "CREATE TABLE j_schemas (extension_id INTEGER, version_id VARCHAR(20)); INSERT INTO j_schemas VALUES (7, '1'), (8, '1');
+         CREATE TABLE j_kept (n INTEGER); INSERT INTO j_kept VALUES (1)",
+    );
+    let install = "DROP TABLE IF EXISTS #__kept; CREATE TABLE #__kept (n INTEGER);";
+    let folder = Folder::with(&[("install.sql", install), ("1.sql", "SELECT 1;")]);
+    let adopt = |name: &str, id| {
+        let updater = crate::support::chain(name).chain_dir(name, folder.updates()).prefix("j_");
+        updater.other_tools(OtherTools::Adopt).adopt_from(Tool::Joomla(id)).ensure_current(&db.url)
+    };
+    adopt("first", 7).unwrap();
+    refused(adopt("second", 9), ErrorKind::OtherTool, &["j_kept", "id"]);
+    adopt("second", 8).unwrap();
+    assert_eq!(db.rows("SELECT n FROM j_kept"), ["1"]);
+}
+
+fn one_history_is_adopted_by_one_chain(db: TestDb) {
+    let folder = folder(&db);
+    db.run(MIGRATE);
+    folder.updater().adopt(&db.url, None).unwrap();
+    let other = crate::support::chain("other").chain_dir("other", folder.updates());
+    refused(other.adopt(&db.url, None), ErrorKind::OtherTool, &["chain app has adopted"]);
+    assert_eq!(db.applied(), ["1", "2"]);
 }

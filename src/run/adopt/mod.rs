@@ -12,6 +12,7 @@ use super::{Report, Updater};
 use crate::engine::{Access, Connection};
 use crate::plan::{Chain, History, Mend, Node, Plan, chain_named, plan};
 use crate::source::{Body, Code, Steps};
+use crate::sql::{Words, render};
 use crate::{Error, ErrorKind, Origin, Result, Step, Target};
 
 /// What `ensure_current` does with a database that has another tool's history and no ledger.
@@ -35,8 +36,8 @@ impl Updater {
         self.locked(target.into(), |run, steps| {
             let at = chain_named(&steps.chains, chain)?;
             run.execute(&steps.chains, |run, histories| {
-                let mends =
-                    self.adoption(run.stores[steps.chains[at].database].connection, &steps.chains[at], &histories[at])?;
+                let store = &mut run.stores[steps.chains[at].database];
+                let mends = self.adoption((store.connection, &store.ledger), &steps.chains[at], &histories[at])?;
                 Ok(Plan { mends: vec![(at, mends)], actions: Vec::new() })
             })
         })
@@ -48,17 +49,19 @@ impl Updater {
         let steps = self.steps(&target)?;
         let at = chain_named(&steps.chains, chain)?;
         target.open(Access::Read, &self.init_sql, |databases| {
-            let (histories, _) = read_histories(self, &steps, databases, true)?;
-            let mends = self.adoption(
-                &mut *databases[steps.chains[at].database].connection,
-                &steps.chains[at],
-                &histories[at],
-            )?;
+            let ((histories, ledgers), chain) = (read_histories(self, &steps, databases, true)?, &steps.chains[at]);
+            let database = (&mut *databases[chain.database].connection as _, &ledgers[chain.database]);
+            let mends = self.adoption(database, chain, &histories[at])?;
             Ok(mends.iter().map(|mend| mend.step().clone()).collect())
         })
     }
 
-    fn adoption(&self, connection: &mut dyn Connection, chain: &Chain<Body>, history: &History) -> Result<Vec<Mend>> {
+    fn adoption(
+        &self,
+        (connection, ledger): (&mut dyn Connection, &Ledger),
+        chain: &Chain<Body>,
+        history: &History,
+    ) -> Result<Vec<Mend>> {
         // The other tool's history stopped when ours began, and says nothing of what happened since.
         if history.head.is_some() || !history.unfinished.is_empty() {
             log::warn!("chain {} has a history of its own already, so nothing is adopted", chain.name);
@@ -68,6 +71,12 @@ impl Updater {
             Error::new(ErrorKind::OtherTool, "no other tool has recorded anything in this database")
                 .remedy("name rusqlite_migration or Joomla with --from (Updater::adopt_from). For tables that were made by hand, use `baseline`")
         })?;
+        let heirs =
+            ledger.select(connection, "chain", "steps", &format!("WHERE origin = '{}' LIMIT 1", Origin::Adopted))?;
+        if let Some(heir) = heirs.first().filter(|_| self.adopt_from.is_none()) {
+            return Err(Error::new(ErrorKind::OtherTool, format!("chain {} has adopted the history of {tool} already", heir.text(0)))
+                .remedy("`apply` runs a new chain. If that history is this chain's too, name it with --from (Updater::adopt_from)"));
+        }
         matched(tool, &past, chain)
     }
 
@@ -101,13 +110,18 @@ impl Updater {
         databases: &mut [(&mut dyn Connection, &Ledger)],
     ) -> Result<Plan<'s, Body>> {
         let mut adopted = Vec::new();
-        for (database, (connection, _)) in databases
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, (_, ledger))| ledger.is_new && self.other_tools != OtherTools::Ignore)
-        {
+        for (database, (connection, ledger)) in databases.iter_mut().enumerate() {
             let own: Vec<usize> = (0..steps.chains.len()).filter(|&at| steps.chains[at].database == database).collect();
-            let Some((tool, past)) = (if own.is_empty() { None } else { self.find_past(*connection)? }) else {
+            let is_new = |at: usize| histories[at].head.is_none() && histories[at].unfinished.is_empty();
+            // Joomla keeps a history for each extension, so another may have been adopted before this one.
+            let is_extension = matches!(self.adopt_from, Some(Tool::Joomla(_)));
+            let is_due = (ledger.is_new || is_extension) && own.iter().any(|&at| is_new(at));
+            if !is_due || self.other_tools == OtherTools::Ignore {
+                continue;
+            }
+            let Some((tool, past)) = self.find_past(*connection)? else {
+                let mut fresh = own.iter().filter(|&&at| is_extension && is_new(at));
+                fresh.try_for_each(|&at| self.refuse_reinstalling(*connection, &steps.chains[at]))?;
                 continue;
             };
             if self.other_tools == OtherTools::Refuse {
@@ -115,7 +129,9 @@ impl Updater {
                     .remedy("run `adopt` (Updater::adopt, or OtherTools::Adopt). If that history is another application's, pass --other-tools ignore"));
             }
             let at = if let [only] = own[..] { only } else { chain_named(&steps.chains, None)? };
-            adopted.push((at, matched(tool, &past, &steps.chains[at])?));
+            if is_new(at) {
+                adopted.push((at, matched(tool, &past, &steps.chains[at])?));
+            }
         }
         if adopted.is_empty() {
             return plan(&steps.chains, histories, &self.request);
@@ -131,6 +147,32 @@ impl Updater {
         let mut planned = plan(&steps.chains, &histories, &self.request)?;
         planned.mends.splice(..0, adopted);
         Ok(planned)
+    }
+
+    /// An extension's id may be mistyped, and many install scripts start by dropping their tables.
+    fn refuse_reinstalling(&self, connection: &mut dyn Connection, chain: &Chain<Body>) -> Result<()> {
+        let Some(Code::Sql(files)) = chain.install.as_ref().map(|install| &install.node.body.code) else {
+            return Ok(());
+        };
+        let mut dropped = Vec::new();
+        for statement in files.iter().flat_map(|file| file.script().statements(connection.dialect())).flatten() {
+            let sql = render(statement.text, statement.dialect, &self.prefix, false);
+            let mut words = Words::new(&sql, statement.dialect);
+            if words.eat_any(&["DROP TABLE IF EXISTS", "DROP TABLE"]).is_some() {
+                dropped.extend(words.names().iter().map(|name| name.bare().to_owned()));
+            }
+        }
+        match if dropped.is_empty() { None } else { connection.tables_among(&dropped)?.pop() } {
+            Some(table) => Err(Error::new(
+                ErrorKind::OtherTool,
+                format!(
+                    "that extension has no history here, and installing chain {} would drop the table {table}",
+                    chain.name
+                ),
+            )
+            .remedy("check the extension's id, or use `baseline`. To install afresh, pass --other-tools ignore")),
+            None => Ok(()),
+        }
     }
 }
 
