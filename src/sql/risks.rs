@@ -28,32 +28,60 @@ impl Risk {
 pub(crate) type Finding = (Risk, String, &'static str);
 
 /// Follows a run's statements, to know which tables may hold rows from before it.
-
 pub(crate) struct Watch {
     /// Those tables by their present names, each with its columns that refuse NULL. All in lower case.
     old_tables: HashMap<String, Vec<String>>,
     /// The engine builds indexes, checks constraints and changes types with writes locked out.
     ddl_blocks_writes: bool,
     created: HashSet<String>,
+    /// Tables whose every row has been copied, as a rebuild does before it drops one.
+    copied: HashSet<String>,
 }
 
+/// In a new column's definition: a constraint that is built or checked at once, or a default that differs by row.
+const VISITS_ROWS: &[&str] = &[
+    "UNIQUE",
+    "PRIMARY",
+    "CHECK",
+    "STORED",
+    "IDENTITY",
+    "SERIAL",
+    "BIGSERIAL",
+    "SMALLSERIAL",
+    "nextval",
+    "random",
+    "clock_timestamp",
+    "gen_random_uuid",
+    "uuid_generate_v4",
+    "uuidv4",
+    "uuidv7",
+];
 const TWO_RELEASES: &str = "stop using it in one release, and drop it in a later one";
 
 impl Watch {
     pub fn new(old_tables: HashMap<String, Vec<String>>, ddl_blocks_writes: bool) -> Self {
-        Self { old_tables, ddl_blocks_writes, created: HashSet::new() }
+        Self { old_tables, ddl_blocks_writes, created: HashSet::new(), copied: HashSet::new() }
     }
 
     pub fn findings(&mut self, mut words: Words<'_>) -> Vec<Finding> {
         let mut found = Vec::new();
         if words.at(&["WITH"]) {
-            words.until(&["DELETE", "SELECT", "INSERT", "UPDATE"]);
+            while !words.until(&["(", "DELETE", "SELECT", "INSERT", "UPDATE"]).is_empty() || words.at(&["("]) {
+                let Some(inner) = words.inside() else { break };
+                found.extend(self.findings(words.like(inner)));
+            }
+        }
+        if words.at(&["INSERT"]) && words.has("SELECT") && !words.mentions(&["WHERE", "LIMIT"]) {
+            let mut rest = words.clone();
+            self.copied.extend(rest.seek("FROM").then(|| rest.name()).flatten().as_ref().map(key));
         }
         match words.eat_any(&[
             "CREATE",
             "DROP TABLE",
             "DROP SCHEMA",
             "DROP DATABASE",
+            "DROP TYPE",
+            "DROP DOMAIN",
             "TRUNCATE",
             "DELETE",
             "RENAME TABLE",
@@ -63,12 +91,17 @@ impl Watch {
             Some("DROP TABLE") => {
                 words.eat("IF EXISTS");
                 for table in words.names() {
-                    found.extend(self.is_old(&table).then(|| {
+                    found.extend((self.is_old(&table) && !self.copied.remove(&key(&table))).then(|| {
                         (Risk::DataLoss, format!("dropping the table {} loses its rows", table.bare()), TWO_RELEASES)
                     }));
                     self.old_tables.remove(&key(&table));
                 }
             }
+            Some("DROP TYPE" | "DROP DOMAIN") if words.has("CASCADE") && !self.old_tables.is_empty() => found.push((
+                Risk::DataLoss,
+                "this drops every column of that type".to_owned(),
+                "leave CASCADE out, and drop the columns that are meant by name",
+            )),
             Some("DROP SCHEMA" | "DROP DATABASE") => found.push((
                 Risk::DataLoss,
                 "this drops every table in it".to_owned(),
@@ -164,7 +197,8 @@ impl Watch {
         let (name, blocks) = (table.bare(), self.ddl_blocks_writes);
         let mut add =
             |is_so: bool, risk, message: String, advice| found.extend(is_so.then_some((risk, message, advice)));
-        if words.at(NO_COLUMN) {
+        // In `DROP key` it is a column's name.
+        if words.at(NO_COLUMN) && !matches!(words.clone().nth(1).map(|next| next.is("CASCADE")), None | Some(true)) {
             let checks =
                 verb == "ADD" && blocks && (words.has("CHECK") || words.has("FOREIGN KEY")) && !words.has("NOT VALID");
             let builds = verb == "ADD"
@@ -193,19 +227,30 @@ impl Watch {
         words.pass(&["COLUMN", "IF EXISTS", "IF NOT EXISTS"]);
         let Some(column) = words.name().map(|column| column.bare().to_owned()) else { return };
         let refuses_null = words.has("NOT NULL") && !words.has("DROP NOT NULL");
-        let fills = words.mentions(&["DEFAULT", "GENERATED", "AUTO_INCREMENT", "SERIAL", "BIGSERIAL", "SMALLSERIAL"]);
+        let has_default =
+            words.has("DEFAULT") && !words.has("DEFAULT NULL") && (verb != "ADD" || !words.has("SET DEFAULT"));
+        let fills =
+            has_default || words.mentions(&["GENERATED", "AUTO_INCREMENT", "SERIAL", "BIGSERIAL", "SMALLSERIAL"]);
         let refused_before =
             self.old_tables.get(&key(table)).is_some_and(|columns| columns.contains(&column.to_lowercase()));
         match verb {
             "DROP" => {
                 add(true, Risk::DataLoss, format!("dropping the column {name}.{column} loses its values"), TWO_RELEASES)
             }
-            "ADD" => add(
-                refuses_null && !fills,
-                Risk::ExistingRows,
-                format!("{name}.{column} is NOT NULL with no default, which existing rows cannot meet"),
-                "give it a default",
-            ),
+            "ADD" => {
+                add(
+                    refuses_null && !fills,
+                    Risk::ExistingRows,
+                    format!("{name}.{column} is NOT NULL with no default, which existing rows cannot meet"),
+                    "give it a default",
+                );
+                add(
+                    blocks && words.mentions(VISITS_ROWS),
+                    Risk::BlocksWrites,
+                    format!("filling or checking {name}.{column} visits every row, and blocks the table meanwhile"),
+                    "add the bare column, backfill it, and add its default or constraint in a statement of its own",
+                );
+            }
             _ => {
                 add(
                     refuses_null && !refused_before,

@@ -40,6 +40,11 @@ impl<'a> Words<'a> {
         Self { ahead: lexer.find(Token::is_code), lexer }
     }
 
+    /// The words of another text in the same dialect.
+    pub fn like(&self, sql: &'a str) -> Self {
+        Self::new(sql, self.lexer.dialect)
+    }
+
     pub fn peek(&self) -> Option<Token<'a>> {
         self.ahead
     }

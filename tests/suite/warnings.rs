@@ -7,14 +7,14 @@ use crate::support::{Folder, TestDb, chain, refused};
 on_engines! { every: [risky_statements_are_named_with_their_lines, new_tables_and_acknowledged_risks_are_passed_over] }
 
 /// Each statement with its warning, and whether that is for PostgreSQL alone. `plan` runs none, so they may be any engine's.
-const STATEMENTS: [(&str, &str, bool); 17] = [
+const STATEMENTS: [(&str, &str, bool); 23] = [
     ("ALTER TABLE t DROP COLUMN a, DROP CONSTRAINT c", "data-loss", false),
     ("ALTER TABLE t ALTER COLUMN a DROP NOT NULL", "", false),
     ("TRUNCATE TABLE t", "data-loss", false),
     ("DELETE FROM t", "data-loss", false),
     ("DELETE FROM t WHERE a = 1", "", false),
     ("ALTER TABLE t ADD c NUMERIC(5, 2) NOT NULL", "existing-rows", false),
-    ("ALTER TABLE t ADD d INTEGER NOT NULL DEFAULT 0 CHECK (d IS NOT NULL)", "", false),
+    ("ALTER TABLE t ADD d INTEGER NOT NULL DEFAULT 0 CHECK (d IS NOT NULL)", "blocks-writes", true),
     ("ALTER TABLE t ALTER a SET NOT NULL", "existing-rows", false),
     ("ALTER TABLE t MODIFY b BIGINT NOT NULL", "", false),
     ("CREATE UNIQUE INDEX i ON t (a)", "blocks-writes", true),
@@ -23,6 +23,12 @@ const STATEMENTS: [(&str, &str, bool); 17] = [
     ("ALTER TABLE t ADD CONSTRAINT f FOREIGN KEY (a) REFERENCES u (a)", "blocks-writes", true),
     ("ALTER TABLE t ADD CHECK (a > 0) NOT VALID", "", false),
     ("SELECT 'DROP TABLE t' /* DROP TABLE t */", "", false),
+    ("WITH a (n) AS (SELECT 1), b AS (DELETE FROM t RETURNING *) SELECT 1", "data-loss", false),
+    ("ALTER TABLE t DROP key", "data-loss", false),
+    ("ALTER TABLE t ADD e UUID DEFAULT gen_random_uuid()", "blocks-writes", true),
+    ("ALTER TABLE t ADD f INTEGER NOT NULL DEFAULT NULL", "existing-rows", false),
+    ("INSERT INTO anew SELECT * FROM rebuilt", "", false),
+    ("DROP TABLE rebuilt", "", false),
     ("ALTER TABLE t RENAME TO old", "", false),
     ("DROP TABLE IF EXISTS old", "data-loss", false),
 ];
@@ -31,7 +37,7 @@ fn script() -> String {
     STATEMENTS.map(|(sql, ..)| format!("{sql};\n")).concat()
 }
 
-const TABLE: &str = "CREATE TABLE t (a INTEGER, b INTEGER NOT NULL)";
+const TABLE: &str = "CREATE TABLE t (a INTEGER, b INTEGER NOT NULL); CREATE TABLE rebuilt (a INTEGER)";
 
 fn warnings(db: &TestDb, folder: &Folder) -> Vec<String> {
     let plan = folder.updater().plan(&db.url).unwrap();
@@ -65,7 +71,7 @@ fn new_tables_and_acknowledged_risks_are_passed_over(db: TestDb) {
     let acknowledged = format!("-- schema-chain: allow data-loss, blocks-writes\n{}", script());
     assert_eq!(
         warnings(&db, &Folder::with(&[("2.sql", &acknowledged)])),
-        ["2.sql:7 existing-rows", "2.sql:9 existing-rows"]
+        ["2.sql:7 existing-rows", "2.sql:9 existing-rows", "2.sql:20 existing-rows"]
     );
     let function = &chain("sums").plan(&db.url).unwrap()[0];
     assert_eq!((function.statements(), function.step().description().lines().next()), (None, Some("Keeps a total.")));
