@@ -112,7 +112,8 @@ impl Db<'_> {
         })
     }
 
-    /// Gives the column of this name a whole new definition. A text that is too long for it is an error.
+    /// Gives the column of this name a whole new definition. A text that is too long for it is an error,
+    /// except on SQLite, where a length limits nothing.
     #[track_caller]
     pub fn alter_column(&mut self, table: &str, column: Column) -> Result<()> {
         self.edit(table, Reach::Schema, &format!("alter column {}", column.name), |table, rules| {
@@ -263,6 +264,22 @@ impl Db<'_> {
         self.change(&format!("{table} {what}"), |connection| {
             let live = connection.inspect((reach == Reach::Table).then_some(&table))?;
             edited(connection, &live, &table, &prefix, edit)
+        })
+    }
+
+    /// Drops the foreign keys that would keep these tables from being dropped, the last first.
+    #[cfg(feature = "xml")]
+    #[track_caller]
+    pub(super) fn untie(&mut self, tables: &[String]) -> Result<()> {
+        self.change("untie", |connection| {
+            let (live, rules) = (connection.inspect(None)?, connection.rules());
+            let place = |name: &str| tables.iter().position(|table| table.eq_ignore_ascii_case(name));
+            let mut after = live.clone();
+            for table in after.tables.iter_mut().filter(|_| rules.keys_hold_columns) {
+                let own = place(&table.name);
+                table.constraints.retain(|key| own.is_none() || key.parent().and_then(place) <= own);
+            }
+            Ok(connection.ddl(&Diff::new(&live, &after, rules)))
         })
     }
 

@@ -41,18 +41,21 @@ impl Db<'_> {
     /// Drops the tables that the file creates, the last first. It may name its host's tables too, and those stay.
     pub(super) fn remove_xml(&mut self, schema: &XmlSchema) -> Result<()> {
         let dialect = self.connection().dialect();
-        let mut drops: Vec<String> = Vec::new();
+        let (mut drops, mut names) = (Vec::new(), Vec::new());
         for statement in schema.queries().flat_map(|query| schema.script(query).statements(dialect)).flatten() {
             let mut words = Words::new(statement.text, dialect);
             let Some(phrase) = words.eat_any(&["CREATE TABLE", "CREATE VIEW", "CREATE OR REPLACE VIEW"]) else {
                 continue;
             };
             words.eat("IF NOT EXISTS");
-            let drop = words
-                .name()
-                .map(|name| format!("DROP {} IF EXISTS {}", phrase.rsplit(' ').next().unwrap_or_default(), name.sql));
-            drops.extend(drop.filter(|drop| !drops.contains(drop)));
+            let Some(name) = words.name() else { continue };
+            let drop = format!("DROP {} IF EXISTS {}", phrase.rsplit(' ').next().unwrap_or_default(), name.sql);
+            if !drops.contains(&drop) {
+                drops.push(drop);
+                names.push(self.prefixed(name.bare()));
+            }
         }
+        self.untie(&names)?;
         drops.iter().rev().try_for_each(|sql| self.run(&Script::new(&schema.name, sql), &[], false).map(drop))
     }
 

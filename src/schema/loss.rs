@@ -1,6 +1,6 @@
 //! What a diff would destroy or break.
 
-use super::{Column, Diff, TableDiff};
+use super::{Column, Constraint, Diff, Rule, TableDiff};
 use crate::{Error, ErrorKind, Result};
 
 impl Diff<'_> {
@@ -19,6 +19,9 @@ impl Diff<'_> {
         }
         let replaced = self.replaced_enums();
         for table in &self.changed_tables {
+            losses.extend(
+                (self.rules.option_loss)(table.old, table.new).map(|loss| format!("{} {loss}", table.old.name)),
+            );
             for column in &table.dropped_columns {
                 let place = format!("{}.{}", table.old.name, column.name);
                 match table.new.find_column(&column.name, &self.rules) {
@@ -32,20 +35,17 @@ impl Diff<'_> {
             for (was, now) in &table.changed_columns {
                 let place = format!("{}.{}", table.old.name, was.name);
                 if !(self.rules.keeps_values)(was, now) {
-                    let collation = |column: &Column| {
-                        column
-                            .collation
-                            .as_ref()
-                            .filter(|_| was.kind == now.kind)
-                            .map(|name| format!(" in {name}"))
-                            .unwrap_or_default()
+                    let detail = |column: &Column| match &column.collation {
+                        _ if was.kind != now.kind => String::new(),
+                        Some(name) => format!(" in {name}"),
+                        None => if column.nullable { " NULL" } else { " NOT NULL" }.to_owned(),
                     };
                     losses.push(format!(
                         "{place} changes from {}{} to {}{}",
                         was.kind,
-                        collation(was),
+                        detail(was),
                         now.kind,
-                        collation(now)
+                        detail(now)
                     ));
                 } else if let Some(kind) = replaced.iter().find(|kind| self.rules.mentions(&now.sql_type(), kind)) {
                     losses.push(format!("{place} has the type {kind}, which loses or reorders values"));
@@ -74,8 +74,43 @@ impl Diff<'_> {
         }
     }
 
-    /// SQLite and MySQL would let a column go that a view or a trigger still names, and fail only when that is used.
     pub fn refuse_breaking(&self) -> Result<()> {
+        self.refuse_loose_keys().and_then(|()| self.refuse_loose_names())
+    }
+
+    /// A foreign key that steps aside for a change must be able to come back: MySQL could not undo the change.
+    fn refuse_loose_keys(&self) -> Result<()> {
+        let (rules, tables) = (&self.rules, self.changed_tables.iter().filter(|_| self.rules.keys_hold_columns));
+        for (child, key) in tables.flat_map(|table| table.added_constraints.iter().map(|key| (table.new, *key))) {
+            let Rule::ForeignKey { columns, table, to, .. } = &key.rule else { continue };
+            let Some(parent) = self.after.tables.iter().find(|parent| rules.same_table(&parent.name, table)) else {
+                continue;
+            };
+            let is_its_key = |own: Vec<&str>| {
+                own.len() >= to.len()
+                    && own.iter().zip(to).all(|(own, _)| to.iter().any(|name| rules.same_column(own, name)))
+            };
+            let keys = parent.constraints.iter().filter(|own| own.parent().is_none()).map(Constraint::columns);
+            let has_key = keys.chain(parent.indexes.iter().map(|index| index.keys().collect())).any(is_its_key);
+            let pairs = columns
+                .iter()
+                .zip(to)
+                .filter_map(|(from, to)| child.find_column(from, rules).zip(parent.find_column(to, rules)));
+            let fault = match pairs.into_iter().find(|(from, to)| !(rules.can_join)(from, to)) {
+                _ if !has_key && !to.is_empty() => format!("needs a key on {} ({})", parent.name, to.join(", ")),
+                Some((from, to)) => {
+                    format!("cannot join {} {} to {}.{} {}", from.name, from.kind, parent.name, to.name, to.kind)
+                }
+                None => continue,
+            };
+            return Err(Error::usage(format!("{} of {} {fault}, so nothing was changed", key.label(), child.name))
+                .remedy("drop that foreign key first, or change both tables at once with `synchronize`"));
+        }
+        Ok(())
+    }
+
+    /// SQLite and MySQL would let a column go that a view or a trigger still names, and fail only when that is used.
+    fn refuse_loose_names(&self) -> Result<()> {
         let views = self
             .after
             .views

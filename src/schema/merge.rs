@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Column, Rules, Schema, Table};
+use super::{Column, Rules, Schema, Table, Trigger};
 use crate::{Error, Result};
 
 /// How much of a listed table may stay as it is.
@@ -64,12 +64,27 @@ impl Schema {
         );
         after.views.extend(live.views.iter().filter(|view| !is_taken(&view.name) && stays(&view.name)).cloned());
 
-        after.triggers = self
-            .triggers
-            .iter()
-            .filter(|trigger| !self.excludes(&trigger.name) && !self.excludes(&trigger.table))
-            .cloned()
-            .collect();
+        self.merge_triggers(&mut after, live, &stays, rules);
+
+        after.enums = self.enums.iter().filter(|kind| !self.excludes(&kind.name)).cloned().collect();
+        for kind in &live.enums {
+            let is_used = || {
+                after
+                    .tables
+                    .iter()
+                    .flat_map(|table| &table.columns)
+                    .any(|column| rules.mentions(&column.sql_type(), &kind.name))
+            };
+            if !after.enums.iter().any(|own| own.name == kind.name) && (stays(&kind.name) || is_used()) {
+                after.enums.push(kind.clone());
+            }
+        }
+        Ok(after)
+    }
+
+    fn merge_triggers(&self, after: &mut Self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) {
+        let is_excluded = |trigger: &Trigger| self.excludes(&trigger.name) || self.excludes(&trigger.table);
+        after.triggers = self.triggers.iter().filter(|trigger| !is_excluded(trigger)).cloned().collect();
         for trigger in &live.triggers {
             let is_listed = after.triggers.iter().any(|own| {
                 rules.same_table(&own.name, &trigger.name)
@@ -87,21 +102,19 @@ impl Schema {
                 after.triggers.push(trigger.clone());
             }
         }
-
-        after.enums = self.enums.iter().filter(|kind| !self.excludes(&kind.name)).cloned().collect();
-        for kind in &live.enums {
-            let is_used = || {
-                after
-                    .tables
-                    .iter()
-                    .flat_map(|table| &table.columns)
-                    .any(|column| rules.mentions(&column.sql_type(), &kind.name))
-            };
-            if !after.enums.iter().any(|own| own.name == kind.name) && (stays(&kind.name) || is_used()) {
-                after.enums.push(kind.clone());
+        for (name, old) in live.triggers.iter().filter_map(|old| Some((old.function_name()?, old))) {
+            let mut users = after.triggers.iter_mut().filter(|own| own.function_name() == Some(name)).peekable();
+            if users.peek().is_none()
+                && !stays(name.trim_matches('"'))
+                && !after.spent_functions.iter().any(|spent| spent == name)
+            {
+                after.spent_functions.push(name.to_owned());
+            }
+            // A function that is excluded, or serves a trigger that is, stays as it is for all its triggers.
+            if is_excluded(old) || self.excludes(name.trim_matches('"')) {
+                users.for_each(|own| own.function.clone_from(&old.function));
             }
         }
-        Ok(after)
     }
 
     fn merged_table(&self, goal: &Table, old: Option<&Table>, leniency: Leniency, rules: &Rules) -> Table {

@@ -43,7 +43,7 @@ pub use constraint::{Constraint, OnChange};
 pub(crate) use diff::{Diff, TableDiff, in_dependency_order};
 pub use index::{Index, IndexKey};
 pub(crate) use merge::Leniency;
-pub(crate) use objects::{EnumType, Trigger, View};
+pub(crate) use objects::{Attached, EnumType, Trigger, View};
 pub use table::Table;
 pub use types::Type;
 pub(crate) use types::{TypeText, widens};
@@ -60,6 +60,8 @@ pub struct Schema {
     pub(crate) views: Vec<View>,
     pub(crate) triggers: Vec<Trigger>,
     pub(crate) enums: Vec<EnumType>,
+    /// The functions that go together with their last triggers.
+    pub(crate) spent_functions: Vec<String>,
     pub(crate) excluded: Vec<String>,
     pub(crate) warnings: Vec<String>,
     pub(crate) drops_unlisted: bool,
@@ -162,6 +164,10 @@ pub(crate) struct Rules {
     pub views_hold_columns: bool,
     /// Whether a column of the first kind can become one of the second with every value kept.
     pub keeps_values: fn(&Column, &Column) -> bool,
+    /// How the second table's options would lose values of the first.
+    pub option_loss: fn(&Table, &Table) -> Option<String>,
+    /// Whether a foreign key can join these columns, as far as the server would not say so in time.
+    pub can_join: fn(&Column, &Column) -> bool,
 }
 
 impl Rules {

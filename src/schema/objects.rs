@@ -7,8 +7,18 @@ pub(crate) struct View {
     /// The engine's own clauses, as SQL: a list of columns, `WITH (…)`, or `ALGORITHM = …`.
     pub options: Option<String>,
     pub comment: Option<String>,
-    /// Gives a view that is made anew its owner and grants back. It belongs to the database, not to the schema.
-    pub rights: Vec<String>,
+    pub attached: Attached,
+}
+
+/// Statements that give an object which is made anew its grants, rules, comments and state back. They belong to the
+/// database, not to the schema, and so make no difference.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Attached(pub Vec<String>);
+
+impl PartialEq for Attached {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,6 +30,14 @@ pub(crate) struct Trigger {
     pub sql: String,
     /// On PostgreSQL, the statement that creates or replaces its function.
     pub function: Option<String>,
+    pub attached: Attached,
+}
+
+impl Trigger {
+    /// Its function's name, as SQL.
+    pub fn function_name(&self) -> Option<&str> {
+        Some(self.function.as_ref()?.split_once("FUNCTION ")?.1.split_once("()")?.0)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

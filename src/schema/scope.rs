@@ -6,6 +6,15 @@ use super::{Rules, Schema};
 use crate::plan::nearest;
 use crate::{Error, Result};
 
+/// Where other tools keep their histories. `schema_migrations` is too common a name to be among them.
+const HISTORIES: [&str; 5] = [
+    "_sqlx_migrations",
+    "refinery_schema_history",
+    "__diesel_schema_migrations",
+    "flyway_schema_history",
+    "goose_db_version",
+];
+
 /// The prefix of the ledger that a table belongs to.
 pub(super) fn ledger_prefix(name: &str) -> Option<&str> {
     let (prefix, table) = name.rsplit_once("schema_chain_")?;
@@ -18,7 +27,11 @@ impl Schema {
         let ledgers = self.tables.iter().filter_map(|table| ledger_prefix(&table.name));
         let others: HashSet<String> = ledgers.filter(|other| other.len() > prefix.len()).map(str::to_owned).collect();
         self.tables.retain(|table| ledger_prefix(&table.name).is_none());
-        move |name| name.starts_with(prefix) && !others.iter().any(|other| name.starts_with(other))
+        move |name| {
+            name.starts_with(prefix)
+                && !HISTORIES.contains(&name)
+                && !others.iter().any(|other| name.starts_with(other))
+        }
     }
 
     /// Keeps the named tables and views, if there are names. Each may be given with or without the prefix.

@@ -35,7 +35,7 @@ impl Schema {
                 .triggers
                 .iter()
                 .cloned()
-                .map(|Trigger { name, table, sql, function }| TriggerEntry { name, table, function, sql })
+                .map(|Trigger { name, table, sql, function, .. }| TriggerEntry { name, table, function, sql })
                 .collect(),
         };
         // Nothing in these structs is beyond TOML.
@@ -86,13 +86,19 @@ impl Schema {
                     query,
                     options,
                     comment,
-                    rights: Vec::new(),
+                    ..View::default()
                 })
                 .collect(),
             triggers: file
                 .trigger
                 .into_iter()
-                .map(|TriggerEntry { name, table, function, sql }| Trigger { name, table, sql, function })
+                .map(|TriggerEntry { name, table, function, sql }| Trigger {
+                    name,
+                    table,
+                    sql,
+                    function,
+                    ..Trigger::default()
+                })
                 .collect(),
             ..Self::default()
         })

@@ -7,8 +7,8 @@ use crate::support::{Cut, Proxy, TestDb, chain, refused};
 
 on_engines! {
     every: [every_change_keeps_the_rows, a_wrong_change_is_refused_by_name, a_column_tells_of_itself],
-    postgres: [a_long_name_is_never_cut_short, reading_many_tables_takes_no_more_queries],
-    mysql: [a_long_name_is_never_cut_short, reading_many_tables_takes_no_more_queries, changes_resume_after_a_cut_anywhere],
+    postgres: [a_foreign_key_that_could_not_come_back_stays, a_long_name_is_never_cut_short, reading_many_tables_takes_no_more_queries],
+    mysql: [a_foreign_key_that_could_not_come_back_stays, a_long_name_is_never_cut_short, reading_many_tables_takes_no_more_queries, changes_resume_after_a_cut_anywhere],
 }
 
 #[schema_update(1, chain = "changes")]
@@ -197,4 +197,27 @@ fn reading_many_tables_takes_no_more_queries(db: TestDb) {
         proxy.take_requests().iter().filter(|request| request.contains("SELECT")).count()
     });
     assert_eq!(counts[0], counts[1]);
+}
+
+#[schema_update(1, chain = "loose_keys")]
+fn loosen(db: &mut Db) -> Result<()> {
+    refused(db.drop_column("p", "u"), ErrorKind::Usage, &["c_u", "needs a key on p (u)"]);
+    refused(db.drop_constraint("p", "p_u"), ErrorKind::Usage, &["c_u", "needs a key on p (u)"]);
+    if db.engine() == Engine::Mysql {
+        refused(
+            db.alter_column("p", Column::new("u", Type::BigInt)),
+            ErrorKind::Usage,
+            &["cannot join", "synchronize"],
+        );
+    }
+    Ok(())
+}
+
+fn a_foreign_key_that_could_not_come_back_stays(db: TestDb) {
+    db.run(
+        "CREATE TABLE p (id INTEGER, u INTEGER, CONSTRAINT p_u UNIQUE (u));
+         CREATE TABLE c (u INTEGER, CONSTRAINT c_u FOREIGN KEY (u) REFERENCES p (u))",
+    );
+    chain("loose_keys").ensure_current(&db.url).unwrap();
+    assert!(db.connect().try_rows("INSERT INTO c VALUES (1)").is_err());
 }

@@ -31,6 +31,8 @@ impl Catalog for Mysql<'_> {
             keys_hold_columns: true,
             views_hold_columns: false,
             keeps_values,
+            option_loss,
+            can_join,
         }
     }
 
@@ -209,12 +211,13 @@ impl Mysql<'_> {
             }
         };
         match () {
-            () if ["float", "double"].contains(&name.as_str()) => wanted.parse::<f64>().ok() == found.parse().ok(),
+            () if name == "float" => wanted.parse::<f32>().ok() == found.parse().ok(),
+            () if name == "double" => wanted.parse::<f64>().ok() == found.parse().ok(),
             () if name.ends_with("int") || name == "decimal" || name.contains("time") => {
                 significant(&wanted) == significant(&found)
                     || significant(&found).strip_suffix(" 00:00:00") == Some(&wanted)
             }
-            () => wanted == found,
+            () => wanted == found || wanted.replace(super::defaults::is_hidden, "?") == found,
         }
     }
 
@@ -310,5 +313,26 @@ fn keeps_values(from: &Column, to: &Column) -> bool {
     let keeps_characters = character_set(from)
         .zip(character_set(to))
         .is_none_or(|(from, to)| from == to || to == "utf8mb4" || from == "ascii");
-    keeps_characters && widens(&from.sql_type(), &to.sql_type(), 65_535, 0)
+    // Even a strict server turns such a NULL into the present time.
+    let keeps_nulls = !(from.nullable && !to.nullable && to.type_name() == "timestamp");
+    keeps_characters && keeps_nulls && widens(&from.sql_type(), &to.sql_type(), 65_535, 0)
+}
+
+fn option_loss(from: &Table, to: &Table) -> Option<String> {
+    let engine = to.options.get("engine").filter(|engine| from.options.get("engine") != Some(engine))?;
+    let is_lasting = ["innodb", "myisam", "aria", "rocksdb"].contains(&engine.to_lowercase().as_str());
+    (!is_lasting).then(|| format!("moves to the engine {engine}, which may not keep its rows"))
+}
+
+fn can_join(child: &Column, parent: &Column) -> bool {
+    let integer = |column: &Column| {
+        let name = column.type_name().replace("integer", "int");
+        name.ends_with("int").then(|| (name, column.sql_type().to_lowercase().contains("unsigned")))
+    };
+    integer(child).zip(integer(parent)).is_none_or(|(child, parent)| child == parent)
+        && child
+            .collation
+            .as_ref()
+            .zip(parent.collation.as_ref())
+            .is_none_or(|(child, parent)| child.eq_ignore_ascii_case(parent))
 }

@@ -21,6 +21,11 @@ pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
         // Otherwise a value that does not fit is changed to one that does.
         out.push("SET SESSION sql_mode = CONCAT(@@sql_mode, ',STRICT_ALL_TABLES')".to_owned());
     }
+    let mut changes = diff.changed_tables.iter().flat_map(|table| &table.changed_columns);
+    if changes.any(|(was, now)| now.auto_increment && !was.auto_increment) {
+        // Otherwise a row whose id is 0 gets a new one.
+        out.push("SET SESSION sql_mode = CONCAT(@@sql_mode, ',NO_AUTO_VALUE_ON_ZERO')".to_owned());
+    }
     writer.tables(&mut out);
     for view in &diff.added_views {
         out.push(spaced([
@@ -120,12 +125,7 @@ impl<'a> Writer<'a> {
                     out.extend(self.alter(table, self.changes(changed, &now, &|key| goes_early(key, Some(changed)))))
                 }
             }
-            late.extend(
-                self.alter(
-                    table,
-                    later.into_iter().map(|key| format!("ADD {}", self.dialect.constraint(key))).collect(),
-                ),
-            );
+            late.extend(self.alter(table, self.add_foreign_keys(*changed, &later)));
             waiting.remove(table.name.as_str());
         }
         out.extend(late);
@@ -176,10 +176,24 @@ impl<'a> Writer<'a> {
         );
         changes.extend(table.added_columns.iter().map(|column| format!("ADD COLUMN {}", self.column(column))));
         changes.extend(table.added_indexes.iter().map(|index| format!("ADD {}", self.index(index))));
-        let constraints = table.added_constraints.iter().filter(|own| own.parent().is_none()).chain(foreign_keys);
+        let constraints = table.added_constraints.iter().filter(|own| own.parent().is_none());
         changes.extend(constraints.map(|own| format!("ADD {}", self.dialect.constraint(own))));
+        changes.extend(self.add_foreign_keys(Some(table), foreign_keys));
         changes.extend(self.options(table.old, table.new));
         changes
+    }
+
+    /// An index that the server once made for a key would give way to one with the new key's name, unless it is made anew.
+    fn add_foreign_keys(&self, table: Option<&TableDiff<'_>>, keys: &[&Constraint]) -> Vec<String> {
+        let is_at_risk = |index: &&Index| {
+            let serves = |key: &&Constraint| key.name() != Some(&index.name) && index.keys().eq(key.columns());
+            !index.unique && keys.iter().any(serves) && table.is_some_and(|table| !table.added_indexes.contains(index))
+        };
+        let indexes = table.iter().flat_map(|table| &table.new.indexes).filter(is_at_risk);
+        let anew = indexes.flat_map(|index| {
+            [format!("DROP INDEX {}", self.dialect.name(&index.name)), format!("ADD {}", self.index(index))]
+        });
+        anew.chain(keys.iter().map(|key| format!("ADD {}", self.dialect.constraint(key)))).collect()
     }
 
     fn options(&self, old: &Table, new: &Table) -> Vec<String> {

@@ -58,6 +58,14 @@ impl Mysql<'_> {
         tables.0.iter_mut().for_each(forget_generated_key);
         let mut schema = Schema { engine: Some(Engine::Mysql), tables: tables.0, ..Schema::default() };
         schema.tables.iter_mut().for_each(|table| table.constraints.sort_by_key(|own| own.name.clone()));
+        if self.server.is_mariadb {
+            self.read_exact_defaults(&mut schema)?;
+        }
+        let columns = schema.tables.iter().flat_map(|table| &table.columns);
+        let unclear = columns.filter(|column| column.sql_type().contains('?'));
+        schema.warnings.extend(
+            unclear.map(|column| format!("any emoji behind the `?` in the type of {}.{}", column.table, column.name)),
+        );
         if only.is_none() {
             self.read_the_rest(&mut schema, &cell(about, 0))?;
         }
@@ -279,7 +287,7 @@ impl Mysql<'_> {
         }
         schema.views.sort_by(|one, other| one.name.cmp(&other.name));
         let triggers = self.select(
-            "SELECT trigger_name, event_object_table, action_timing, event_manipulation, action_statement FROM information_schema.triggers
+            "SELECT trigger_name, event_object_table, action_timing, event_manipulation, action_statement, sql_mode, @@sql_mode FROM information_schema.triggers
               WHERE trigger_schema = DATABASE() ORDER BY CAST(event_object_table AS BINARY), CAST(action_timing AS CHAR), CAST(event_manipulation AS CHAR), action_order",
         )?;
         for row in &triggers {
@@ -289,7 +297,10 @@ impl Mysql<'_> {
                 DIALECT.name(&name),
                 DIALECT.name(&table)
             );
-            schema.triggers.push(Trigger { name, table, sql, function: None });
+            let differs = |mode: &&str| cell(row, 5).contains(mode) != cell(row, 6).contains(mode);
+            let mode = ["ANSI_QUOTES", "PIPES_AS_CONCAT", "NO_BACKSLASH_ESCAPES", "ORACLE"].into_iter().find(differs);
+            schema.warnings.extend(mode.map(|mode| format!("the setting of {mode} that the trigger {name} has")));
+            schema.triggers.push(Trigger { name, table, sql, ..Trigger::default() });
         }
         for sql in [
             "SELECT routine_type, routine_name FROM information_schema.routines WHERE routine_schema = DATABASE() ORDER BY 2",

@@ -3,6 +3,7 @@
 mod catalog;
 mod connect;
 mod ddl;
+mod defaults;
 mod driver;
 mod effects;
 mod inspect;

@@ -21,7 +21,13 @@ impl Catalog for Postgres<'_> {
             ddl_blocks_writes: true,
             keys_hold_columns: true,
             views_hold_columns: true,
-            keeps_values: |from, to| widens(&from.sql_type(), &to.sql_type(), u64::MAX, 6),
+            // As text, a host's address gains a netmask.
+            keeps_values: |from, to| {
+                widens(&from.sql_type(), &to.sql_type(), u64::MAX, 6)
+                    && (from.type_name() != "inet" || from.kind == to.kind)
+            },
+            option_loss: |_, _| None,
+            can_join: |_, _| true,
         }
     }
 
@@ -150,7 +156,7 @@ impl Catalog for Postgres<'_> {
             .columns
             .iter()
             .filter(|column| column.auto_increment)
-            .map(|column| super::sequences::count_on(&to.name, column));
+            .map(|column| super::sequences::count_on(&to.name, column, false));
         [insert].into_iter().chain(counters).collect()
     }
 

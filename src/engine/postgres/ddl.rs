@@ -2,7 +2,7 @@
 
 use super::DIALECT;
 use super::sequences::{
-    all_sequence_options, count_on, counter, create_sequence, identity, is_serial, own_sequence, sequence,
+    all_sequence_options, count_on, counter, create_sequence, identity, is_serial, note_count, own_sequence, sequence,
 };
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
 use crate::schema::{Column, Constraint, Diff, EnumType, Index, Table, TableDiff, TypeText};
@@ -104,9 +104,11 @@ impl Writer<'_> {
                 Some(format!("AS {}", view.query)),
             ]));
             self.new_comment(&format!("VIEW {}", quoted(&view.name)), None, view.comment.as_ref());
-            self.out.extend(
-                diff.dropped_views.iter().filter(|old| old.name == view.name).flat_map(|old| old.rights.clone()),
-            );
+            if let Some(old) = diff.dropped_views.iter().find(|old| old.name == view.name) {
+                // Another query may have other columns.
+                let still_fits = |sql: &&String| old.query == view.query || !sql.starts_with("COMMENT");
+                self.out.extend(old.attached.0.iter().filter(still_fits).cloned());
+            }
         }
         for trigger in &diff.added_triggers {
             let is_there = |function: &&String| {
@@ -115,7 +117,11 @@ impl Writer<'_> {
             };
             let function = trigger.function.as_ref().filter(|function| !is_there(function)).cloned();
             self.out.extend(function.into_iter().chain([trigger.sql.clone()]));
+            let old =
+                diff.dropped_triggers.iter().find(|old| (&old.name, &old.table) == (&trigger.name, &trigger.table));
+            self.out.extend(old.iter().flat_map(|old| old.attached.0.clone()));
         }
+        self.out.extend(diff.after.spent_functions.iter().map(|name| format!("DROP FUNCTION {name}()")));
     }
 
     fn enum_type(&mut self, old: Option<&EnumType>, new: Option<&EnumType>) {
@@ -224,6 +230,7 @@ impl Writer<'_> {
         let counts_alike = was.auto_increment && now.auto_increment && is_serial(was) == is_serial(now);
         let old_sequence = quoted(&sequence(table, was));
         if was.auto_increment && !counts_alike {
+            self.out.extend(now.auto_increment.then(|| note_count(table, was)));
             self.out.extend(if is_serial(was) {
                 vec![alter("DROP DEFAULT"), format!("DROP SEQUENCE {old_sequence}")]
             } else {
@@ -273,7 +280,7 @@ impl Writer<'_> {
         } else if now.auto_increment {
             self.out.extend(create_sequence(table, now));
             self.out.push(alter(&format!("{} {}", if is_serial(now) { "SET" } else { "ADD" }, counter(table, now))));
-            self.out.extend(own_sequence(table, now).into_iter().chain([count_on(table, now)]));
+            self.out.extend(own_sequence(table, now).into_iter().chain([count_on(table, now, was.auto_increment)]));
         }
         self.new_comment(&format!("COLUMN {}.{name}", quoted(table)), was.comment.as_ref(), now.comment.as_ref());
     }

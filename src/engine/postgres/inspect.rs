@@ -6,7 +6,7 @@ use super::printed::reusable;
 use super::{DIALECT, Postgres};
 use crate::engine::{Driver, Engine};
 use crate::schema::parse::{self, some, unwrapped};
-use crate::schema::{Column, EnumType, Generated, Rule, Schema, Table, Trigger, Type, View};
+use crate::schema::{Attached, Column, EnumType, Generated, Rule, Schema, Table, Trigger, Type, View};
 use crate::sql::Words;
 use crate::{Result, Row};
 
@@ -111,7 +111,12 @@ impl Postgres<'_> {
             "SELECT relname, pg_get_viewdef(c.oid), 'WITH (' || array_to_string(reloptions, ', ') || ')', obj_description(c.oid, 'pg_class'),
                     CASE WHEN pg_get_userbyid(relowner) <> current_user THEN format('ALTER VIEW %I OWNER TO %s', relname, relowner::regrole) END,
                     (SELECT string_agg(format('GRANT %s ON %I TO %s%s', privilege_type, relname, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
-                                              CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END), E'\\x01') FROM aclexplode(relacl) WHERE grantee <> relowner)
+                                              CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END), E'\\x01') FROM aclexplode(relacl) WHERE grantee <> relowner),
+                    (SELECT string_agg(rtrim(pg_get_ruledef(r.oid), ';'), E'\\x01') FROM pg_rewrite r WHERE ev_class = c.oid AND rulename <> '_RETURN'),
+                    (SELECT string_agg(concat_ws(E'\\x01',
+                                format('ALTER VIEW %I ALTER %I SET DEFAULT ', relname, attname) || pg_get_expr(adbin, adrelid),
+                                format('COMMENT ON COLUMN %I.%I IS ', relname, attname) || quote_literal(col_description(c.oid, attnum))), E'\\x01')
+                       FROM pg_attribute LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum WHERE attrelid = c.oid)
                FROM pg_class c WHERE relnamespace = {HERE} AND relkind = 'v' AND {IS_OWN} c.oid) ORDER BY relname"
         ))?;
         schema.views.extend(rows.iter().map(|row| View {
@@ -119,7 +124,7 @@ impl Postgres<'_> {
             query: reusable(row.text(1).trim().trim_end_matches(';')),
             options: some(row.text(2)),
             comment: some(row.text(3)),
-            rights: row.text(5).split('\x01').chain([row.text(4)]).filter_map(some).collect(),
+            attached: attached(row, &[5, 6, 7, 4]),
         }));
         Ok(())
     }
@@ -127,7 +132,10 @@ impl Postgres<'_> {
     fn read_triggers(&mut self, schema: &mut Schema) -> Result<()> {
         let rows = self.select(&format!(
             "SELECT tgname, relname, pg_get_triggerdef(g.oid, true), quote_ident(current_schema()),
-                    CASE WHEN pronamespace = relnamespace AND {IS_OWN} p.oid) THEN pg_get_functiondef(p.oid) END
+                    CASE WHEN pronamespace = relnamespace AND {IS_OWN} p.oid) THEN pg_get_functiondef(p.oid) END,
+                    format('COMMENT ON TRIGGER %I ON %I IS ', tgname, relname) || quote_literal(obj_description(g.oid, 'pg_trigger')),
+                    format('ALTER TABLE %I ', relname) || CASE tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'R' THEN 'ENABLE REPLICA' WHEN 'A' THEN 'ENABLE ALWAYS' END
+                        || format(' TRIGGER %I', tgname)
                FROM pg_trigger g JOIN pg_class c ON c.oid = tgrelid JOIN pg_proc p ON p.oid = tgfoid
               WHERE relnamespace = {HERE} AND NOT tgisinternal AND NOT relispartition ORDER BY relname, tgname"
         ))?;
@@ -135,6 +143,7 @@ impl Postgres<'_> {
             name: row.text(0).to_owned(),
             table: row.text(1).to_owned(),
             sql: reusable(row.text(2)),
+            attached: attached(row, &[5, 6]),
             function: some(
                 row.text(4).trim_end().replacen(&format!("FUNCTION {}.", row.text(3)), "FUNCTION ", 1).as_str(),
             ),
@@ -161,12 +170,16 @@ impl Postgres<'_> {
                       AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype IN ('a', 'i', 'e'))
              UNION SELECT 'row security of', relname FROM pg_class WHERE relnamespace = {HERE} AND relrowsecurity
              UNION SELECT 'replica identity of', relname FROM pg_class WHERE relnamespace = {HERE} AND relkind = 'r' AND relreplident <> 'd'
+             UNION SELECT 'toast settings of', c.relname FROM pg_class c JOIN pg_class t ON t.oid = c.reltoastrelid WHERE c.relnamespace = {HERE} AND t.reloptions IS NOT NULL
+             UNION SELECT 'clustering on', relname FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE relnamespace = {HERE} AND indisclustered
+             UNION SELECT 'storage settings of the key', relname FROM pg_constraint JOIN pg_class c ON c.oid = conindid
+                    WHERE relnamespace = {HERE} AND contype IN ('p', 'u') AND reloptions IS NOT NULL
              UNION SELECT 'tablespace of', relname FROM pg_class WHERE relnamespace = {HERE} AND reltablespace <> 0
              UNION SELECT 'storage or statistics setting of', relname || '.' || attname FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
                     WHERE relnamespace = {HERE} AND relkind = 'r' AND attnum > 0 AND (attstorage <> typstorage OR attstattarget >= 0 OR attoptions::text ~ 'n_distinct')
              UNION SELECT 'disabled state of the trigger', tgname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid WHERE relnamespace = {HERE} AND tgenabled <> 'O' AND NOT tgisinternal
              UNION SELECT 'unvalidated state of', conname FROM pg_constraint WHERE connamespace = {HERE} AND contype = 'n' AND NOT convalidated
-             UNION SELECT 'routine', proname FROM pg_proc p WHERE pronamespace = {HERE} AND {IS_OWN} p.oid) AND p.oid NOT IN (SELECT tgfoid FROM pg_trigger)
+             UNION SELECT CASE prorettype WHEN 'trigger'::regtype THEN 'trigger function' ELSE 'routine' END, proname FROM pg_proc p WHERE pronamespace = {HERE} AND {IS_OWN} p.oid) AND p.oid NOT IN (SELECT tgfoid FROM pg_trigger)
              UNION SELECT 'type', typname FROM pg_type t WHERE typnamespace = {HERE} AND {IS_OWN} t.oid)
                       AND (typtype IN ('d', 'r') OR typrelid IN (SELECT oid FROM pg_class WHERE relkind = 'c'))
              UNION SELECT 'policy', policyname FROM pg_policies WHERE schemaname = current_schema()
@@ -177,8 +190,16 @@ impl Postgres<'_> {
              ORDER BY 1, 2"
         ))?;
         schema.warnings.extend(rows.iter().map(|row| format!("the {} {}", row.text(0), row.text(1))));
+        // Or it would go with its last trigger.
+        schema
+            .excluded
+            .extend(rows.iter().filter(|row| row.text(0) == "trigger function").map(|row| row.text(1).to_owned()));
         Ok(())
     }
+}
+
+fn attached(row: &Row, columns: &[usize]) -> Attached {
+    Attached(columns.iter().flat_map(|&at| row.text(at).split('\x01')).filter_map(some).collect())
 }
 
 /// Joins an object's comment as `d.description`. `obj_description` would run a query for each row.

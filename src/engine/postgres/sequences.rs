@@ -83,13 +83,20 @@ pub(super) fn all_sequence_options(column: &Column) -> String {
         .join(" ")
 }
 
-/// Makes a new counter go on after the values that its column already has.
-pub(super) fn count_on(table: &str, column: &Column) -> String {
+/// Notes, for the rest of the transaction, where a counter stands that is about to be replaced.
+pub(super) fn note_count(table: &str, column: &Column) -> String {
+    let sequence = DIALECT.string(&DIALECT.name(&sequence(table, column)));
+    format!("SELECT set_config('schema_chain.count', coalesce(pg_sequence_last_value({sequence})::text, ''), true)")
+}
+
+/// Makes a new counter go on after the values that its column already has, and after the one that it replaces.
+pub(super) fn count_on(table: &str, column: &Column, replaces: bool) -> String {
     let sequence =
         format!("pg_get_serial_sequence({}, {})", DIALECT.string(&DIALECT.name(table)), DIALECT.string(&column.name));
     let name = DIALECT.name(&column.name);
+    let noted = if replaces { ", nullif(current_setting('schema_chain.count', true), '')::bigint" } else { "" };
     format!(
-        "SELECT setval(seqrelid, last) FROM pg_sequence, LATERAL (SELECT CASE WHEN seqincrement > 0 THEN max(t.{name}) ELSE min(t.{name}) END AS last FROM {} t) used \
+        "SELECT setval(seqrelid, last) FROM pg_sequence, LATERAL (SELECT CASE WHEN seqincrement > 0 THEN greatest(max(t.{name}){noted}) ELSE least(min(t.{name}){noted}) END AS last FROM {} t) used \
          WHERE seqrelid = {sequence}::regclass AND last BETWEEN seqmin AND seqmax",
         DIALECT.name(table)
     )

@@ -22,6 +22,8 @@ impl Catalog for Sqlite<'_> {
             keys_hold_columns: false,
             views_hold_columns: false,
             keeps_values,
+            option_loss,
+            can_join: |_, _| true,
         }
     }
 
@@ -107,9 +109,9 @@ impl Catalog for Sqlite<'_> {
         Ok(())
     }
 
-    /// SQLite keeps each text as it was given.
-    fn stores_as(&mut self, _: Subject<'_>, _: &str, _: &str) -> Result<bool> {
-        Ok(false)
+    /// SQLite keeps each text as it was given, and only a rebuild changes one.
+    fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool> {
+        Ok(matches!(subject, Subject::Expression(_)) && super::ddl::unqualified(wanted) == found)
     }
 
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
@@ -139,6 +141,17 @@ fn own_type(column: &Column, is_strict: bool) -> String {
         other => return other.to_string().to_uppercase(),
     }
     .to_owned()
+}
+
+/// `ANY` converts nothing in a strict table, but has numeric affinity in any other.
+fn option_loss(from: &Table, to: &Table) -> Option<String> {
+    let is_any = |column: &Column| column.type_name() == "any";
+    let converts = |table: &Table, column: &Column| is_any(column) && !table.has_option("strict");
+    let column = to
+        .columns
+        .iter()
+        .find(|now| converts(to, now) && from.column(&now.name).is_some_and(|was| !converts(from, was)))?;
+    Some(format!("turns the texts of {} that look like numbers into numbers", column.name))
 }
 
 /// A declared type limits nothing, but its affinity converts: the text `007` becomes 7.

@@ -3,6 +3,7 @@
 use super::DIALECT;
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
 use crate::schema::{Column, Constraint, Diff, Rule, Table, TableDiff, in_dependency_order};
+use crate::sql::{Kind, Lexer};
 
 pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
     let mut out = Vec::new();
@@ -76,6 +77,11 @@ fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
     let name = &table.old.name;
     let mut draft = table.new.clone();
     draft.name = format!("{name}_schema_chain_draft");
+    for constraint in &mut draft.constraints {
+        if let Rule::Check(sql) = &mut constraint.rule {
+            *sql = unqualified(sql);
+        }
+    }
     // Columns keep their places, as on the other engines.
     draft.columns.sort_by_key(|column| {
         table.old.columns.iter().position(|was| diff.rules.same_column(&was.name, &column.name)).unwrap_or(usize::MAX)
@@ -88,6 +94,18 @@ fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
     out.push(format!("ALTER TABLE {} RENAME TO {}", DIALECT.name(&draft.name), DIALECT.name(name)));
     out.push("PRAGMA legacy_alter_table = OFF".to_owned());
     out.extend(draft.indexes.iter().map(|index| DIALECT.create_index(name, index)));
+}
+
+/// A check may put its table's name before a column, and a draft has another name.
+pub(super) fn unqualified(check: &str) -> String {
+    let tokens: Vec<_> = Lexer::new(check, DIALECT).collect();
+    let is_qualifier = |at: usize| {
+        matches!(tokens.get(at..at + 2), Some([name, dot])
+            if dot.is(".") && matches!(name.kind, Kind::Word | Kind::Quoted) && !name.text.starts_with(|first: char| first.is_ascii_digit()))
+    };
+    let kept =
+        tokens.iter().enumerate().filter(|(at, _)| !is_qualifier(*at) && !at.checked_sub(1).is_some_and(is_qualifier));
+    kept.map(|(_, token)| token.text).collect()
 }
 
 pub(super) fn copy_rows(from: &Table, to: &Table) -> Vec<String> {

@@ -50,7 +50,7 @@ impl Sqlite<'_> {
                     name: name.to_owned(),
                     table: row.text(2).to_owned(),
                     sql: sql.to_owned(),
-                    function: None,
+                    ..Trigger::default()
                 }),
             }
         }
@@ -85,8 +85,18 @@ fn table(name: &str, sql: &str) -> Option<Table> {
         while words.peek().is_some() {
             let increments = words.mentions(&["AUTOINCREMENT"]);
             let name = if words.eat("CONSTRAINT") { Some(words.next()?.unquoted()) } else { None };
-            let constraint = parse::constraint(name.as_deref(), &mut words, DIALECT)
+            let mut constraint = parse::constraint(name.as_deref(), &mut words, DIALECT)
                 .filter(|found| !matches!(found.rule, Rule::Other(_)))?;
+            // Written here, an integer key is the row id whatever its order. Beside its column, DESC would undo that.
+            if let Rule::PrimaryKey(keys) = &mut constraint.rule
+                && let [key] = &mut keys[..]
+                && !Words::new(sql, DIALECT).has("WITHOUT ROWID")
+                && table.columns.iter().any(|own| {
+                    own.name.eq_ignore_ascii_case(&key.target) && own.sql_type().eq_ignore_ascii_case("integer")
+                })
+            {
+                *key = IndexKey::column(&key.target);
+            }
             if increments && constraint.is_primary_key() {
                 table
                     .columns
