@@ -14,6 +14,7 @@ mod defaults;
 mod dumps;
 mod extensions;
 mod files;
+mod formats;
 mod hosts;
 mod live_traffic;
 mod locks;

@@ -12,7 +12,8 @@ fn create_authors(db: &mut Db) -> Result<()> {
             .with_constraint(Constraint::primary_key(["id"])),
     )?;
 
-    let publication = Constraint::foreign_key("#__authorships_publication", ["publication_id"], "#__publications", ["id"]);
+    let publication =
+        Constraint::foreign_key("#__authorships_publication", ["publication_id"], "#__publications", ["id"]);
     db.create_table(
         Table::new("#__authorships")
             .with_column(Column::new("publication_id", Type::Integer))

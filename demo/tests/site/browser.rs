@@ -32,7 +32,7 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
     log_in(&browser, &demo, "admin", &demo.admin_password);
     browser.wait_for_heading("The database is up to date");
     browser.screenshot("applied");
-    assert_eq!(browser.texts(".number"), ["3", "4", "5", "6", "7", "8"]);
+    assert_eq!(browser.texts(".number"), ["3", "4", "5", "6", "7", "8", "1"]);
     assert_eq!(browser.texts(".rows p")[1], "Authors get a table of their own.");
     assert_eq!(browser.evaluate("document.cookie"), "", "scripts must not see the session");
     assert_eq!(database.serial(), 8);

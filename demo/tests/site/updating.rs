@@ -89,7 +89,7 @@ fn an_update_that_fails_between_its_tables_can_be_retried(database: Database) {
     let demo = Demo::start(&database);
     database.execute("CREATE TABLE #__authorships (obstacle INTEGER)");
 
-    demo.log_in_admin().assert_status(500).assert_has("create_authors").assert_has("already exists");
+    demo.log_in_admin().assert_status(500).assert_has("create_authors").assert_has("exists already");
     assert_eq!(database.serial(), 3);
     drop(demo);
 
