@@ -1,0 +1,3 @@
+//! What the benchmark and the tests of adoption share.
+
+pub mod database;
