@@ -69,6 +69,7 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
 /// Adds one element to the slice that the linker gathers.
 pub fn register(variant: TokenStream) -> TokenStream {
     quote! {
+        #[allow(clippy::useless_conversion)]
         const _: () = {
             #[::schema_chain::__private::linkme::distributed_slice(::schema_chain::__private::SCHEMA_CHAIN_REGISTRY)]
             #[linkme(crate = ::schema_chain::__private::linkme)]

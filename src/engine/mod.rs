@@ -214,6 +214,8 @@ pub(crate) struct Home {
     pub identity: String,
     pub long_text: &'static str,
     pub table_options: &'static str,
+    /// What makes an INSERT into the heads update the chain's row, if it has one.
+    pub on_known_chain: &'static str,
 }
 
 impl Home {

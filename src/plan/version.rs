@@ -39,7 +39,8 @@ impl Version {
             let text = text.replace('-', "");
             return Self { parts: vec![Part::Text(text.clone())], text };
         }
-        let parts = split(text).map(Part::new).chain([Part::End]).collect();
+        let mut parts = Vec::with_capacity(2);
+        parts.extend(split(text).map(Part::new).chain([Part::End]));
         let is_serial = text.bytes().all(|byte| byte.is_ascii_digit());
         let zeros = if is_serial {
             text.bytes().take(text.len().saturating_sub(1)).take_while(|&byte| byte == b'0').count()

@@ -215,8 +215,9 @@ impl Ledger {
 
     pub(super) fn set_head(&self, chain: &str, fingerprint: &str) -> String {
         let (heads, chain) = (self.table("heads"), self.dialect.literal(chain));
+        let or_update = self.home.on_known_chain;
         format!(
-            "DELETE FROM {heads} WHERE chain = {chain}; INSERT INTO {heads} VALUES ({chain}, {FORMAT}, '{fingerprint}')"
+            "INSERT INTO {heads} VALUES ({chain}, {FORMAT}, '{fingerprint}') {or_update} fingerprint = '{fingerprint}'"
         )
     }
 

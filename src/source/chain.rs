@@ -35,7 +35,7 @@ impl Parts {
     pub fn is_empty(&self) -> bool {
         self.functions.is_empty()
             && self.manifests.is_empty()
-            && self.listings.iter().all(|listing| listing.folder().is_some() && listing.paths.is_empty())
+            && self.listings.iter().all(|listing| listing.folder().is_some() && listing.paths().len() == 0)
     }
 
     pub fn assemble(&self, name: &str, sources: &Sources, engines: &Engines) -> Result<Chain<Body>> {
@@ -178,7 +178,7 @@ impl Draft {
 
     fn finish(self) -> Result<Chain<Body>> {
         let mut chain = self.chain;
-        chain.updates.sort_by(|(left, one), (right, other)| (left, &one.place).cmp(&(right, &other.place)));
+        chain.updates.sort_unstable_by(|(left, one), (right, other)| (left, &one.place).cmp(&(right, &other.place)));
         chain.tasks.sort_by(|one, other| (&one.step.id, &one.place).cmp(&(&other.step.id, &other.place)));
         let same_version =
             chain.updates.windows(2).find(|pair| pair[0].0 == pair[1].0).map(|pair| (&pair[0].1, &pair[1].1));

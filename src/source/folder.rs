@@ -1,6 +1,5 @@
 //! From a folder's files to steps, for one engine.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::chain::Draft;
@@ -21,8 +20,8 @@ pub(super) struct Folder<'a> {
 
 impl<'a> Folder<'a> {
     pub fn new(listing: &'a Listing, sources: &'a Sources) -> Result<Self> {
-        let mut files: Vec<_> =
-            listing.paths.iter().filter_map(|path| Some((path.as_ref(), names::parse(path)?))).collect();
+        let mut files = Vec::with_capacity(listing.paths().len());
+        files.extend(listing.paths().filter_map(|path| Some((path, names::parse(path)?))));
         let is_diesel = files.iter().any(|(_, named)| named.order == Order::Text);
         for (path, named) in &files {
             let refusal = match named.role {
@@ -75,42 +74,38 @@ impl<'a> Folder<'a> {
     }
 
     pub fn add_to(&self, draft: &mut Draft, engine: Engine) -> Result<()> {
-        let mut variants = BTreeMap::<_, Vec<_>>::new();
         let is_xml = |named: &Named<'_>| named.role == Role::Xml;
         let xml = self.files.iter().filter(|(_, named)| is_xml(named) && named.engine.is_none_or(|own| own == engine));
         let xml = xml.map(|(path, named)| {
             Ok((named.name, self.listing.place(path), self.listing.read(path, self.sources.max_file_size)?))
         });
         draft.add_xml(xml.collect::<Result<_>>()?, engine)?;
-        for (path, named) in self.files.iter().filter(|(_, named)| !is_xml(named)) {
+        let mut keyed = Vec::with_capacity(self.files.len());
+        keyed.extend(self.files.iter().filter(|(_, named)| !is_xml(named)).map(|file @ (_, named)| {
             let version = (!named.version.is_empty()).then(|| Version::new(&named.version, draft.chain.order));
-            variants
-                .entry((self.role(named), version, if named.version.is_empty() { named.name } else { "" }))
-                .or_default()
-                .push((*path, named));
-        }
+            ((self.role(named), version, if named.version.is_empty() { named.name } else { "" }), file)
+        }));
+        keyed.sort_unstable_by(|(one, (path, _)), (other, (other_path, _))| (one, path).cmp(&(other, other_path)));
+        draft.chain.updates.reserve(keyed.len());
         let has_own_folder = self.files.iter().any(|(_, named)| named.in_engine_folder && named.engine == Some(engine));
-        let settings: Vec<&str> = self
-            .listing
-            .paths
-            .iter()
-            .map(AsRef::as_ref)
-            .filter(|path: &&str| path.ends_with(".conf") || path.ends_with("metadata.toml"))
-            .collect();
-        for ((role, version, _), files) in variants {
-            let wanted = files.iter().any(|(_, named)| named.engine == Some(engine)).then_some(engine);
-            let chosen: Vec<_> = files.iter().filter(|(_, named)| named.engine == wanted).collect();
-            match chosen[..] {
-                [(path, named)] => self.add_file(draft, (role, version), path, named, &settings)?,
-                [(first, _), (second, _), ..] => {
+        let settings: Vec<&str> =
+            self.listing.paths().filter(|path| path.ends_with(".conf") || path.ends_with("metadata.toml")).collect();
+        for variants in keyed.chunk_by_mut(|(one, _), (other, _)| one == other) {
+            let ((role, version, _), (any_path, _)) = &mut variants[0];
+            let (role, version, any_path) = (*role, version.take(), *any_path);
+            let files = || variants.iter().map(|(_, file)| *file);
+            let wanted = files().any(|(_, named)| named.engine == Some(engine)).then_some(engine);
+            let mut chosen = files().filter(|(_, named)| named.engine == wanted);
+            match (chosen.next(), chosen.next()) {
+                (Some((path, named)), None) => self.add_file(draft, (role, version), path, named, &settings)?,
+                (Some((first, _)), Some((second, _))) => {
                     return Err(super::chain::twice(&self.listing.place(first), &self.listing.place(second)));
                 }
                 // Each engine's folder is a history of its own, which need not have every version of the others.
-                [] if role != Role::Update
-                    || (has_own_folder && files.iter().all(|(_, named)| named.in_engine_folder)) => {}
-                [] => {
+                _ if role != Role::Update || (has_own_folder && files().all(|(_, named)| named.in_engine_folder)) => {}
+                _ => {
                     return Err(Error::in_source(format!("this update has no file for {engine}"))
-                        .at(self.listing.place(files[0].0))
+                        .at(self.listing.place(any_path))
                         .remedy(format!("add one, such as NAME.{engine}.sql or NAME.sql; it may be empty")));
                 }
             }

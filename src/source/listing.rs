@@ -10,25 +10,12 @@ use crate::{Error, Result};
 /// How deep folders may nest, which also ends a loop of links.
 const DEPTH: usize = 8;
 
-pub(super) struct Listing {
-    /// Sorted, with `/` between their parts. Hidden files are left out.
-    pub paths: Vec<Cow<'static, str>>,
-    root: Root,
-}
-
-enum Root {
-    Disk(PathBuf),
+pub(super) enum Listing {
+    Disk(PathBuf, Vec<String>),
     CompiledIn(&'static Folder),
 }
 
 impl Listing {
-    pub fn compiled_in(folder: &'static Folder) -> Self {
-        Self {
-            paths: folder.files.iter().map(|(path, _)| Cow::Borrowed(*path)).collect(),
-            root: Root::CompiledIn(folder),
-        }
-    }
-
     pub fn on_disk(root: &Path) -> Result<Self> {
         let mut paths = Vec::new();
         list(root, "", &mut paths).map_err(|error| {
@@ -37,25 +24,37 @@ impl Listing {
                 .remedy("name the folder with --dir (Updater::dir)")
         })?;
         paths.sort();
-        Ok(Self { paths, root: Root::Disk(root.to_owned()) })
+        Ok(Self::Disk(root.to_owned(), paths))
+    }
+
+    /// Sorted, with `/` between their parts. Hidden files are left out.
+    pub fn paths(&self) -> impl ExactSizeIterator<Item = &str> {
+        let count = match self {
+            Self::Disk(_, paths) => paths.len(),
+            Self::CompiledIn(folder) => folder.files.len(),
+        };
+        (0..count).map(move |at| match self {
+            Self::Disk(_, paths) => &paths[at],
+            Self::CompiledIn(folder) => folder.files[at].0,
+        })
     }
 
     pub fn folder(&self) -> Option<&'static Folder> {
-        if let Root::CompiledIn(folder) = self.root { Some(folder) } else { None }
+        if let Self::CompiledIn(folder) = *self { Some(folder) } else { None }
     }
 
     /// A path as errors show it.
     pub fn place(&self, path: &str) -> String {
-        match &self.root {
-            Root::Disk(root) => root.join(path).display().to_string(),
-            Root::CompiledIn(folder) => [folder.name.trim_end_matches('/'), "/", path].concat(),
+        match self {
+            Self::Disk(root, _) => root.join(path).display().to_string(),
+            Self::CompiledIn(folder) => [folder.name.trim_end_matches('/'), "/", path].concat(),
         }
     }
 
     pub fn read(&self, path: &str, limit: u64) -> Result<Cow<'static, [u8]>> {
-        match &self.root {
-            Root::Disk(root) => read_file(&root.join(path), limit).map(Cow::Owned),
-            Root::CompiledIn(folder) => {
+        match self {
+            Self::Disk(root, _) => read_file(&root.join(path), limit).map(Cow::Owned),
+            Self::CompiledIn(folder) => {
                 let bytes =
                     folder.files.binary_search_by_key(&path, |(path, _)| path).map_or(&[][..], |at| folder.files[at].1);
                 check_size(bytes.len() as u64, limit)
@@ -96,7 +95,7 @@ fn check_size(size: u64, limit: u64) -> Result<()> {
         .remedy("split it, or raise the limit with --max-file-size (Updater::max_file_size)"))
 }
 
-fn list(root: &Path, under: &str, paths: &mut Vec<Cow<'static, str>>) -> io::Result<()> {
+fn list(root: &Path, under: &str, paths: &mut Vec<String>) -> io::Result<()> {
     for entry in fs::read_dir(root.join(under))? {
         let entry = entry?;
         let name = entry.file_name().to_string_lossy().into_owned();
@@ -105,7 +104,7 @@ fn list(root: &Path, under: &str, paths: &mut Vec<Cow<'static, str>>) -> io::Res
         }
         let kind = entry.file_type()?;
         if !(kind.is_dir() || (kind.is_symlink() && entry.path().is_dir())) {
-            paths.push(format!("{under}{name}").into());
+            paths.push(format!("{under}{name}"));
         } else if under.matches('/').count() < DEPTH {
             list(root, &format!("{under}{name}/"), paths)?;
         }

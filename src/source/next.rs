@@ -20,9 +20,9 @@ pub(crate) fn next_file(folder: &Path, chain: &str, title: &str, rust: bool) -> 
         );
     }
     let listing = if folder.exists() { Some(Listing::on_disk(folder)?) } else { None };
-    let paths = listing.iter().flat_map(|listing| &listing.paths);
+    let paths = listing.iter().flat_map(Listing::paths);
     let files: Vec<(&str, Named<'_>)> = paths
-        .filter_map(|path| Some((path.as_ref(), names::parse(path)?)))
+        .filter_map(|path| Some((path, names::parse(path)?)))
         .filter(|(_, named)| matches!(named.role, Role::Update | Role::Ambiguous))
         .collect();
     let order = if files.iter().any(|(_, named)| named.order == Order::Text) { Order::Text } else { Order::Parts };
@@ -64,7 +64,7 @@ fn serials(listing: Option<&Listing>, chain: &str) -> Result<Vec<String>> {
     let mut serials: Vec<String> = functions.iter().filter_map(serial).collect();
     for (listing, path) in listing
         .into_iter()
-        .flat_map(|listing| listing.paths.iter().map(move |path| (listing, path)))
+        .flat_map(|listing| listing.paths().map(move |path| (listing, path)))
         .filter(|(_, path)| path.ends_with(".rs"))
     {
         let text = Text::decode(listing.read(path, u64::MAX)?);

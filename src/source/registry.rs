@@ -70,7 +70,7 @@ pub(super) fn parts() -> BTreeMap<String, Parts> {
     folders.sort_by_key(|folder| folder.module);
     let mut parts = BTreeMap::<&str, Parts>::new();
     for folder in &folders {
-        parts.entry(folder.chain.unwrap_or(DEFAULT_CHAIN)).or_default().listings.push(Listing::compiled_in(folder));
+        parts.entry(folder.chain.unwrap_or(DEFAULT_CHAIN)).or_default().listings.push(Listing::CompiledIn(folder));
     }
     for entry in SCHEMA_CHAIN_REGISTRY {
         if let Registered::Function(function) = entry {

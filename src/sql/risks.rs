@@ -204,7 +204,7 @@ impl Watch {
             let builds = verb == "ADD"
                 && blocks
                 && ["UNIQUE", "PRIMARY KEY", "EXCLUDE"].iter().any(|kind| words.has(kind))
-                && !(words.has("USING INDEX") && !words.has("TABLESPACE"));
+                && (!words.has("USING INDEX") || words.has("TABLESPACE"));
             add(
                 checks,
                 Risk::BlocksWrites,

@@ -14,7 +14,8 @@ impl Mysql<'_> {
             let Some(shown) = &column.default else { continue };
             let is_string = Words::new(shown, DIALECT).map(|word| word.kind).eq([Kind::String]);
             let is_garbled = is_string && shown.contains('?');
-            if !is_garbled && !(column.sql_type() == "float" && shown.parse::<f32>().is_ok()) {
+            let is_rounded = column.sql_type() == "float" && shown.parse::<f32>().is_ok();
+            if !is_garbled && !is_rounded {
                 continue;
             }
             match self.exact_default(column, is_garbled)? {

@@ -56,7 +56,7 @@ impl Driver for Mysql<'_> {
     }
 
     fn heads(&mut self, table: &str) -> Result<Vec<Row>> {
-        match self.select(&format!("SELECT chain, format, fingerprint, {IS_OPEN} FROM `{table}`")) {
+        match self.select(&format!("SELECT chain, format, fingerprint, {IS_OPEN} AS o FROM `{table}`")) {
             Ok(rows) if rows.iter().any(|row| row.values().get(3) == Some(&Value::Integer(1))) => Err(is_open()),
             Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
             Err(error) if code(&error) == Some(1046) => Err(no_database()),
@@ -84,6 +84,7 @@ impl Driver for Mysql<'_> {
                 row.get::<Option<String>>(3)?.unwrap_or_default().split_whitespace().map(str::to_owned).collect(),
             ),
             identity: row.get(1)?,
+            on_known_chain: "ON DUPLICATE KEY UPDATE",
             long_text: "LONGTEXT",
             table_options: "ENGINE = InnoDB ROW_FORMAT = DYNAMIC DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
         })

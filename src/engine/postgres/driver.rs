@@ -134,6 +134,7 @@ impl Driver for Postgres<'_> {
             qualifier: DIALECT.name(row.text(0)),
             tables: Some(row.text(3).split_whitespace().map(str::to_owned).collect()),
             identity: row.text(1).to_owned(),
+            on_known_chain: "ON CONFLICT (chain) DO UPDATE SET",
             long_text: "TEXT",
             table_options: "",
         })

@@ -78,6 +78,7 @@ impl Driver for Sqlite<'_> {
             qualifier: "main".to_owned(),
             tables,
             identity: self.path().map_or_else(|| format!("{:p}", &*self.db), str::to_owned),
+            on_known_chain: "ON CONFLICT (chain) DO UPDATE SET",
             long_text: "TEXT",
             // It also keeps our rows from changing a step's last_insert_rowid().
             table_options: "WITHOUT ROWID",
