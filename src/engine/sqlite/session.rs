@@ -8,7 +8,6 @@ use std::time::{Duration, Instant};
 use super::{DIALECT, Sqlite};
 use crate::engine::settings::Settings;
 use crate::engine::{Call, Driver, Head, Home, Limits, Session};
-use crate::sql::{Kind, Lexer};
 use crate::{Result, Value};
 
 /// How long finished steps may wait for their commit.
@@ -77,7 +76,7 @@ impl Session for Sqlite<'_> {
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
         self.check_foreign_keys()?;
-        self.write_record(record)?;
+        self.batch(record)?;
         let (count, since) = self.session.waiting.unwrap_or_else(|| (0, Instant::now()));
         // Some settings can be put back only outside a transaction.
         if self.session.shares && self.session.baseline.is_none() && since.elapsed() < SHARED_FOR {
@@ -153,23 +152,6 @@ impl Sqlite<'_> {
     fn cached(&self, sql: &str) -> Result<()> {
         self.db.prepare_cached(sql)?.execute([])?;
         Ok(())
-    }
-
-    /// Parsing the usual record, one INSERT, costs a third of a short update. With its values as parameters it is parsed once.
-    fn write_record(&mut self, record: &str) -> Result<()> {
-        if !record.starts_with("INSERT") || record.contains(';') {
-            return self.batch(record).map(drop);
-        }
-        let (mut sql, mut params) = (String::new(), Vec::new());
-        for token in Lexer::new(record, DIALECT) {
-            let value = match token.kind {
-                Kind::String => Some(Value::Text(token.unquoted())),
-                _ => token.text.parse().ok().map(Value::Integer),
-            };
-            sql.push_str(if value.is_some() { "?" } else { token.text });
-            params.extend(value);
-        }
-        self.call(&Call { params: &params, ..Call::new(&sql) }).map(drop)
     }
 
     fn write_heads(&mut self) -> Result<()> {
