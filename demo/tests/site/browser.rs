@@ -41,10 +41,10 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
     browser.wait_for_heading("About this site");
     browser.screenshot("about");
     assert_eq!(browser.texts(".facts dd"), ["2.2.0", "8", "Up to date"]);
-    assert_eq!(browser.texts(".release h3"), ["2.2.0", "2.1.0", "2.0.0", "1.0.1", "1.0.0"]);
+    assert_eq!(browser.texts(".release h3"), ["2.2.0", "2.1.0", "2.0.0", "1.0.1", "1.0.0", "reading 0.1.0"]);
     assert_eq!(
         browser.texts(".release li"),
-        ["features", "layout", "security", "features", "layout", "bugfix", "features"]
+        ["features", "layout", "security", "features", "layout", "bugfix", "features", "features"]
     );
     assert_eq!(
         browser.texts(".release p")[2],
