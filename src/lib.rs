@@ -14,17 +14,24 @@
     allow(dead_code, unused_imports)
 )]
 
+mod backoff;
 #[cfg(feature = "cli")]
 mod cli;
 mod clock;
+mod db;
 mod engine;
 mod error;
+mod ledger;
+mod options;
 mod plan;
+mod progress;
+mod recovery;
 mod release;
 mod run;
 pub mod schema;
 mod source;
 mod sql;
+mod updater;
 mod value;
 
 #[doc(hidden)]
@@ -41,12 +48,15 @@ pub use rusqlite;
 
 #[cfg(feature = "cli")]
 pub use cli::run_command;
+pub use db::Db;
 pub use engine::{Engine, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use plan::{Origin, Outcome, Record, Step};
+pub use progress::Progress;
 pub use release::{Release, Releases, UpdateType};
-pub use run::{Db, Login, OtherTools, PlannedStep, Progress, Report, Resolution, Role, Status, Tool, Updater, Warning};
+pub use run::Report;
 pub use source::UFiles;
+pub use updater::{Login, OtherTools, PlannedStep, Resolution, Role, Status, Tool, Updater, Warning};
 pub use value::{ColumnIndex, FromValue, Params, Row, Value};
 
 /// Compiles in every function and file of a folder, so that a new update is one new file.

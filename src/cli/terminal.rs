@@ -32,7 +32,7 @@ impl Terminal {
 
     /// Shows the progress of `updater`, beside any callback that the host gave it.
     pub fn watch(&self, updater: Updater) -> Updater {
-        let (bar, hosts) = (self.0.clone(), updater.listener.0.clone());
+        let (bar, hosts) = (self.0.clone(), updater.options.listener.0.clone());
         updater.on_progress(move |progress| {
             show(&bar, progress);
             hosts.iter().for_each(|callback| callback(progress));

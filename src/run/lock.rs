@@ -1,149 +1,47 @@
 //! One run at a time: the engine's own lock, and a lease in the ledger where that does not hold.
-//!
-//! A lease is one row, whose count its holder raises in every transaction. A waiter takes it over once it has
-//! watched the count stand still for long enough, so no two clocks are compared. The old holder's next
-//! transaction then finds the row gone, and is not committed.
 
-use std::time::Duration;
-
-use super::backoff::Backoff;
-use super::ledger::Ledger;
-use super::{Progress, Updater};
+use crate::Progress;
+use crate::backoff::Backoff;
 use crate::engine::{Connection, Grant};
 use crate::error::Fault;
+use crate::ledger::{Ledger, Watch};
+use crate::options::Options;
 use crate::{Error, ErrorKind, Result, clock};
 
-const COLUMNS: &str = "id INTEGER NOT NULL PRIMARY KEY, owner VARCHAR(32) NOT NULL, beats BIGINT NOT NULL, \
-                       patience_ms BIGINT NOT NULL, holder {text} NOT NULL";
-
-/// A lease that is ours.
-pub(super) struct Lease {
-    owner: String,
-}
-
-/// Another's lease, and how long we have seen it unchanged.
-#[derive(Default)]
-struct Watch {
-    condition: String,
-    holder: Option<String>,
-    still_for: Duration,
-}
-
-impl Ledger {
-    pub(super) fn lock(&mut self, connection: &mut dyn Connection, updater: &Updater) -> Result<()> {
-        let (us, mut watch) = (describe_process(), Watch::default());
-        let mut backoff = Backoff::for_lock(updater.limits.lock_wait);
-        for attempt in 0_u64.. {
-            let grant = connection.try_lock(&self.home, &us)?;
-            if grant != Grant::Refused {
-                self.home = connection.home(&self.home.base)?;
-                match self.take_lease(connection, grant, &mut watch, &us, updater.limits.lease) {
-                    Ok(true) => break,
-                    Err(error) if error.fault() != Some(Fault::Blocked) => return Err(error),
-                    _ => connection.unlock()?,
-                }
-            }
-            let mut holder = || {
-                watch
-                    .holder
-                    .clone()
-                    .or_else(|| connection.holder(&self.home))
-                    .unwrap_or_else(|| "another run".to_owned())
-            };
-            if attempt == 0 {
-                updater.listener.tell(Progress::Waiting { holder: &holder() });
-            }
-            let Some(pause) = backoff.pause() else {
-                let message = format!(
-                    "gave up after {:?} of waiting for the lock, which is held by {}",
-                    updater.limits.lock_wait,
-                    holder()
-                );
-                return Err(Error::new(ErrorKind::Lock, message)
-                    .remedy("let that run finish, or end it: the lock then frees itself. To wait longer, set --lock-wait (Updater::lock_wait)"));
-            };
-            // While the engine refuses its lock, the holder may be in a long transaction.
-            if grant != Grant::Refused {
-                watch.still_for += pause;
+/// Waits for the lock on `ledger`.
+pub(super) fn lock(ledger: &mut Ledger, connection: &mut dyn Connection, options: &Options) -> Result<()> {
+    let (us, mut watch) = (describe_process(), Watch::default());
+    let mut backoff = Backoff::for_lock(options.limits.lock_wait);
+    for attempt in 0_u64.. {
+        let grant = connection.try_lock(&ledger.home, &us)?;
+        if grant != Grant::Refused {
+            ledger.home = connection.home(&ledger.home.base)?;
+            match ledger.take_lease(connection, grant, &mut watch, &us, options.limits.lease) {
+                Ok(true) => break,
+                Err(error) if error.fault() != Some(Fault::Blocked) => return Err(error),
+                _ => connection.unlock()?,
             }
         }
-        Ok(())
-    }
-
-    /// With the engine's lock in hand: gets past any lease of another's, and takes one if the grant needs it.
-    fn take_lease(
-        &mut self,
-        connection: &mut dyn Connection,
-        grant: Grant,
-        watch: &mut Watch,
-        us: &str,
-        patience: Duration,
-    ) -> Result<bool> {
-        let table = self.table("lease");
-        if self.home.has("lease")
-            && let Some(row) = self.select(connection, "owner, beats, patience_ms, holder", "lease", "")?.first()
-        {
-            let condition =
-                format!("id = 1 AND owner = {} AND beats = {}", self.dialect.literal(row.text(0)), row.get::<i64>(1)?);
-            if condition != watch.condition {
-                *watch = Watch { condition, holder: row.get(3)?, still_for: Duration::ZERO };
-            }
-            if watch.still_for < Duration::from_millis(row.get(2)?)
-                || connection.batch(&format!("DELETE FROM {table} WHERE {}", watch.condition))? == 0
-            {
-                return Ok(false);
-            }
-            log::warn!("took the lock over from {}, which shows no sign of life", row.text(3));
+        let mut holder =
+            || watch.holder().or_else(|| connection.holder(&ledger.home)).unwrap_or_else(|| "another run".to_owned());
+        if attempt == 0 {
+            options.listener.tell(Progress::Waiting { holder: &holder() });
         }
-        if grant == Grant::NeedsLease {
-            if !self.home.has("lease") {
-                connection.batch(&self.create_table("lease", COLUMNS))?;
-            }
-            let owner = format!("{:032x}", crate::value::digest(random().into(), &[us]));
-            let values = format!(
-                "1, '{owner}', 0, {}, {}",
-                patience.as_millis().min(i64::MAX as u128),
-                self.dialect.literal(us)
+        let Some(pause) = backoff.pause() else {
+            let message = format!(
+                "gave up after {:?} of waiting for the lock, which is held by {}",
+                options.limits.lock_wait,
+                holder()
             );
-            match connection.batch(&format!("INSERT INTO {table} VALUES ({values})")) {
-                Err(error) if error.fault() == Some(Fault::Duplicate) => return Ok(false),
-                other => other?,
-            };
-            connection.lease_written()?;
-            self.lease = Some(Lease { owner });
-        }
-        Ok(true)
-    }
-
-    /// Comes before every commit, in its transaction.
-    pub(super) fn renew_lease(&self, connection: &mut dyn Connection) -> Result<()> {
-        let Some(Lease { owner }) = &self.lease else { return Ok(()) };
-        match connection.batch(&format!(
-            "UPDATE {} SET beats = beats + 1 WHERE id = 1 AND owner = '{owner}'",
-            self.table("lease")
-        ))? {
-            0 => Err(Error::new(
-                ErrorKind::Lock,
-                "this run showed no sign of life for too long, and another has taken over",
-            )
-            .with_fault(Some(Fault::RolledBack))
-            .remedy(
-                "call again; that run finishes the work. If steps are this slow, set a longer --lease (Updater::lease)",
-            )),
-            _ => Ok(()),
+            return Err(Error::new(ErrorKind::Lock, message)
+                    .remedy("let that run finish, or end it: the lock then frees itself. To wait longer, set --lock-wait (Updater::lock_wait)"));
+        };
+        // While the engine refuses its lock, the holder may be in a long transaction.
+        if grant != Grant::Refused {
+            watch.waited(pause);
         }
     }
-
-    pub(super) fn unlock(&mut self, connection: &mut dyn Connection) -> Result<()> {
-        let given_back = self.lease.take().map_or(Ok(()), |Lease { owner }| {
-            self.write(
-                connection,
-                &format!("DELETE FROM {} WHERE id = 1 AND owner = '{owner}'", self.table("lease")),
-                None,
-            )
-        });
-        given_back.and(connection.unlock())
-    }
+    Ok(())
 }
 
 fn describe_process() -> String {
@@ -151,10 +49,4 @@ fn describe_process() -> String {
     let host =
         std::fs::read_to_string("/etc/hostname").ok().or_else(variable).map(|host| format!(" on {}", host.trim()));
     format!("process {}{}, since {}", std::process::id(), host.unwrap_or_default(), clock::now())
-}
-
-/// The standard library seeds each of these from the operating system.
-fn random() -> u64 {
-    use std::hash::BuildHasher;
-    std::hash::RandomState::new().hash_one(())
 }

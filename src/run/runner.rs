@@ -1,18 +1,21 @@
 //! The one run loop.
 
-use super::backoff::Backoff;
-use super::ledger::Ledger;
-use super::work::out_of_patience;
-use super::{Progress, Report, Updater};
+use super::Report;
+use super::lock::lock;
+use crate::Progress;
+use crate::backoff::Backoff;
 use crate::engine::{Connection, Database};
 use crate::error::Fault;
+use crate::ledger::Ledger;
+use crate::options::Options;
 use crate::plan::{Chain, History, Mend, Plan, StepKind};
+use crate::recovery::out_of_patience;
 use crate::source::Body;
 use crate::{Error, Result, Step};
 
 /// Databases under lock. Dropping it unlocks them and gives their connections back as they were.
-pub(super) struct Run<'a> {
-    pub updater: &'a Updater,
+pub(crate) struct Run<'a> {
+    pub options: &'a Options,
     pub stores: Vec<Store<'a>>,
     report: Report,
     /// The DDL that synchronising has run.
@@ -21,17 +24,17 @@ pub(super) struct Run<'a> {
     pub lost: usize,
 }
 
-pub(super) struct Store<'a> {
+pub(crate) struct Store<'a> {
     pub connection: &'a mut dyn Connection,
     pub ledger: Ledger,
     pub names: &'a [String],
 }
 
 impl<'a> Run<'a> {
-    pub fn lock(updater: &'a Updater, databases: &'a mut [Database<'_>]) -> Result<Self> {
+    pub fn lock(options: &'a Options, databases: &'a mut [Database<'_>]) -> Result<Self> {
         let mut stores = Vec::new();
         for Database { names, connection, .. } in databases {
-            let ledger = Ledger::find(&mut **connection, &updater.ledger_base()?)?;
+            let ledger = Ledger::find(&mut **connection, &options.ledger_base()?)?;
             stores.push(Store { connection: &mut **connection, ledger, names });
         }
         // One order for every host, so that two runs cannot each hold what the other waits for.
@@ -41,11 +44,11 @@ impl<'a> Run<'a> {
             return Err(Error::usage("two of the target's connections reach the same database")
                 .remedy("pass it once; a name that is not mapped means the main database"));
         }
-        let mut run = Self { updater, stores, report: Report::default(), synchronized: Vec::new(), lost: 0 };
+        let mut run = Self { options, stores, report: Report::default(), synchronized: Vec::new(), lost: 0 };
         for at in order {
             let Store { connection, ledger, .. } = &mut run.stores[at];
-            connection.open_run(&ledger.home, &updater.limits)?;
-            ledger.lock(*connection, updater)?;
+            connection.open_run(&ledger.home, &options.limits)?;
+            lock(ledger, *connection, options)?;
         }
         Ok(run)
     }
@@ -66,7 +69,7 @@ impl<'a> Run<'a> {
         chains: &'c [Chain<Body>],
         planner: impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
     ) -> Result<Report> {
-        let (mut shares, mut backoff) = (self.stores.len() == 1, Backoff::for_table(self.updater.limits.table_wait));
+        let (mut shares, mut backoff) = (self.stores.len() == 1, Backoff::for_table(self.options.limits.table_wait));
         loop {
             self.stores.iter_mut().for_each(|store| store.connection.share_commits(shares));
             let result = self
@@ -107,7 +110,7 @@ impl<'a> Run<'a> {
             let dialect = self.stores[chains[action.chain].database].connection.dialect();
             action.node.body.validate(dialect).map_err(|error| error.in_step(&action.node.step))?;
         }
-        if let Some(first) = plan.actions.first().filter(|_| self.updater.backup) {
+        if let Some(first) = plan.actions.first().filter(|_| self.options.backup) {
             self.back_up(&first.node.step)?;
         }
         let recorded = plan.actions.iter().filter(|action| action.node.step.kind != StepKind::Sync);
@@ -121,11 +124,11 @@ impl<'a> Run<'a> {
         self.sweep_journals(chains, &histories)?;
         for (at, action) in plan.actions.iter().enumerate() {
             let step = &action.node.step;
-            self.updater.listener.tell(Progress::StepStarted { step, number: at + 1, total: plan.actions.len() });
+            self.options.listener.tell(Progress::StepStarted { step, number: at + 1, total: plan.actions.len() });
             let record = self
                 .run_step(chains[action.chain].database, action)
                 .map_err(|error| error.in_step(step).at(&action.node.place))?;
-            self.updater.listener.tell(Progress::StepFinished { record: &record });
+            self.options.listener.tell(Progress::StepFinished { record: &record });
             self.report.applied.push(record);
         }
         Ok(())
@@ -196,7 +199,7 @@ impl Drop for Run<'_> {
 }
 
 /// Tidying up fails only where the connection is gone, and then the server does it.
-pub(super) fn warn_of(result: Result<()>) {
+pub(crate) fn warn_of(result: Result<()>) {
     if let Err(error) = result {
         log::warn!("could not tidy up: {}", error.message());
     }

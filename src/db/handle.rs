@@ -1,0 +1,179 @@
+//! What a step is handed.
+
+use std::fmt;
+use std::panic::Location;
+use std::time::Instant;
+
+use super::place::{Place, script_here};
+use crate::Progress;
+use crate::engine::{Connection, Database};
+use crate::options::Options;
+use crate::recovery::Work;
+use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, UpdateType, Value};
+
+/// A step's way to the database, the same on every engine.
+///
+/// `?` is the placeholder, and `#__` in a name is the table prefix. In a statement that has parameters,
+/// PostgreSQL's `?` operator is written `??`.
+///
+/// ```
+/// use schema_chain::{Db, Result, schema_update};
+///
+/// #[schema_update(1)]
+/// fn split_names(db: &mut Db) -> Result<()> {
+///     db.execute("CREATE TABLE #__people (id INTEGER PRIMARY KEY, name TEXT, surname TEXT)", ())?;
+///     db.execute("INSERT INTO #__people (id, name) VALUES (?, ?)", (1, "Ada Lovelace"))?;
+///     for row in db.query("SELECT id, name FROM #__people", ())? {
+///         let (id, name): (i64, String) = (row.get("id")?, row.get("name")?);
+///         db.execute("UPDATE #__people SET surname = ? WHERE id = ?", (name.rsplit(' ').next(), id))?;
+///     }
+///     assert_eq!(db.query_value::<String>("SELECT surname FROM #__people", ())?, "Lovelace");
+///     Ok(())
+/// }
+/// # schema_chain::ensure_schema_current("sqlite::memory:").unwrap();
+/// ```
+pub struct Db<'a> {
+    pub(crate) options: &'a Options,
+    /// One for each database, with the names that the host gave it.
+    pub(crate) links: Vec<(&'a [String], Link<'a>)>,
+    /// The database that statements go to.
+    pub(crate) at: usize,
+    pub(crate) step: Option<&'a Step>,
+    pub(crate) started: Instant,
+    pub(crate) releases: Vec<Release>,
+    pub(crate) pieces: Vec<String>,
+    /// Statements for the ledger, to be committed with the step's own row.
+    pub(crate) ledger_rows: Vec<String>,
+    /// The DDL that synchronising has run.
+    pub(crate) synchronized: Vec<String>,
+}
+
+pub(crate) enum Link<'a> {
+    /// In `Updater::with_db`.
+    Plain(&'a mut dyn Connection),
+    Step(Box<Work<'a>>),
+}
+
+impl<'a> Db<'a> {
+    pub(crate) fn new(
+        options: &'a Options,
+        links: Vec<(&'a [String], Link<'a>)>,
+        at: usize,
+        step: Option<&'a Step>,
+    ) -> Self {
+        Self {
+            options,
+            links,
+            at,
+            step,
+            started: Instant::now(),
+            releases: Vec::new(),
+            pieces: Vec::new(),
+            ledger_rows: Vec::new(),
+            synchronized: Vec::new(),
+        }
+    }
+
+    pub(crate) fn outside_step(options: &'a Options, databases: &'a mut [Database<'_>], at: usize) -> Self {
+        let links = databases.iter_mut().map(|database| (&database.names[..], Link::Plain(&mut *database.connection)));
+        Self::new(options, links.collect(), at, None)
+    }
+
+    /// Runs a statement, and gives the number of rows that it changed.
+    #[track_caller]
+    pub fn execute(&mut self, sql: &str, params: impl Params) -> Result<u64> {
+        Ok(self.run(&script_here(sql), &params.into_values(), false)?.count)
+    }
+
+    /// Runs any number of statements, read as an update file's are.
+    #[track_caller]
+    pub fn execute_script(&mut self, sql: &str) -> Result<()> {
+        self.run(&script_here(sql), &[], false).map(drop)
+    }
+
+    /// Runs a query, and gives all its rows. For a table that may not fit in memory, see [`backfill`](Self::backfill).
+    #[track_caller]
+    pub fn query(&mut self, sql: &str, params: impl Params) -> Result<Vec<Row>> {
+        Ok(self.run(&script_here(sql), &params.into_values(), true)?.rows)
+    }
+
+    /// The first cell of a query's first row. No row counts as NULL, so ask for an `Option` where there may be none.
+    #[track_caller]
+    pub fn query_value<T: FromValue>(&mut self, sql: &str, params: impl Params) -> Result<T> {
+        let value = match self.query(sql, params)?.first() {
+            Some(row) => row.get(0),
+            None => T::from_value(&Value::Null)
+                .ok_or_else(|| Error::new(ErrorKind::Conversion, "the query gave no row").remedy("ask for an Option")),
+        };
+        let caller = Location::caller();
+        value.map_err(|error| {
+            error.in_sql(sql, self.connection().dialect()).at(Place(caller.file(), caller.line() as usize))
+        })
+    }
+
+    /// The engine, for the few statements that must differ.
+    pub fn engine(&self) -> Engine {
+        self.connection().engine()
+    }
+
+    /// What `#__` stands for.
+    pub fn prefix(&self) -> &str {
+        &self.options.prefix
+    }
+
+    /// Records a release, together with this step. The notes are plain text; their indentation is removed.
+    pub fn set_release_version(
+        &mut self,
+        version: &str,
+        types: impl IntoIterator<Item = UpdateType>,
+        notes: &str,
+    ) -> Result<()> {
+        self.work("set_release_version")?;
+        self.releases.push(Release::new(version, types, notes)?);
+        Ok(())
+    }
+
+    /// Tells the log and the progress callback something.
+    pub fn message(&self, text: impl AsRef<str>) {
+        match self.step {
+            Some(step) => self.options.listener.tell(Progress::Message {
+                step,
+                text: text.as_ref(),
+                elapsed: self.started.elapsed(),
+            }),
+            None => log::info!("{}", text.as_ref()),
+        }
+    }
+
+    /// Tells the log and the progress callback how many rows are done so far.
+    pub fn rows_done(&self, rows: u64) {
+        if let Some(step) = self.step {
+            self.options.listener.tell(Progress::RowsDone { step, rows, elapsed: self.started.elapsed() });
+        }
+    }
+
+    /// Runs `work` on another of the target's databases. A name that is not mapped means the main one.
+    ///
+    /// No transaction spans two databases. So before one is written, the step's earlier work on the others is
+    /// committed, and what `work` writes is committed when it returns. An update resumes from there.
+    pub fn database<T>(&mut self, name: &str, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let other = self.links.iter().position(|(names, _)| names.iter().any(|known| known == name)).unwrap_or(0);
+        let own = std::mem::replace(&mut self.at, other);
+        let result = work(self);
+        self.at = own;
+        let value = result?;
+        if let Link::Step(work) = &mut self.links[other].1
+            && other != own
+            && work.state.mark.done > work.state.committed.done
+        {
+            work.guarded(|work| work.checkpoint(None, ""))?;
+        }
+        Ok(value)
+    }
+}
+
+impl fmt::Debug for Db<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Db").field("engine", &self.engine()).field("step", &self.step).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,84 @@
+//! The driver's own connection, for what `Db` cannot do.
+
+use std::any::Any;
+use std::panic::Location;
+
+use super::handle::{Db, Link};
+use crate::engine::{Connection, Effect, Witness};
+use crate::error::Fault;
+use crate::{Engine, Error, ErrorKind, Result};
+
+const LABEL: &str = "(code that uses the driver's own connection)";
+
+impl Db<'_> {
+    /// Lends rusqlite's connection, inside the step's transaction. On another engine this is an error.
+    ///
+    /// We cannot see what `work` does, so that a rebuild in it is safe, foreign keys are not enforced meanwhile
+    /// (a DELETE does not cascade) and are checked before the commit. Nor can we skip it when an update resumes:
+    /// call it inside [`step`](Self::step) if part of the update commits before its end.
+    #[cfg(feature = "sqlite")]
+    #[track_caller]
+    pub fn with_sqlite<T>(&mut self, work: impl FnOnce(&mut rusqlite::Connection) -> Result<T>) -> Result<T> {
+        self.with_native(Engine::Sqlite, work)
+    }
+
+    /// Lends the `postgres` client, inside the step's transaction. On another engine this is an error.
+    ///
+    /// We cannot skip `work` when an update resumes: call it inside [`step`](Self::step) if part of the update
+    /// commits before its end.
+    #[cfg(feature = "postgres")]
+    #[track_caller]
+    pub fn with_postgres<T>(&mut self, work: impl FnOnce(&mut postgres::Client) -> Result<T>) -> Result<T> {
+        self.with_native(Engine::Postgres, work)
+    }
+
+    /// Lends the `mysql` connection, inside the step's transaction. On another engine this is an error.
+    ///
+    /// We cannot skip `work` when an update resumes: call it inside [`step`](Self::step) if DDL follows it. Leave
+    /// DDL itself to [`execute`](Self::execute), which can tell after a crash whether it ran.
+    #[cfg(feature = "mysql")]
+    #[track_caller]
+    pub fn with_mysql<T>(&mut self, work: impl FnOnce(&mut mysql::Conn) -> Result<T>) -> Result<T> {
+        self.with_native(Engine::Mysql, work)
+    }
+
+    #[track_caller]
+    fn with_native<C: Any, T>(&mut self, engine: Engine, code: impl FnOnce(&mut C) -> Result<T>) -> Result<T> {
+        let place = Location::caller();
+        if self.engine() != engine {
+            return Err(Error::usage(format!("the database is {}, not {engine}", self.engine()))
+                .at(place)
+                .remedy("ask `db.engine()` first"));
+        }
+        let call = |connection: &mut dyn Connection| {
+            code(connection.native().downcast_mut().ok_or_else(|| Error::usage("the driver is another"))?)
+        };
+        self.commit_others()?;
+        let work = match &mut self.links[self.at].1 {
+            Link::Plain(connection) => return call(*connection),
+            Link::Step(work) => work,
+        };
+        let next = work.state.mark.after(LABEL, None, &[]);
+        let result = work.guarded(|work| {
+            if work.state.replay.is_active() {
+                return Err(Error::new(ErrorKind::Unresolved, "this update is half applied, and code that uses the driver's own connection cannot be skipped")
+                    .with_fault(Some(Fault::RolledBack))
+                    .at(place)
+                    .remedy("finish or undo the update by hand and run `resolve` (Updater::resolve). Such code belongs inside `db.step`"));
+            }
+            work.prepare_to_write()?;
+            let intent = work.intent(LABEL, place, next, Witness::None);
+            if !work.commits_each() {
+                work.pay_owed(Effect::Opaque)?;
+                return work.opaque(intent, call);
+            }
+            work.alone(intent, |connection| {
+                connection.lend(true)?;
+                let result = call(connection).map_err(|error| error.with_fault(Some(Fault::Partial)));
+                connection.lend(false).and(result)
+            })
+        });
+        work.advance(next, result.is_ok())?;
+        result.map_err(|error| error.at(place))
+    }
+}

@@ -1,0 +1,107 @@
+//! Making a database match a schema.
+
+use std::panic::Location;
+
+use super::Db;
+use crate::engine::{Connection, adapt};
+use crate::options::Options;
+use crate::plan::{Entry, Step, StepKind};
+use crate::schema::{Diff, Leniency, Schema};
+use crate::{Error, Origin, Outcome, Record, Result};
+
+/// How a goal is to be reached.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms<'a> {
+    pub prefix: &'a str,
+    pub leniency: Leniency,
+    pub allows_data_loss: bool,
+    /// The journal will finish these very statements. Without it, each must leave a schema from which a new diff does.
+    pub is_journalled: bool,
+}
+
+impl Db<'_> {
+    /// Makes the database match `schema`, as [`Updater::sync`](crate::Updater::sync) does, and gives the number of statements that it took.
+    ///
+    /// Renames and conversions are the lines before it: to a diff, a rename is a drop and an add.
+    #[track_caller]
+    pub fn synchronize(&mut self, schema: &Schema) -> Result<u64> {
+        let caller = Location::caller();
+        self.converge(schema, Leniency::None).map_err(|error| error.at(caller))
+    }
+
+    /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
+    pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String]) -> Result<Outcome> {
+        let (options, work) = (self.options, self.work("tables")?);
+        let (mut leniency, mut rows) = (Leniency::None, Vec::new());
+        if !declared_by.is_empty() {
+            let earlier = work.ledger.declarers(work.connection, &work.step.chain)?;
+            leniency = self::leniency(options, &earlier, declared_by);
+            let row = |name: &String| Step::new(StepKind::Declares, &work.step.chain, name, name);
+            let gone = earlier.iter().filter(|name| leniency == Leniency::None && !declared_by.contains(name));
+            rows.extend(gone.flat_map(|name| work.ledger.remove(&row(name))));
+            for name in declared_by.iter().filter(|name| !earlier.contains(name)) {
+                rows.extend(
+                    work.ledger
+                        .add(&Entry { record: Record::new(&row(name), Origin::Ran), checksum: String::new() }, &[]),
+                );
+            }
+        }
+        self.ledger_rows = rows;
+        Ok(if self.converge(goal, leniency)? == 0 { Outcome::Unchanged } else { Outcome::Done })
+    }
+
+    fn converge(&mut self, goal: &Schema, leniency: Leniency) -> Result<u64> {
+        let options = self.options;
+        let is_journalled = self.work("synchronize")?.manner.resumes;
+        let terms = Terms {
+            prefix: &options.prefix,
+            leniency,
+            allows_data_loss: options.allow_data_loss || goal.allows_data_loss,
+            is_journalled,
+        };
+        let planned = self.remember(&["synchronize"], |connection| statements(connection, goal, terms))?;
+        self.run_each(&planned)?;
+        self.synchronized.extend_from_slice(&planned);
+        Ok(planned.len() as u64)
+    }
+}
+
+/// The one way from a goal to DDL: inspect, adapt, merge, diff, write.
+pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, terms: Terms<'_>) -> Result<Vec<String>> {
+    let (mut live, rules) = (connection.inspect(None)?, connection.rules());
+    let is_ours = live.set_ledgers_aside(terms.prefix);
+    let mut goal = goal.clone().with_prefix(terms.prefix, &rules);
+    goal.validate(&rules)?;
+    adapt(connection, &mut goal, &live)?;
+    let after = goal.merged_into(&live, &is_ours, terms.leniency, &rules)?;
+    let diff = Diff::new(&live, &after, rules);
+    diff.refuse_breaking()?;
+    if terms.allows_data_loss {
+        diff.losses().iter().for_each(|loss| log::warn!("data may be lost: {loss}"));
+    } else {
+        diff.refuse_losses()?;
+    }
+    let is_listed =
+        |name: &str| !goal.excludes(name) && goal.tables.iter().any(|table| rules.same_table(&table.name, name));
+    for table in diff.changed_tables.iter().filter(|table| !is_listed(&table.old.name)) {
+        if goal.excludes(&table.old.name) || !(terms.is_journalled || rules.has_transactional_ddl) {
+            let keys: Vec<String> = table.dropped_constraints.iter().map(|key| key.label()).collect();
+            return Err(Error::usage(format!(
+                "{} is not listed, but would have to be changed for a while: {}",
+                table.old.name,
+                keys.join(", ")
+            ))
+            .remedy("list that table too, or make this change in an update"));
+        }
+    }
+    Ok(connection.ddl(&diff))
+}
+
+/// Declared tables keep what they may not own, until data loss is allowed.
+pub(crate) fn leniency(options: &Options, earlier: &[String], declared_by: &[String]) -> Leniency {
+    match (options.allow_data_loss, earlier.iter().all(|chain| declared_by.contains(chain))) {
+        (true, _) => Leniency::None,
+        (false, true) => Leniency::KeepsColumns,
+        (false, false) => Leniency::KeepsWidths,
+    }
+}

@@ -1,0 +1,12 @@
+//! A step's transactions and checkpoints, the journal, and resuming.
+
+mod answers;
+mod checkpoints;
+mod journal;
+mod replay;
+mod transaction;
+
+pub(crate) use answers::{Question, decode, encode};
+pub(crate) use journal::Mark;
+pub(crate) use replay::edited;
+pub(crate) use transaction::{Lessons, Manner, Order, Work, out_of_patience};

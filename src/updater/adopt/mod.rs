@@ -1,0 +1,207 @@
+//! Takes a database over from another tool. Nothing runs, and that tool's table stays as it is.
+
+mod checksums;
+mod policy;
+mod tools;
+
+pub use policy::OtherTools;
+use tools::Past;
+pub use tools::Tool;
+
+use super::Updater;
+use crate::engine::{Access, Connection};
+use crate::ledger::Ledger;
+use crate::plan::{Chain, History, Mend, Node, Plan, chain_named, plan};
+use crate::run::{Report, read_histories};
+use crate::source::{Body, Code, Steps};
+use crate::sql::{Words, render};
+use crate::{Error, ErrorKind, Origin, Result, Step, Target};
+
+impl Updater {
+    /// Records the updates that another tool has run. With no name, the chain is the only one, or `app`.
+    ///
+    /// A history that is dirty, has a version that the chain lacks, or has another checksum is refused.
+    pub fn adopt<'a>(&self, target: impl Into<Target<'a>>, chain: Option<&str>) -> Result<Report> {
+        self.locked(target.into(), |run, steps| {
+            let at = chain_named(&steps.chains, chain)?;
+            run.execute(&steps.chains, |run, histories| {
+                let store = &mut run.stores[steps.chains[at].database];
+                let mends = self.adoption((store.connection, &store.ledger), &steps.chains[at], &histories[at])?;
+                Ok(Plan { mends: vec![(at, mends)], actions: Vec::new() })
+            })
+        })
+    }
+
+    /// The steps that [`adopt`](Self::adopt) would record. It never writes.
+    pub fn plan_adopt<'a>(&self, target: impl Into<Target<'a>>, chain: Option<&str>) -> Result<Vec<Step>> {
+        let target = target.into();
+        let steps = self.steps(&target)?;
+        let at = chain_named(&steps.chains, chain)?;
+        target.open(Access::Read, &self.init_sql, |databases| {
+            let ((histories, ledgers), chain) =
+                (read_histories(&self.options, &steps, databases, true)?, &steps.chains[at]);
+            let database = (&mut *databases[chain.database].connection as _, &ledgers[chain.database]);
+            let mends = self.adoption(database, chain, &histories[at])?;
+            Ok(mends.iter().map(|mend| mend.step().clone()).collect())
+        })
+    }
+
+    fn adoption(
+        &self,
+        (connection, ledger): (&mut dyn Connection, &Ledger),
+        chain: &Chain<Body>,
+        history: &History,
+    ) -> Result<Vec<Mend>> {
+        // The other tool's history stopped when ours began, and says nothing of what happened since.
+        if history.head.is_some() || !history.unfinished.is_empty() {
+            log::warn!("chain {} has a history of its own already, so nothing is adopted", chain.name);
+            return Ok(Vec::new());
+        }
+        let (tool, past) = self.find_past(connection)?.ok_or_else(|| {
+            Error::new(ErrorKind::OtherTool, "no other tool has recorded anything in this database")
+                .remedy("name rusqlite_migration or Joomla with --from (Updater::adopt_from). For tables that were made by hand, use `baseline`")
+        })?;
+        let heirs =
+            ledger.select(connection, "chain", "steps", &format!("WHERE origin = '{}' LIMIT 1", Origin::Adopted))?;
+        if let Some(heir) = heirs.first().filter(|_| self.adopt_from.is_none()) {
+            return Err(Error::new(ErrorKind::OtherTool, format!("chain {} has adopted the history of {tool} already", heir.text(0)))
+                .remedy("`apply` runs a new chain. If that history is this chain's too, name it with --from (Updater::adopt_from)"));
+        }
+        matched(tool, &past, chain)
+    }
+
+    fn find_past(&self, connection: &mut dyn Connection) -> Result<Option<(Tool, Past)>> {
+        let tools = self.adopt_from.map_or(Tool::DETECTED.to_vec(), |tool| vec![tool]);
+        let tables =
+            connection.tables_among(&tools.iter().map(|tool| tool.table(&self.options.prefix)).collect::<Vec<_>>())?;
+        let mut found = Vec::new();
+        for tool in tools
+            .into_iter()
+            .filter(|tool| *tool == Tool::RusqliteMigration || tables.contains(&tool.table(&self.options.prefix)))
+        {
+            found.extend(
+                Some((tool, tool.past(&tool.rows(connection, &self.options.prefix)?)?))
+                    .filter(|(_, past)| !past.is_empty()),
+            );
+        }
+        if let [(one, _), (other, _), ..] = found[..] {
+            return Err(Error::new(
+                ErrorKind::OtherTool,
+                format!("this database has the histories of both {one} and {other}"),
+            )
+            .remedy("name the current one with `adopt --from` (Updater::adopt_from)"));
+        }
+        Ok(found.pop())
+    }
+
+    /// The planner's plan, once any database that has no ledger yet has been checked for another tool's history.
+    pub(super) fn plan_after_others<'s>(
+        &self,
+        steps: &'s Steps,
+        histories: &[History],
+        databases: &mut [(&mut dyn Connection, &Ledger)],
+    ) -> Result<Plan<'s, Body>> {
+        let mut adopted = Vec::new();
+        for (database, (connection, ledger)) in databases.iter_mut().enumerate() {
+            let own: Vec<usize> = (0..steps.chains.len()).filter(|&at| steps.chains[at].database == database).collect();
+            let is_new = |at: usize| histories[at].head.is_none() && histories[at].unfinished.is_empty();
+            // Joomla keeps a history for each extension, so another may have been adopted before this one.
+            let is_extension = matches!(self.adopt_from, Some(Tool::Joomla(_)));
+            let is_due = (ledger.is_new || is_extension) && own.iter().any(|&at| is_new(at));
+            if !is_due || self.other_tools == OtherTools::Ignore {
+                continue;
+            }
+            let Some((tool, past)) = self.find_past(*connection)? else {
+                let mut fresh = own.iter().filter(|&&at| is_extension && is_new(at));
+                fresh.try_for_each(|&at| self.refuse_reinstalling(*connection, &steps.chains[at]))?;
+                continue;
+            };
+            if self.other_tools == OtherTools::Refuse {
+                return Err(Error::new(ErrorKind::OtherTool, format!("this database has a history of {tool} and no ledger, so its updates would run twice"))
+                    .remedy("run `adopt` (Updater::adopt, or OtherTools::Adopt). If that history is another application's, pass --other-tools ignore"));
+            }
+            let at = if let [only] = own[..] { only } else { chain_named(&steps.chains, None)? };
+            if is_new(at) {
+                adopted.push((at, matched(tool, &past, &steps.chains[at])?));
+            }
+        }
+        if adopted.is_empty() {
+            return plan(&steps.chains, histories, &self.request);
+        }
+        let mut histories = histories.to_vec();
+        for (at, mends) in &adopted {
+            histories[*at].entries.extend(
+                mends
+                    .iter()
+                    .filter_map(|mend| if let Mend::Add { entry, .. } = mend { Some(entry.clone()) } else { None }),
+            );
+        }
+        let mut planned = plan(&steps.chains, &histories, &self.request)?;
+        planned.mends.splice(..0, adopted);
+        Ok(planned)
+    }
+
+    /// An extension's id may be mistyped, and many install scripts start by dropping their tables.
+    fn refuse_reinstalling(&self, connection: &mut dyn Connection, chain: &Chain<Body>) -> Result<()> {
+        let Some(Code::Sql(files)) = chain.install.as_ref().map(|install| &install.node.body.code) else {
+            return Ok(());
+        };
+        let mut dropped = Vec::new();
+        for statement in files.iter().flat_map(|file| file.script().statements(connection.dialect())).flatten() {
+            let sql = render(statement.text, statement.dialect, &self.options.prefix, false);
+            let mut words = Words::new(&sql, statement.dialect);
+            if words.eat_any(&["DROP TABLE IF EXISTS", "DROP TABLE"]).is_some() {
+                dropped.extend(words.names().iter().map(|name| name.bare().to_owned()));
+            }
+        }
+        match if dropped.is_empty() { None } else { connection.tables_among(&dropped)?.pop() } {
+            Some(table) => Err(Error::new(
+                ErrorKind::OtherTool,
+                format!(
+                    "that extension has no history here, and installing chain {} would drop the table {table}",
+                    chain.name
+                ),
+            )
+            .remedy("check the extension's id, or use `baseline`. To install afresh, pass --other-tools ignore")),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The chain's steps that `past` covers.
+fn matched(tool: Tool, past: &Past, chain: &Chain<Body>) -> Result<Vec<Mend>> {
+    let unmatched = |what: String| {
+        Error::new(ErrorKind::OtherTool, format!("{tool} has applied {what}, which chain {} lacks", chain.name))
+            .remedy("use the files that this database was made with, or `baseline`")
+    };
+    let mut covered = vec![false; chain.updates.len()];
+    covered.get_mut(..past.count).ok_or_else(|| unmatched(format!("{} updates", past.count)))?.fill(true);
+    let mut gone = None;
+    let exact = past.up_to.iter().filter(|(_, is_exact)| *is_exact).map(|(version, _)| (version, None));
+    for (text, checksum) in past.versions.iter().map(|(version, checksum)| (version, checksum.as_ref())).chain(exact) {
+        let version = chain.version(text);
+        let at = chain.find(&version);
+        match at.map(|at| &chain.updates[at].1) {
+            _ if chain.is_deleted(&version) => gone = gone.max(Some(version)),
+            None => return Err(unmatched(format!("version {text}"))),
+            Some(node) if checksum.zip(text_of(node)).is_some_and(|(checksum, text)| !checksum.fits(text)) => {
+                return Err(Error::new(
+                    ErrorKind::Edited,
+                    format!("this file's checksum is not the one that {tool} recorded"),
+                )
+                .in_step(&node.step)
+                .at(&node.place)
+                .remedy("restore the file as it was applied; if the change is harmless, use `baseline`"));
+            }
+            Some(_) => at.into_iter().for_each(|at| covered[at] = true),
+        }
+    }
+    let up_to = past.up_to.as_ref().map(|(version, _)| chain.version(version));
+    let mut mends = chain.vouch_up_to(up_to.max(gone).as_ref(), &covered, Origin::Adopted);
+    mends.sort_by_key(|mend| mend.step().version().map(|version| chain.version(version)));
+    Ok(mends)
+}
+
+fn text_of(node: &Node<Body>) -> Option<&str> {
+    if let Code::Sql(files) = &node.body.code { files.first().map(|file| file.text.as_str()) } else { None }
+}

@@ -1,0 +1,72 @@
+//! The main job: check, lock, plan, run, record.
+
+use std::time::Duration;
+
+use super::Updater;
+use super::survey::{Look, look};
+use crate::engine::{Access, Database};
+use crate::error::Fault;
+use crate::run::{Report, Run, is_current};
+use crate::source::Steps;
+use crate::{Result, Target};
+
+impl Updater {
+    /// Applies what is missing, in order. If nothing is, this costs one SELECT, with no lock and no write.
+    ///
+    /// It stops at the first failure, and the next call goes on from there.
+    pub fn ensure_current<'a>(&self, target: impl Into<Target<'a>>) -> Result<Report> {
+        let target = target.into();
+        let steps = self.steps(&target)?;
+        target.open(Access::Write, &self.init_sql, |databases| self.apply(&steps, databases))
+    }
+
+    fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
+        let run = |updater: &Self, databases: &mut [Database<'_>]| {
+            Run::lock(&updater.options, databases)?.execute(&steps.chains, |run, histories| {
+                let mut ledgers: Vec<_> =
+                    run.stores.iter_mut().map(|store| (&mut *store.connection as _, &store.ledger)).collect();
+                self.plan_after_others(steps, histories, &mut ledgers)
+            })
+        };
+        let found = hurrying(
+            databases,
+            |database| !database.is_lent,
+            |databases| {
+                if !self.request.forces_tasks()
+                    && is_current(&self.options, steps, self.request.site.as_deref(), databases)?
+                {
+                    return Ok(None);
+                }
+                look(self, steps, databases, false).map(Some)
+            },
+        );
+        match found {
+            Ok(None) => Ok(Report::default()),
+            Ok(Some(Look { plan: Err(refusal), .. })) => Err(refusal),
+            Ok(Some(Look { plan: Ok(plan), is_half_reverted: false, .. })) if plan.actions.is_empty() => {
+                // Bringing the heads up to date makes the next check quick again, but a reader can do without.
+                if !plan.mends.is_empty()
+                    && let Err(error) = run(&self.clone().lock_wait(Duration::ZERO), databases)
+                {
+                    log::info!("the database is current, but its heads stay as they are: {error}");
+                }
+                Ok(Report::default())
+            }
+            Err(error) if error.fault() != Some(Fault::Blocked) => Err(error),
+            _ => run(self, databases),
+        }
+    }
+}
+
+/// Runs `reads` so that they give up soon on the chosen databases, where a writer can block them.
+pub(super) fn hurrying<'a, T>(
+    databases: &mut [Database<'a>],
+    chosen: fn(&Database<'a>) -> bool,
+    reads: impl FnOnce(&mut [Database<'a>]) -> Result<T>,
+) -> Result<T> {
+    let switch = |databases: &mut [Database<'a>], on: bool| {
+        databases.iter_mut().filter(|database| chosen(database)).try_for_each(|database| database.connection.hurry(on))
+    };
+    let result = switch(databases, true).and_then(|()| reads(databases));
+    switch(databases, false).and(result)
+}

@@ -1,0 +1,57 @@
+//! The login gate.
+
+use super::apply::hurrying;
+use super::survey::look;
+use super::{Status, Updater};
+use crate::engine::{Access, Database};
+use crate::error::Fault;
+use crate::run::is_current;
+use crate::{Report, Result, Target};
+
+/// Who is logging in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Their login applies what is missing.
+    Admin,
+    /// Their login never writes and never waits.
+    User,
+}
+
+/// What a login found.
+#[derive(Debug)]
+#[must_use = "a login must not go on during maintenance"]
+pub enum Login {
+    /// The database is current.
+    Current,
+    /// It is current now, because this login brought it up to date.
+    Updated(Report),
+    /// It is not current, and an administrator must log in first.
+    Maintenance(Status),
+}
+
+impl Updater {
+    /// For an administrator, applies what is missing. For anyone else, never writes and never waits.
+    pub fn on_login<'a>(&self, target: impl Into<Target<'a>>, role: Role) -> Result<Login> {
+        if role == Role::Admin {
+            let report = self.ensure_current(target)?;
+            return Ok(if report.applied().is_empty() { Login::Current } else { Login::Updated(report) });
+        }
+        let target = target.into();
+        let steps = self.steps(&target)?;
+        let status = |databases: &mut [Database<'_>]| {
+            if is_current(&self.options, &steps, self.request.site.as_deref(), databases)? {
+                Ok(None)
+            } else {
+                look(self, &steps, databases, false).map(|found| Some(found.status(&steps)))
+            }
+        };
+        match target.open(Access::Read, &self.init_sql, |databases| hurrying(databases, |_| true, status)) {
+            Ok(Some(status)) if !status.is_current() => Ok(Login::Maintenance(status)),
+            Ok(_) => Ok(Login::Current),
+            Err(busy) if busy.fault() == Some(Fault::Blocked) => {
+                Ok(Login::Maintenance(Status { problem: Some(busy), ..Status::default() }))
+            }
+            Err(error) => Err(error),
+        }
+    }
+}

@@ -1,0 +1,261 @@
+//! The options.
+
+use std::fmt::{self, Display};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::engine::Access;
+use crate::options::Options;
+use crate::plan::{DEFAULT_CHAIN, Request};
+use crate::progress::Listener;
+use crate::run::Run;
+use crate::schema::Schema;
+use crate::source::{Sources, Steps, UFiles};
+use crate::{Db, OtherTools, Progress, Tool};
+use crate::{Result, Target};
+
+/// Options, and the calls that use them. It starts with every step that is compiled in.
+///
+/// ```
+/// # use schema_chain::{Db, Result, Updater, schema_update};
+/// # #[schema_update(1)]
+/// # fn notes(db: &mut Db) -> Result<()> { db.execute_script("CREATE TABLE #__notes (body TEXT)") }
+/// let updater = Updater::new().prefix("site_").on_progress(|progress| eprintln!("{progress}"));
+/// let report = updater.ensure_current("sqlite::memory:")?;
+/// assert_eq!(report.applied().len(), 1);
+/// # Ok::<(), schema_chain::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Updater {
+    pub(crate) sources: Sources,
+    pub(super) request: Request,
+    pub(crate) options: Options,
+    pub(super) init_sql: Vec<String>,
+    pub(super) drop_unlisted: bool,
+    pub(super) excluded: Vec<String>,
+    pub(super) deny_warnings: bool,
+    pub(super) other_tools: OtherTools,
+    pub(super) adopt_from: Option<Tool>,
+    pub(super) expected: Option<Schema>,
+    pub(super) rows: Vec<Rows>,
+}
+
+impl Default for Updater {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Updater {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self {
+            sources: Sources::default(),
+            request: Request::default(),
+            options: Options::default(),
+            init_sql: Vec::new(),
+            drop_unlisted: false,
+            excluded: Vec::new(),
+            deny_warnings: false,
+            other_tools: OtherTools::Refuse,
+            adopt_from: None,
+            expected: None,
+            rows: Vec::new(),
+        }
+    }
+
+    /// Adds a folder of update files, or a Joomla manifest, to the chain `app`. It is read at every call.
+    pub fn dir(self, path: impl Into<PathBuf>) -> Self {
+        self.chain_dir(DEFAULT_CHAIN, path)
+    }
+
+    /// Adds a folder of update files, or a Joomla manifest, to the named chain.
+    pub fn chain_dir(mut self, chain: &str, path: impl Into<PathBuf>) -> Self {
+        self.sources.folders.push((chain.to_owned(), path.into()));
+        self
+    }
+
+    /// Makes it an error if any of these chains has no step, as when the linker has left its crate out.
+    pub fn expect_chains(mut self, chains: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.sources.expected.extend(chains.into_iter().map(Into::into));
+        self
+    }
+
+    /// Expects these chains, and passes over every other.
+    pub fn only_chains(mut self, chains: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.sources.only = Some(chains.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Says what files named `U1__name.sql` are. Until then they are refused.
+    pub fn u_files(mut self, meaning: UFiles) -> Self {
+        self.sources.u_files = Some(meaning);
+        self
+    }
+
+    /// The size above which a file is refused unread. The default is 256 MiB.
+    pub fn max_file_size(mut self, bytes: u64) -> Self {
+        self.sources.max_file_size = bytes;
+        self
+    }
+
+    /// What `#__` stands for, and what the ledger's tables start with: up to 42 ASCII letters, digits and `_`.
+    pub fn prefix(mut self, prefix: impl Into<String>) -> Self {
+        self.options.prefix = prefix.into();
+        self
+    }
+
+    /// Adds SQL to run on connecting to a URL. A lent connection is used as it is.
+    pub fn init_sql(mut self, sql: impl Into<String>) -> Self {
+        self.init_sql.push(sql.into());
+        self
+    }
+
+    /// Stops after this version: `42`, `"1.2.0"` or `"core:42"`.
+    pub fn to(mut self, version: impl Display) -> Self {
+        self.request.to = Some(version.to_string());
+        self
+    }
+
+    /// Runs this task, due or not, with only what it needs.
+    pub fn task(mut self, name: impl Into<String>) -> Self {
+        self.request.task = Some(name.into());
+        self
+    }
+
+    /// Also runs the tasks that are for this site.
+    pub fn site(mut self, site: impl Into<String>) -> Self {
+        self.request.site = Some(site.into());
+        self
+    }
+
+    /// Runs every task, due or not.
+    pub fn recheck(mut self, on: bool) -> Self {
+        self.request.recheck = on;
+        self
+    }
+
+    /// Applies a missing update even if a later one has been applied.
+    pub fn allow_out_of_order(mut self, on: bool) -> Self {
+        self.request.allow_out_of_order = on;
+        self
+    }
+
+    /// Accepts a database that is newer than the code, as in a rolling deploy. No task runs on such a database.
+    pub fn allow_ahead(mut self, on: bool) -> Self {
+        self.request.allow_ahead = on;
+        self
+    }
+
+    /// Lets `remove` run, and lets computed changes drop tables and columns and narrow types.
+    pub fn allow_data_loss(mut self, on: bool) -> Self {
+        self.options.allow_data_loss = on;
+        self
+    }
+
+    /// Makes `diff` and `sync` drop the tables, views, triggers and types under the prefix that the schema lacks.
+    pub fn drop_unlisted(mut self, on: bool) -> Self {
+        self.drop_unlisted = on;
+        self
+    }
+
+    /// Keeps `snapshot`, `diff` and `sync` away from a name, as [`Schema::exclude`](crate::schema::Schema::exclude) does.
+    pub fn exclude(mut self, name: impl Into<String>) -> Self {
+        self.excluded.push(name.into());
+        self
+    }
+
+    /// Makes `plan` fail if it has warnings.
+    pub fn deny_warnings(mut self, on: bool) -> Self {
+        self.deny_warnings = on;
+        self
+    }
+
+    /// What to do with a database that has another tool's history and no ledger. The default is to refuse.
+    pub fn other_tools(mut self, policy: OtherTools) -> Self {
+        self.other_tools = policy;
+        self
+    }
+
+    /// Looks for this tool's history alone. Some are looked for only when they are named.
+    pub fn adopt_from(mut self, tool: Tool) -> Self {
+        self.adopt_from = Some(tool);
+        self
+    }
+
+    /// Makes `verify` compare its result with this schema, such as a committed snapshot.
+    pub fn expect_schema(mut self, schema: Schema) -> Self {
+        self.expected = Some(schema);
+        self
+    }
+
+    /// Makes `verify` call `insert` once `version` is applied, so that later updates meet rows.
+    pub fn rows_at(
+        mut self,
+        version: impl Display,
+        insert: impl Fn(&mut Db<'_>) -> Result<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.rows.push(Rows(version.to_string(), Arc::new(insert)));
+        self
+    }
+
+    /// Copies a SQLite file to `FILE.before-CHAIN-VERSION.bak` before anything runs. Servers are not copied.
+    pub fn backup(mut self, on: bool) -> Self {
+        self.options.backup = on;
+        self
+    }
+
+    /// How long to wait while another run has the lock. The default is 10 minutes.
+    pub fn lock_wait(mut self, limit: Duration) -> Self {
+        self.options.limits.lock_wait = limit;
+        self
+    }
+
+    /// How long to go on trying while a table is locked by the site's own traffic. The default is 1 minute.
+    pub fn table_wait(mut self, limit: Duration) -> Self {
+        self.options.limits.table_wait = limit;
+        self
+    }
+
+    /// Behind a pooler or on a cluster: how long the holder of the lock may show no sign of life before another
+    /// run takes over. The default is 20 seconds.
+    pub fn lease(mut self, limit: Duration) -> Self {
+        self.options.limits.lease = limit;
+        self
+    }
+
+    /// Calls `callback` with each event of a run.
+    pub fn on_progress(mut self, callback: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
+        self.options.listener = Listener(Some(Arc::new(callback)));
+        self
+    }
+
+    /// The code's steps for the engines of `target`. Any fault in them shows before a database is touched.
+    pub(super) fn steps(&self, target: &Target<'_>) -> Result<Arc<Steps>> {
+        self.sources.load(target.engines()?)
+    }
+
+    /// Does `work` under the lock.
+    pub(super) fn locked<T: Send>(
+        &self,
+        target: Target<'_>,
+        work: impl FnOnce(&mut Run<'_>, &Steps) -> Result<T> + Send,
+    ) -> Result<T> {
+        let steps = self.steps(&target)?;
+        target.open(Access::Write, &self.init_sql, |databases| work(&mut Run::lock(&self.options, databases)?, &steps))
+    }
+}
+
+type Insert = dyn Fn(&mut Db<'_>) -> Result<()> + Send + Sync;
+
+/// Rows that the host inserts once a version is reached.
+#[derive(Clone)]
+pub(super) struct Rows(pub String, pub Arc<Insert>);
+
+impl fmt::Debug for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "rows at {}", self.0)
+    }
+}

@@ -1,0 +1,182 @@
+//! What a run would do, from the planner and the splitter that would do it.
+
+use std::fmt;
+
+use super::Updater;
+use super::survey::look;
+use crate::db::{Terms, leniency, statements};
+use crate::engine::{Access, Connection};
+use crate::ledger::Ledger;
+use crate::plan::Node;
+use crate::source::{Body, Code, SqlFile};
+use crate::sql::{Risk, Watch, Words, render};
+use crate::{Error, ErrorKind, Result, Step, Target};
+
+/// A step that would run.
+#[derive(Clone, Debug)]
+pub struct PlannedStep {
+    step: Step,
+    place: String,
+    statements: Option<Vec<String>>,
+    warnings: Vec<Warning>,
+}
+
+/// A statement that may lose data, fail on existing rows, or block writes. It is shown with its place and the safer way.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning {
+    risk: Risk,
+    place: String,
+    message: String,
+    advice: &'static str,
+}
+
+impl PlannedStep {
+    /// The step.
+    pub fn step(&self) -> &Step {
+        &self.step
+    }
+
+    /// Its file, or its function's file and line.
+    pub fn place(&self) -> &str {
+        &self.place
+    }
+
+    /// Its statements as the engine would get them, or `None` where they are not known beforehand.
+    pub fn statements(&self) -> Option<&[String]> {
+        self.statements.as_deref()
+    }
+
+    /// The warnings that its file has not acknowledged.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
+
+impl Warning {
+    /// `data-loss`, `existing-rows` or `blocks-writes`: the word that `-- schema-chain: allow …` acknowledges it by.
+    pub fn code(&self) -> &str {
+        self.risk.word()
+    }
+
+    /// `file:line`.
+    pub fn place(&self) -> &str {
+        &self.place
+    }
+
+    /// What the statement does.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The safer way.
+    pub fn advice(&self) -> &str {
+        self.advice
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "{}: {}\n  safer: {}; if it is meant, start the file with `-- schema-chain: allow {}`",
+            self.place,
+            self.message,
+            self.advice,
+            self.code()
+        )
+    }
+}
+
+impl Updater {
+    /// The steps that [`ensure_current`](Self::ensure_current) would run, in order, with their warnings. It never writes.
+    pub fn plan<'a>(&self, target: impl Into<Target<'a>>) -> Result<Vec<PlannedStep>> {
+        let target = target.into();
+        let steps = self.steps(&target)?;
+        let planned = target.open(Access::Read, &self.init_sql, |databases| {
+            let (actions, mut planned) = (look(self, &steps, databases, true)?.plan?.actions, Vec::new());
+            let mut watches = Vec::new();
+            for database in databases.iter_mut().filter(|_| !actions.is_empty()) {
+                watches.push(watch(&mut *database.connection)?);
+            }
+            for action in actions {
+                let at = steps.chains[action.chain].database;
+                let step =
+                    self.preview(action.node, &mut *databases[at].connection, &mut watches[at], planned.is_empty());
+                planned.push(step.map_err(|error| error.in_step(&action.node.step))?);
+            }
+            Ok(planned)
+        })?;
+        let warnings: Vec<String> = planned.iter().flat_map(PlannedStep::warnings).map(ToString::to_string).collect();
+        if self.deny_warnings && !warnings.is_empty() {
+            return Err(Error::new(ErrorKind::Warnings, format!("the plan has warnings:\n{}", warnings.join("\n"))));
+        }
+        Ok(planned)
+    }
+
+    fn preview(
+        &self,
+        node: &Node<Body>,
+        connection: &mut dyn Connection,
+        watch: &mut Watch,
+        is_first: bool,
+    ) -> Result<PlannedStep> {
+        let mut planned =
+            PlannedStep { step: node.step.clone(), place: node.place.clone(), statements: None, warnings: Vec::new() };
+        match &node.body.code {
+            Code::Sql(files) => self.preview_files(files, &node.body.allowed, connection, watch, &mut planned)?,
+            // After another step, the schema that it would start from is not known.
+            Code::Schema { goal, declared_by } if is_first => {
+                let earlier =
+                    Ledger::find(connection, &self.options.ledger_base()?)?.declarers(connection, &node.step.chain)?;
+                let terms = Terms {
+                    prefix: &self.options.prefix,
+                    leniency: leniency(&self.options, &earlier, declared_by),
+                    allows_data_loss: true,
+                    is_journalled: false,
+                };
+                planned.statements = Some(statements(connection, goal, terms)?);
+            }
+            _ => node.body.validate(connection.dialect())?,
+        }
+        Ok(planned)
+    }
+
+    fn preview_files(
+        &self,
+        files: &[SqlFile],
+        allowed: &[Risk],
+        connection: &dyn Connection,
+        watch: &mut Watch,
+        planned: &mut PlannedStep,
+    ) -> Result<()> {
+        let statements = planned.statements.insert(Vec::new());
+        for file in files {
+            for statement in file.script().statements(connection.dialect()) {
+                let statement = statement?;
+                let sql = render(statement.text, statement.dialect, &self.options.prefix, false).into_owned();
+                for (risk, message, advice) in watch
+                    .findings(Words::new(&sql, statement.dialect))
+                    .into_iter()
+                    .filter(|(risk, ..)| !allowed.contains(risk))
+                {
+                    planned.warnings.push(Warning {
+                        risk,
+                        place: format!("{}:{}", file.name, statement.line),
+                        message,
+                        advice,
+                    });
+                }
+                statements.push(sql);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn watch(connection: &mut dyn Connection) -> Result<Watch> {
+    let tables = connection.inspect(None)?.tables.into_iter().map(|table| {
+        let required = table.columns.iter().filter(|column| !column.nullable).map(|column| column.name.to_lowercase());
+        (table.name.to_lowercase(), required.collect())
+    });
+    Ok(Watch::new(tables.collect(), connection.rules().ddl_blocks_writes))
+}

@@ -1,0 +1,76 @@
+//! `status`. It neither locks, writes nor creates a file.
+
+use super::Updater;
+use super::survey::{Look, look};
+use crate::engine::Access;
+use crate::plan::{DEFAULT_CHAIN, StepKind};
+use crate::source::Steps;
+use crate::{Error, ErrorKind, Result, Step, Target};
+
+/// How a database stands to the code.
+#[derive(Debug, Default)]
+pub struct Status {
+    pub(super) pending: Vec<Step>,
+    /// Each chain that has a version, with the newest applied.
+    pub(super) versions: Vec<(String, String)>,
+    pub(super) problem: Option<Error>,
+}
+
+impl Status {
+    /// Whether nothing is pending and nothing is wrong.
+    pub fn is_current(&self) -> bool {
+        self.pending.is_empty() && self.problem.is_none()
+    }
+
+    /// The steps that would run, in order.
+    pub fn pending(&self) -> &[Step] {
+        &self.pending
+    }
+
+    /// The newest applied update of the chain `app`.
+    pub fn version(&self) -> Option<&str> {
+        self.versions().find(|(chain, _)| *chain == DEFAULT_CHAIN).map(|(_, version)| version)
+    }
+
+    /// Each chain that has applied updates, with the newest of them.
+    pub fn versions(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.versions.iter().map(|(chain, version)| (chain.as_str(), version.as_str()))
+    }
+
+    /// Why a run would be refused, if the database is at odds with the code.
+    pub fn problem(&self) -> Option<&Error> {
+        self.problem.as_ref()
+    }
+}
+
+impl Updater {
+    /// How the database stands to the code. It reads the whole ledger.
+    pub fn status<'a>(&self, target: impl Into<Target<'a>>) -> Result<Status> {
+        let target = target.into();
+        let steps = self.steps(&target)?;
+        let mut status = target
+            .open(Access::Read, &self.init_sql, |databases| Ok(look(self, &steps, databases, true)?.status(&steps)))?;
+        // A fault in the code or the options is none of the database's.
+        status
+            .problem
+            .take_if(|problem| matches!(problem.kind(), ErrorKind::Source | ErrorKind::Usage))
+            .map_or(Ok(status), Err)
+    }
+}
+
+impl Look<'_> {
+    pub fn status(self, steps: &Steps) -> Status {
+        let newest = steps.chains.iter().zip(&self.histories).filter_map(|(chain, history)| {
+            let newest = history.of_kind(StepKind::Update).map(|entry| chain.version(&entry.record.step.id)).max()?;
+            Some((chain.name.clone(), newest.to_string()))
+        });
+        let (pending, problem) = match self.plan {
+            Ok(_) if self.is_half_reverted => {
+                (Vec::new(), Some(Error::new(ErrorKind::Unresolved, "an update is half reverted")))
+            }
+            Ok(plan) => (plan.actions.iter().map(|action| action.node.step.clone()).collect(), None),
+            Err(problem) => (Vec::new(), Some(problem)),
+        };
+        Status { pending, versions: newest.collect(), problem }
+    }
+}
