@@ -63,11 +63,11 @@ pub enum ErrorKind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fault {
     /// A table or row lock was not granted in time. Trying again may work.
-    Blocked,
+    LockTimeout,
     /// The statement works only outside a transaction.
-    WantsNoTransaction,
+    NeedsNoTransaction,
     /// The statement works only once an earlier one is committed.
-    WantsCommit,
+    NeedsCommit,
     /// The engine rolled the whole transaction back.
     RolledBack,
     /// The connection is gone, so the statement may or may not have run.
@@ -82,7 +82,7 @@ pub(crate) enum Fault {
 
 impl Fault {
     /// Whether the step cannot go on, even if it forgives the error.
-    pub fn ends_step(self) -> bool {
+    pub fn is_fatal(self) -> bool {
         !matches!(self, Self::Partial | Self::Absent | Self::Duplicate)
     }
 }
@@ -177,8 +177,8 @@ impl Error {
     }
 
     /// Whether a statement that may fail has simply failed, so that its step can go on.
-    pub(crate) fn is_forgivable(&self) -> bool {
-        self.kind() == ErrorKind::Sql && !self.fault().is_some_and(Fault::ends_step)
+    pub(crate) fn is_ignorable(&self) -> bool {
+        self.kind() == ErrorKind::Sql && !self.fault().is_some_and(Fault::is_fatal)
     }
 
     pub(crate) fn with_fault(mut self, fault: Option<Fault>) -> Self {
@@ -187,8 +187,8 @@ impl Error {
     }
 
     /// Makes it an error that no step can go on after.
-    pub(crate) fn ending_step(self) -> Self {
-        let fault = self.fault().filter(|fault| fault.ends_step()).unwrap_or(Fault::RolledBack);
+    pub(crate) fn into_fatal(self) -> Self {
+        let fault = self.fault().filter(|fault| fault.is_fatal()).unwrap_or(Fault::RolledBack);
         self.with_fault(Some(fault))
     }
 
@@ -222,7 +222,7 @@ impl Error {
     /// Names the statement. The engine's answer may quote its passwords, as may the cause, which then goes.
     pub(crate) fn in_sql(mut self, statement: &str, dialect: Dialect) -> Self {
         for secret in sql::secrets(statement, dialect).filter(|secret| !secret.is_empty()) {
-            self.0.message = sql::blot(&self.0.message, &secret);
+            self.0.message = sql::redact_secret(&self.0.message, &secret);
             self.0.cause = None;
         }
         self.0.statement.get_or_insert_with(|| sql::excerpt(statement, dialect));

@@ -36,36 +36,42 @@ impl Db<'_> {
         let dialect = self.connection().dialect();
         let (table, key) = (dialect.name(&table.replace(PREFIX_MARK, self.prefix())), dialect.name(key));
         self.commit_others()?;
-        let work = self.work("backfill")?;
-        if size == 0 || work.state.in_batch {
+        let transaction = self.transaction("backfill")?;
+        if size == 0 || transaction.state.in_batch {
             return Err(
                 Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(place)
             );
         }
         let (question, next) = (
-            Question::Write(work.state.mark.done),
-            work.state.mark.after("backfill", Some(&format!("{table}.{key}")), &[]),
+            Question::Write(transaction.state.position.done),
+            transaction.state.position.after("backfill", Some(&format!("{table}.{key}")), &[]),
         );
-        if work.state.replay.is_active() {
-            work.skip(next, place)?;
-            return Ok(work.state.replay.answers.take(question).transpose()?.map_or(0, |answer| answer.count));
+        if transaction.state.replay.is_active() {
+            transaction.skip(next, place)?;
+            return Ok(transaction.state.replay.answers.take(question).transpose()?.map_or(0, |answer| answer.count));
         }
-        let from = match std::mem::take(&mut work.state.replay.bookmark).split(' ').collect::<Vec<_>>()[..] {
+        let from = match std::mem::take(&mut transaction.state.replay.bookmark).split(' ').collect::<Vec<_>>()[..] {
             [digest, rows, last] if digest == format!("{:x}", next.texts()) => rows.parse().ok().zip(decode(last)),
             [_, _, _] => return Err(recovery::edited().at(place)),
             _ => None,
         };
         // The first bookmark is replaced by the later ones, so what came before gets a note of its own.
-        work.guarded(|work| if from.is_none() { work.checkpoint(None, "") } else { work.pay_owed(Effect::Plain) })?;
+        transaction.guarded(|transaction| {
+            if from.is_none() {
+                transaction.checkpoint(None, "")
+            } else {
+                transaction.flush_checkpoint(Effect::Transactional)
+            }
+        })?;
 
-        work.state.in_batch = true;
+        transaction.state.in_batch = true;
         let walked = self.walk(&table, &key, size, from, next.texts(), &mut batch);
-        let work = self.work("backfill")?;
-        work.state.in_batch = false;
+        let transaction = self.transaction("backfill")?;
+        transaction.state.in_batch = false;
         // Half a batch must not be committed by a step that ignores the error.
-        let rows = work.guarded(|_| walked.map_err(Error::ending_step))?;
-        work.state.recorder.record(question, &Ok(Answer { count: rows, rows: Vec::new() }));
-        work.state.mark = next;
+        let rows = transaction.guarded(|_| walked.map_err(Error::into_fatal))?;
+        transaction.state.recorder.record(question, &Ok(Answer { count: rows, rows: Vec::new() }));
+        transaction.state.position = next;
         Ok(rows)
     }
 
@@ -101,8 +107,8 @@ impl Db<'_> {
             }
             batch(self, &first, &end)?;
             rows += keys.len() as u64;
-            self.work("backfill")?
-                .guarded(|work| work.checkpoint(None, &format!("{digest:x} {rows} {}", encode(&end))))?;
+            self.transaction("backfill")?
+                .guarded(|transaction| transaction.checkpoint(None, &format!("{digest:x} {rows} {}", encode(&end))))?;
             self.rows_done(rows);
             last = Some(end);
         }

@@ -245,9 +245,9 @@ impl Db<'_> {
     fn plainly(&mut self, pattern: &str, names: &[&str]) -> Result<()> {
         let (rules, mut names) = (self.connection().rules(), names.iter().map(|name| self.prefixed(name)));
         let mut sql = String::new();
-        for (piece, name) in pattern.split("{}").zip(&mut names) {
+        for (section, name) in pattern.split("{}").zip(&mut names) {
             rules.check_name(&name).map_err(|error| error.at(Location::caller()))?;
-            sql.extend([piece, &rules.dialect.name(&name)]);
+            sql.extend([section, &rules.dialect.name(&name)]);
         }
         self.run_each(&[sql])
     }
@@ -293,7 +293,7 @@ impl Db<'_> {
 
     #[track_caller]
     pub(crate) fn run_each(&mut self, statements: &[String]) -> Result<()> {
-        self.work("a change of the schema")?;
+        self.transaction("a change of the schema")?;
         let (caller, dialect) = (Location::caller(), self.connection().dialect());
         let place = Place(caller.file(), caller.line() as usize);
         for text in statements {

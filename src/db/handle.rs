@@ -8,7 +8,7 @@ use super::place::{Place, script_here};
 use crate::Progress;
 use crate::engine::{Connection, Database};
 use crate::options::Options;
-use crate::recovery::Work;
+use crate::recovery::Transaction;
 use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, UpdateType, Value};
 
 /// A step's way to the database, the same on every engine.
@@ -35,48 +35,49 @@ use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, S
 pub struct Db<'a> {
     pub(crate) options: &'a Options,
     /// One for each database, with the names that the host gave it.
-    pub(crate) links: Vec<(&'a [String], Link<'a>)>,
+    pub(crate) bindings: Vec<(&'a [String], Binding<'a>)>,
     /// The database that statements go to.
     pub(crate) at: usize,
     pub(crate) step: Option<&'a Step>,
     pub(crate) started: Instant,
     pub(crate) releases: Vec<Release>,
-    pub(crate) pieces: Vec<String>,
+    pub(crate) sections: Vec<String>,
     /// Statements for the ledger, to be committed with the step's own row.
     pub(crate) ledger_rows: Vec<String>,
     /// The DDL that synchronising has run.
     pub(crate) synchronized: Vec<String>,
 }
 
-pub(crate) enum Link<'a> {
+pub(crate) enum Binding<'a> {
     /// In `Updater::with_db`.
-    Plain(&'a mut dyn Connection),
-    Step(Box<Work<'a>>),
+    Direct(&'a mut dyn Connection),
+    Step(Box<Transaction<'a>>),
 }
 
 impl<'a> Db<'a> {
     pub(crate) fn new(
         options: &'a Options,
-        links: Vec<(&'a [String], Link<'a>)>,
+        bindings: Vec<(&'a [String], Binding<'a>)>,
         at: usize,
         step: Option<&'a Step>,
     ) -> Self {
         Self {
             options,
-            links,
+            bindings,
             at,
             step,
             started: Instant::now(),
             releases: Vec::new(),
-            pieces: Vec::new(),
+            sections: Vec::new(),
             ledger_rows: Vec::new(),
             synchronized: Vec::new(),
         }
     }
 
     pub(crate) fn outside_step(options: &'a Options, databases: &'a mut [Database<'_>], at: usize) -> Self {
-        let links = databases.iter_mut().map(|database| (&database.names[..], Link::Plain(&mut *database.connection)));
-        Self::new(options, links.collect(), at, None)
+        let bindings =
+            databases.iter_mut().map(|database| (&database.names[..], Binding::Direct(&mut *database.connection)));
+        Self::new(options, bindings.collect(), at, None)
     }
 
     /// Runs a statement, and gives the number of rows that it changed.
@@ -128,7 +129,7 @@ impl<'a> Db<'a> {
         types: impl IntoIterator<Item = UpdateType>,
         notes: &str,
     ) -> Result<()> {
-        self.work("set_release_version")?;
+        self.transaction("set_release_version")?;
         self.releases.push(Release::new(version, types, notes)?);
         Ok(())
     }
@@ -157,14 +158,14 @@ impl<'a> Db<'a> {
     /// No transaction spans two databases. So before one is written, the step's earlier work on the others is
     /// committed, and what `work` writes is committed when it returns. An update resumes from there.
     pub fn database<T>(&mut self, name: &str, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let other = self.links.iter().position(|(names, _)| names.iter().any(|known| known == name)).unwrap_or(0);
+        let other = self.bindings.iter().position(|(names, _)| names.iter().any(|known| known == name)).unwrap_or(0);
         let own = std::mem::replace(&mut self.at, other);
         let result = work(self);
         self.at = own;
         let value = result?;
-        if let Link::Step(work) = &mut self.links[other].1
+        if let Binding::Step(work) = &mut self.bindings[other].1
             && other != own
-            && work.state.mark.done > work.state.committed.done
+            && work.state.position.done > work.state.committed.done
         {
             work.guarded(|work| work.checkpoint(None, ""))?;
         }

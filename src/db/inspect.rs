@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::handle::{Db, Link};
+use super::handle::{Binding, Db};
 use crate::engine::{Connection, Effect};
 use crate::recovery::Question;
 use crate::schema::{Column, Schema, Table};
@@ -88,12 +88,12 @@ impl Db<'_> {
 
     /// Reads the catalog, inside the step's transaction and under its settings.
     pub(crate) fn look<T>(&mut self, read: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
-        match &mut self.links[self.at].1 {
-            Link::Plain(connection) => read(*connection),
-            Link::Step(work) => work.guarded(|work| {
-                work.pay_owed(Effect::Setting)?;
-                work.open()?;
-                read(work.connection)
+        match &mut self.bindings[self.at].1 {
+            Binding::Direct(connection) => read(*connection),
+            Binding::Step(transaction) => transaction.guarded(|transaction| {
+                transaction.flush_checkpoint(Effect::Session)?;
+                transaction.open()?;
+                read(transaction.connection)
             }),
         }
     }
@@ -105,16 +105,17 @@ impl Db<'_> {
         read: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>,
     ) -> Result<Vec<String>> {
         let skipping = self.is_skipping();
-        let Link::Step(work) = &mut self.links[self.at].1 else { return self.look(read) };
-        let question = Question::Read(work.state.mark.done, digest(1, question));
-        if let Some(answer) = skipping.then(|| work.state.replay.answers.take(question)).flatten() {
+        let Binding::Step(transaction) = &mut self.bindings[self.at].1 else { return self.look(read) };
+        let question = Question::Read(transaction.state.position.done, digest(1, question));
+        if let Some(answer) = skipping.then(|| transaction.state.replay.answers.take(question)).flatten() {
             return answer?.rows.iter().map(|row| row.get(0)).collect();
         }
         let lines = self.look(read)?;
-        let work = self.work("remember")?;
-        if work.is_recording() && !skipping {
+        let transaction = self.transaction("remember")?;
+        if transaction.is_recording() && !skipping {
             let columns: Arc<[String]> = [String::new()].into();
-            work.state
+            transaction
+                .state
                 .recorder
                 .insist(question, lines.iter().map(|line| Row::new(columns.clone(), vec![line.into()])).collect());
         }

@@ -12,6 +12,6 @@ mod synchronize;
 #[cfg(feature = "xml")]
 mod xml;
 
+pub(crate) use handle::Binding;
 pub use handle::Db;
-pub(crate) use handle::Link;
-pub(crate) use synchronize::{Terms, leniency, statements};
+pub(crate) use synchronize::{SyncOptions, leniency, statements};

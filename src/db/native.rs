@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::panic::Location;
 
-use super::handle::{Db, Link};
+use super::handle::{Binding, Db};
 use crate::engine::{Connection, Effect, Witness};
 use crate::error::Fault;
 use crate::{Engine, Error, ErrorKind, Result};
@@ -54,31 +54,31 @@ impl Db<'_> {
             code(connection.native().downcast_mut().ok_or_else(|| Error::usage("the driver is another"))?)
         };
         self.commit_others()?;
-        let work = match &mut self.links[self.at].1 {
-            Link::Plain(connection) => return call(*connection),
-            Link::Step(work) => work,
+        let transaction = match &mut self.bindings[self.at].1 {
+            Binding::Direct(connection) => return call(*connection),
+            Binding::Step(transaction) => transaction,
         };
-        let next = work.state.mark.after(LABEL, None, &[]);
-        let result = work.guarded(|work| {
-            if work.state.replay.is_active() {
+        let next = transaction.state.position.after(LABEL, None, &[]);
+        let result = transaction.guarded(|transaction| {
+            if transaction.state.replay.is_active() {
                 return Err(Error::new(ErrorKind::Unresolved, "this update is half applied, and code that uses the driver's own connection cannot be skipped")
                     .with_fault(Some(Fault::RolledBack))
                     .at(place)
                     .remedy("finish or undo the update by hand and run `resolve` (Updater::resolve). Such code belongs inside `db.step`"));
             }
-            work.prepare_to_write()?;
-            let intent = work.intent(LABEL, place, next, Witness::None);
-            if !work.commits_each() {
-                work.pay_owed(Effect::Opaque)?;
-                return work.opaque(intent, call);
+            transaction.prepare_to_write()?;
+            let intent = transaction.intent(LABEL, place, next, Witness::None);
+            if !transaction.commits_each() {
+                transaction.flush_checkpoint(Effect::MayCommit)?;
+                return transaction.opaque(intent, call);
             }
-            work.alone(intent, |connection| {
-                connection.lend(true)?;
+            transaction.alone(intent, |connection| {
+                connection.set_unobserved(true)?;
                 let result = call(connection).map_err(|error| error.with_fault(Some(Fault::Partial)));
-                connection.lend(false).and(result)
+                connection.set_unobserved(false).and(result)
             })
         });
-        work.advance(next, result.is_ok())?;
+        transaction.advance(next, result.is_ok())?;
         result.map_err(|error| error.at(place))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Db;
 use crate::error::Fault;
-use crate::recovery::{self, Mark, Question};
+use crate::recovery::{self, Position, Question};
 use crate::value::digest;
 use crate::{Error, Release, Result, Row, UpdateType, Value};
 
@@ -31,72 +31,81 @@ impl Db<'_> {
     /// # Ok(()) }
     /// ```
     #[track_caller]
-    pub fn step(&mut self, name: &str, piece: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+    pub fn step(&mut self, name: &str, section: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let place = Location::caller();
-        if self.pieces.iter().any(|earlier| earlier == name) {
+        if self.sections.iter().any(|earlier| earlier == name) {
             return Err(Error::usage(format!("two pieces are named {name:?}"))
                 .at(place)
                 .remedy("give each `db.step` of an update its own name"));
         }
-        self.pieces.push(name.to_owned());
-        let question = Question::Piece(digest(0, &[name]));
-        if self.skip_piece(question).map_err(|error| error.at(place))? {
+        self.sections.push(name.to_owned());
+        let question = Question::Section(digest(0, &[name]));
+        if self.skip_section(question).map_err(|error| error.at(place))? {
             return Ok(());
         }
         let first_release = self.releases.len();
-        let before: Vec<(Mark, u64)> = self.works().map(|work| (work.state.mark, work.state.notes)).collect();
-        piece(self)?;
+        let before: Vec<(Position, u64)> =
+            self.transactions().map(|transaction| (transaction.state.position, transaction.state.notes)).collect();
+        section(self)?;
         let (releases, own) = (self.releases[first_release..].to_vec(), self.at);
-        let mut works: Vec<_> = self.works().zip(before).enumerate().collect();
+        let mut transactions: Vec<_> = self.transactions().zip(before).enumerate().collect();
         // The piece counts as done once its own database says so, so that one comes last.
-        works.sort_by_key(|(at, _)| *at == own);
-        for (_, (work, (start, notes))) in works.into_iter().filter(|(_, (work, _))| work.is_recording()) {
-            work.state.recorder.insist(question, rows(start, work.state.mark, &releases));
-            if work.state.notes > notes && !work.state.replay.is_active() {
-                work.guarded(|work| work.checkpoint(None, ""))?;
+        transactions.sort_by_key(|(at, _)| *at == own);
+        for (_, (transaction, (start, notes))) in
+            transactions.into_iter().filter(|(_, (transaction, _))| transaction.is_recording())
+        {
+            transaction.state.recorder.insist(question, rows(start, transaction.state.position, &releases));
+            if transaction.state.notes > notes && !transaction.state.replay.is_active() {
+                transaction.guarded(|transaction| transaction.checkpoint(None, ""))?;
             }
         }
         Ok(())
     }
 
-    fn skip_piece(&mut self, question: Question) -> Result<bool> {
+    fn skip_section(&mut self, question: Question) -> Result<bool> {
         let own = self.at;
         let found: Vec<_> = self
-            .works()
-            .map(|work| work.state.replay.answers.take(question)?.ok().and_then(|answer| read(&answer.rows)))
+            .transactions()
+            .map(|transaction| {
+                transaction.state.replay.answers.take(question)?.ok().and_then(|answer| read(&answer.rows))
+            })
             .collect();
         let Some(Some((.., releases))) = found.get(own) else { return Ok(false) };
         self.releases.extend_from_slice(releases);
-        for (work, (start, end, _)) in self.works().zip(found).filter_map(|(work, found)| Some((work, found?))) {
-            if (work.state.mark.done, work.state.mark.texts()) != (start.done, start.texts())
-                && !work.state.replay.accepts_edits()
+        for (transaction, (start, end, _)) in
+            self.transactions().zip(found).filter_map(|(transaction, found)| Some((transaction, found?)))
+        {
+            if (transaction.state.position.done, transaction.state.position.texts()) != (start.done, start.texts())
+                && !transaction.state.replay.accepts_edits()
             {
-                return work.guarded(|_| Err(recovery::edited().with_fault(Some(Fault::RolledBack))));
+                return transaction.guarded(|_| Err(recovery::edited().with_fault(Some(Fault::RolledBack))));
             }
-            work.state.mark = end;
-            work.state.replay.jump(end);
+            transaction.state.position = end;
+            transaction.state.replay.jump(end);
         }
         Ok(true)
     }
 }
 
 /// What a piece leaves in the journal: where it started, where it ended, and each release that it recorded.
-fn rows(start: Mark, end: Mark, releases: &[Release]) -> Vec<Row> {
-    let marks = [start, end].map(|mark| vec![mark.done.into(), format!("{:x}", mark.digest).into(), Value::Null]);
+fn rows(start: Position, end: Position, releases: &[Release]) -> Vec<Row> {
+    let positions =
+        [start, end].map(|position| vec![position.done.into(), format!("{:x}", position.digest).into(), Value::Null]);
     let releases = releases
         .iter()
         .map(|release| vec![(&release.version).into(), release.type_list(" ").into(), (&release.notes).into()]);
     let columns: Arc<[String]> = vec![String::new(); 3].into();
-    marks.into_iter().chain(releases).map(|values| Row::new(columns.clone(), values)).collect()
+    positions.into_iter().chain(releases).map(|values| Row::new(columns.clone(), values)).collect()
 }
 
-fn read(rows: &[Row]) -> Option<(Mark, Mark, Vec<Release>)> {
-    let mark = |row: &Row| Some(Mark { done: row.get(0).ok()?, digest: u128::from_str_radix(row.text(1), 16).ok()? });
+fn read(rows: &[Row]) -> Option<(Position, Position, Vec<Release>)> {
+    let position =
+        |row: &Row| Some(Position { done: row.get(0).ok()?, digest: u128::from_str_radix(row.text(1), 16).ok()? });
     let release = |row: &Row| {
         Release::new(row.text(0), row.text(1).split(' ').filter_map(UpdateType::from_word), "")
             .ok()
             .map(|release| Release { notes: row.text(2).to_owned(), ..release })
     };
     let [start, end, releases @ ..] = rows else { return None };
-    Some((mark(start)?, mark(end)?, releases.iter().map(release).collect::<Option<_>>()?))
+    Some((position(start)?, position(end)?, releases.iter().map(release).collect::<Option<_>>()?))
 }

@@ -1,9 +1,9 @@
 //! From a text of SQL to the work on the right database.
 
-use super::handle::{Db, Link};
+use super::handle::{Binding, Db};
 use super::place::Place;
 use crate::engine::{Call, Connection};
-use crate::recovery::{Order, Work};
+use crate::recovery::{StepStatement, Transaction};
 use crate::source::SqlFile;
 use crate::sql::{Script, Statement, render};
 use crate::value::Answer;
@@ -34,7 +34,7 @@ impl<'a> Db<'a> {
                     all.count += answer.count;
                     all.rows.extend(answer.rows);
                 }
-                Err(error) if statement.can_fail && error.is_forgivable() => {
+                Err(error) if statement.can_fail && error.is_ignorable() => {
                     self.message(format!("{place}: may fail, and did: {}", error.message()))
                 }
                 Err(error) => return Err(error),
@@ -56,67 +56,75 @@ impl<'a> Db<'a> {
     ) -> Result<Answer> {
         let sql = render(statement.text, statement.dialect, &self.options.prefix, !params.is_empty());
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows };
-        let order = Order { call, text: statement.text, place, can_fail: statement.can_fail };
+        let order = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
         let is_read = wants_rows && self.connection().is_read(&sql);
         let skipping = self.is_skipping();
         if !is_read {
             self.commit_others()?;
         }
-        let Link::Step(work) = &mut self.links[self.at].1 else { return self.connection_mut().call(&call) };
-        let was_sound = work.state.poison.is_none();
-        let answer = if is_read { work.read(&order, skipping) } else { work.write(&order) };
+        let Binding::Step(transaction) = &mut self.bindings[self.at].1 else {
+            return self.connection_mut().call(&call);
+        };
+        let was_sound = transaction.state.fatal.is_none();
+        let answer = if is_read { transaction.read(&order, skipping) } else { transaction.write(&order) };
         if was_sound {
-            work.state.poison =
-                work.state.poison.take().map(|error| error.in_sql(statement.text, statement.dialect).at(place));
+            transaction.state.fatal =
+                transaction.state.fatal.take().map(|error| error.in_sql(statement.text, statement.dialect).at(place));
         }
         answer
     }
 
     /// Keeps effects in the order in which the step made them: rows are safe in one database before they leave another.
     pub(crate) fn commit_others(&mut self) -> Result<()> {
-        if self.links.len() == 1 || self.is_skipping() {
+        if self.bindings.len() == 1 || self.is_skipping() {
             return Ok(());
         }
         let own = self.at;
-        for (_, work) in self.works().enumerate().filter(|(at, _)| *at != own) {
-            if work.state.in_batch {
+        for (_, transaction) in self.transactions().enumerate().filter(|(at, _)| *at != own) {
+            if transaction.state.in_batch {
                 return Err(Error::usage("a backfill's batch cannot write to another database")
                     .remedy("walk the table of the database that is written"));
             }
-            if work.has_uncommitted() && (work.ledger.home.has("journal") || work.state.mark.done > 0) {
-                work.guarded(|work| work.checkpoint(None, ""))?;
+            if transaction.has_uncommitted()
+                && (transaction.ledger.location.has("journal") || transaction.state.position.done > 0)
+            {
+                transaction.guarded(|transaction| transaction.checkpoint(None, ""))?;
             }
         }
         Ok(())
     }
 
     pub(crate) fn is_skipping(&self) -> bool {
-        self.links.iter().any(|(_, link)| matches!(link, Link::Step(work) if work.state.replay.is_behind()))
+        self.bindings
+            .iter()
+            .any(|(_, binding)| matches!(binding, Binding::Step(transaction) if transaction.state.replay.is_behind()))
     }
 
-    pub(crate) fn works(&mut self) -> impl Iterator<Item = &mut Work<'a>> {
-        self.links.iter_mut().filter_map(|(_, link)| if let Link::Step(work) = link { Some(&mut **work) } else { None })
+    pub(crate) fn transactions(&mut self) -> impl Iterator<Item = &mut Transaction<'a>> {
+        self.bindings.iter_mut().filter_map(|(_, binding)| {
+            if let Binding::Step(transaction) = binding { Some(&mut **transaction) } else { None }
+        })
     }
 
     /// The step's work on the current database, for a method that makes sense only in a step.
-    pub(crate) fn work(&mut self, method: &str) -> Result<&mut Work<'a>> {
-        match &mut self.links[self.at].1 {
-            Link::Step(work) => Ok(work),
-            Link::Plain(_) => Err(Error::usage(format!("{method} works only inside an update or a task"))),
+    pub(crate) fn transaction(&mut self, method: &str) -> Result<&mut Transaction<'a>> {
+        match &mut self.bindings[self.at].1 {
+            Binding::Step(transaction) => Ok(transaction),
+            Binding::Direct(_) => Err(Error::usage(format!("{method} works only inside an update or a task"))),
         }
     }
 
     pub(crate) fn connection(&self) -> &dyn Connection {
-        match &self.links[self.at].1 {
-            Link::Plain(connection) => *connection,
-            Link::Step(work) => work.connection,
+        match &self.bindings[self.at].1 {
+            Binding::Direct(connection) => *connection,
+            Binding::Step(transaction) => transaction.connection,
         }
     }
 
     pub(crate) fn connection_mut(&mut self) -> &mut dyn Connection {
-        match &mut self.links[self.at].1 {
-            Link::Plain(connection) => *connection,
-            Link::Step(work) => work.connection,
+        match &mut self.bindings[self.at].1 {
+            Binding::Direct(connection) => *connection,
+            Binding::Step(transaction) => transaction.connection,
         }
     }
 }

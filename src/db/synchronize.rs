@@ -11,7 +11,7 @@ use crate::{Error, Origin, Outcome, Record, Result};
 
 /// How a goal is to be reached.
 #[derive(Clone, Copy)]
-pub(crate) struct Terms<'a> {
+pub(crate) struct SyncOptions<'a> {
     pub prefix: &'a str,
     pub leniency: Leniency,
     pub allows_data_loss: bool,
@@ -31,17 +31,18 @@ impl Db<'_> {
 
     /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
     pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String]) -> Result<Outcome> {
-        let (options, work) = (self.options, self.work("tables")?);
+        let (options, transaction) = (self.options, self.transaction("tables")?);
         let (mut leniency, mut rows) = (Leniency::None, Vec::new());
         if !declared_by.is_empty() {
-            let earlier = work.ledger.declarers(work.connection, &work.step.chain)?;
+            let earlier = transaction.ledger.declarers(transaction.connection, &transaction.step.chain)?;
             leniency = self::leniency(options, &earlier, declared_by);
-            let row = |name: &String| Step::new(StepKind::Declares, &work.step.chain, name, name);
+            let row = |name: &String| Step::new(StepKind::Declares, &transaction.step.chain, name, name);
             let gone = earlier.iter().filter(|name| leniency == Leniency::None && !declared_by.contains(name));
-            rows.extend(gone.flat_map(|name| work.ledger.remove(&row(name))));
+            rows.extend(gone.flat_map(|name| transaction.ledger.remove(&row(name))));
             for name in declared_by.iter().filter(|name| !earlier.contains(name)) {
                 rows.extend(
-                    work.ledger
+                    transaction
+                        .ledger
                         .add(&Entry { record: Record::new(&row(name), Origin::Ran), checksum: String::new() }, &[]),
                 );
             }
@@ -52,14 +53,14 @@ impl Db<'_> {
 
     fn converge(&mut self, goal: &Schema, leniency: Leniency) -> Result<u64> {
         let options = self.options;
-        let is_journalled = self.work("synchronize")?.manner.resumes;
-        let terms = Terms {
+        let is_journalled = self.transaction("synchronize")?.options.resumes;
+        let sync = SyncOptions {
             prefix: &options.prefix,
             leniency,
             allows_data_loss: options.allow_data_loss || goal.allows_data_loss,
             is_journalled,
         };
-        let planned = self.remember(&["synchronize"], |connection| statements(connection, goal, terms))?;
+        let planned = self.remember(&["synchronize"], |connection| statements(connection, goal, sync))?;
         self.run_each(&planned)?;
         self.synchronized.extend_from_slice(&planned);
         Ok(planned.len() as u64)
@@ -67,16 +68,16 @@ impl Db<'_> {
 }
 
 /// The one way from a goal to DDL: inspect, adapt, merge, diff, write.
-pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, terms: Terms<'_>) -> Result<Vec<String>> {
+pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, sync: SyncOptions<'_>) -> Result<Vec<String>> {
     let (mut live, rules) = (connection.inspect(None)?, connection.rules());
-    let is_ours = live.set_ledgers_aside(terms.prefix);
-    let mut goal = goal.clone().with_prefix(terms.prefix, &rules);
+    let is_ours = live.set_ledgers_aside(sync.prefix);
+    let mut goal = goal.clone().with_prefix(sync.prefix, &rules);
     goal.validate(&rules)?;
     adapt(connection, &mut goal, &live)?;
-    let after = goal.merged_into(&live, &is_ours, terms.leniency, &rules)?;
+    let after = goal.merged_into(&live, &is_ours, sync.leniency, &rules)?;
     let diff = Diff::new(&live, &after, rules);
     diff.refuse_breaking()?;
-    if terms.allows_data_loss {
+    if sync.allows_data_loss {
         diff.losses().iter().for_each(|loss| log::warn!("data may be lost: {loss}"));
     } else {
         diff.refuse_losses()?;
@@ -84,7 +85,7 @@ pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, terms: 
     let is_listed =
         |name: &str| !goal.excludes(name) && goal.tables.iter().any(|table| rules.same_table(&table.name, name));
     for table in diff.changed_tables.iter().filter(|table| !is_listed(&table.old.name)) {
-        if goal.excludes(&table.old.name) || !(terms.is_journalled || rules.has_transactional_ddl) {
+        if goal.excludes(&table.old.name) || !(sync.is_journalled || rules.has_transactional_ddl) {
             let keys: Vec<String> = table.dropped_constraints.iter().map(|key| key.label()).collect();
             return Err(Error::usage(format!(
                 "{} is not listed, but would have to be changed for a while: {}",

@@ -23,7 +23,7 @@ impl Db<'_> {
     }
 
     pub(crate) fn run_xml(&mut self, schema: &XmlSchema) -> Result<Outcome> {
-        self.work("apply_xml")?;
+        self.transaction("apply_xml")?;
         let mut outcome = Outcome::Unchanged;
         for action in &schema.actions {
             let mut holds = None;
@@ -106,7 +106,7 @@ impl Db<'_> {
         };
         match self.send(&Statement { can_fail: true, ..statement }, &Place(&schema.name, query.line), &[], true) {
             Ok(answer) => Ok(Some(answer.rows)),
-            Err(error) if error.is_forgivable() => Ok(None),
+            Err(error) if error.is_ignorable() => Ok(None),
             Err(error) => Err(error),
         }
     }

@@ -21,7 +21,7 @@ pub(crate) trait Catalog {
     fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>>;
 
     /// All that the database holds, of any kind, in an order in which it can be dropped.
-    fn contents(&mut self) -> Result<Vec<Leftover>>;
+    fn contents(&mut self) -> Result<Vec<SchemaObject>>;
 
     /// Replaces what is portable in a table with what this engine reports after creating it.
     fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()>;
@@ -40,7 +40,7 @@ pub(crate) trait Catalog {
 
 /// Something in a database, and the way to be rid of it.
 #[derive(PartialEq)]
-pub(crate) struct Leftover {
+pub(crate) struct SchemaObject {
     pub name: String,
     pub drop: String,
     /// A schema or an extension, which a database may have and still count as empty.

@@ -5,13 +5,13 @@ use crate::sql::Words;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effect {
     /// A rollback undoes it.
-    Plain,
+    Transactional,
     /// It changes the connection, not the database.
-    Setting,
+    Session,
     /// It commits by itself, or no transaction may hold it.
-    Alone,
+    SelfCommitting,
     /// It may commit somewhere inside, as a stored procedure can.
-    Opaque,
+    MayCommit,
     Begin,
     Savepoint,
     Commit,

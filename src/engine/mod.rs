@@ -19,7 +19,7 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub(crate) use catalog::{Catalog, Leftover, adapt};
+pub(crate) use catalog::{Catalog, SchemaObject, adapt};
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub use kind::Engine;
 pub use target::Target;
@@ -57,10 +57,10 @@ pub(crate) trait Driver {
     fn heads(&mut self, table: &str) -> Result<Vec<Row>>;
 
     /// Finds where the tables whose names start with `base` are, or will be.
-    fn home(&mut self, base: &str) -> Result<Home>;
+    fn locate_ledger(&mut self, base: &str) -> Result<LedgerLocation>;
 
     /// While on, a read that a writer blocks gives up at once. Readers are blocked on SQLite only.
-    fn hurry(&mut self, _on: bool) -> Result<()> {
+    fn set_no_wait(&mut self, _on: bool) -> Result<()> {
         Ok(())
     }
 
@@ -73,9 +73,9 @@ pub(crate) trait Driver {
 /// `lock.rs`: the engine's own lock on one ledger.
 pub(crate) trait Locking {
     /// Never waits.
-    fn try_lock(&mut self, home: &Home, holder: &str) -> Result<Grant>;
+    fn try_lock(&mut self, location: &LedgerLocation, holder: &str) -> Result<LockGrant>;
 
-    /// Ends the turn that [`Grant::NeedsLease`] began, keeping the lease that was written in it.
+    /// Ends the turn that [`LockGrant::NeedsLease`] began, keeping the lease that was written in it.
     fn lease_written(&mut self) -> Result<()> {
         Ok(())
     }
@@ -83,13 +83,13 @@ pub(crate) trait Locking {
     fn unlock(&mut self) -> Result<()>;
 
     /// Who has the lock, as far as the engine tells.
-    fn holder(&mut self, home: &Home) -> Option<String>;
+    fn holder(&mut self, location: &LedgerLocation) -> Option<String>;
 }
 
 /// `session.rs`: transactions, and the connection's settings around each step.
 pub(crate) trait Session {
     /// Remembers the connection's settings, and makes those that a run needs.
-    fn open_run(&mut self, home: &Home, limits: &Limits) -> Result<()>;
+    fn open_run(&mut self, location: &LedgerLocation, limits: &Limits) -> Result<()>;
 
     /// Gives the connection back as it was.
     fn close_run(&mut self) -> Result<()>;
@@ -120,7 +120,7 @@ pub(crate) trait Session {
     }
 
     /// Where a commit costs far more than a step, [`Session::finish`] may put it off and share it with the next steps.
-    fn share_commits(&mut self, _on: bool) {}
+    fn set_group_commit(&mut self, _on: bool) {}
 
     /// Makes the commit that was put off.
     fn flush(&mut self) -> Result<()> {
@@ -128,7 +128,7 @@ pub(crate) trait Session {
     }
 
     /// How many finished transactions were lost with a shared commit since this was last asked.
-    fn take_lost(&mut self) -> usize {
+    fn take_rolled_back(&mut self) -> usize {
         0
     }
 }
@@ -158,10 +158,10 @@ pub(crate) trait Effects {
     /// Runs a step's statement.
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer>;
 
-    /// Brackets an [`Effect::Opaque`], or the host's use of the driver's own connection: anything may happen inside.
-    fn lend(&mut self, on: bool) -> Result<()>;
+    /// Brackets an [`Effect::MayCommit`], or the host's use of the driver's own connection: anything may happen inside.
+    fn set_unobserved(&mut self, on: bool) -> Result<()>;
 
-    /// What to note before a statement that runs [`Effect::Alone`].
+    /// What to note before a statement that runs [`Effect::SelfCommitting`].
     fn witness(&mut self, _sql: &str) -> Result<Witness> {
         Ok(Witness::Repeatable)
     }
@@ -203,7 +203,7 @@ pub(crate) struct Head<'a> {
 
 /// Where a ledger lives.
 #[derive(Clone, Debug)]
-pub(crate) struct Home {
+pub(crate) struct LedgerLocation {
     /// The start of its tables' names.
     pub base: String,
     /// Quoted, so that no setting of a step can hide the tables.
@@ -215,10 +215,10 @@ pub(crate) struct Home {
     pub long_text: &'static str,
     pub table_options: &'static str,
     /// What makes an INSERT into the heads update the chain's row, if it has one.
-    pub on_known_chain: &'static str,
+    pub upsert_clause: &'static str,
 }
 
-impl Home {
+impl LedgerLocation {
     pub fn has(&self, table: &str) -> bool {
         self.tables.iter().flatten().any(|found| found == table)
     }
@@ -235,7 +235,7 @@ impl Home {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Grant {
+pub(crate) enum LockGrant {
     Refused,
     /// It is ours until we unlock or die.
     Held,

@@ -7,7 +7,7 @@
 use std::time::Duration;
 
 use super::Ledger;
-use crate::engine::{Connection, Grant};
+use crate::engine::{Connection, LockGrant};
 use crate::error::Fault;
 use crate::{Error, ErrorKind, Result};
 
@@ -37,13 +37,13 @@ impl Ledger {
     pub(crate) fn take_lease(
         &mut self,
         connection: &mut dyn Connection,
-        grant: Grant,
+        grant: LockGrant,
         watch: &mut Watch,
         us: &str,
-        patience: Duration,
+        duration: Duration,
     ) -> Result<bool> {
         let table = self.table("lease");
-        if self.home.has("lease")
+        if self.location.has("lease")
             && let Some(row) = self.select(connection, "owner, beats, patience_ms, holder", "lease", "")?.first()
         {
             let condition =
@@ -58,14 +58,14 @@ impl Ledger {
             }
             log::warn!("took the lock over from {}, which shows no sign of life", row.text(3));
         }
-        if grant == Grant::NeedsLease {
-            if !self.home.has("lease") {
+        if grant == LockGrant::NeedsLease {
+            if !self.location.has("lease") {
                 connection.batch(&self.create_table("lease", COLUMNS))?;
             }
             let owner = format!("{:032x}", crate::value::digest(random().into(), &[us]));
             let values = format!(
                 "1, '{owner}', 0, {}, {}",
-                patience.as_millis().min(i64::MAX as u128),
+                duration.as_millis().min(i64::MAX as u128),
                 self.dialect.literal(us)
             );
             match connection.batch(&format!("INSERT INTO {table} VALUES ({values})")) {

@@ -5,9 +5,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use crate::engine::{Connection, Head, Home};
+use crate::engine::{Connection, Head, LedgerLocation};
 use crate::error::Fault;
-use crate::plan::{Entry, Fingerprint, History, Mend, StepKind};
+use crate::plan::{Entry, Fingerprint, History, LedgerEdit, StepKind};
 use crate::sql::Dialect;
 use crate::{Error, ErrorKind, Origin, Outcome, Record, Release, Result, Row, Step, UpdateType};
 
@@ -36,7 +36,7 @@ const TABLES: [(&str, &str); 4] = [
 ];
 
 pub(crate) struct Ledger {
-    pub(crate) home: Home,
+    pub(crate) location: LedgerLocation,
     pub(crate) dialect: Dialect,
     /// The owner's token in the lease, while that is ours.
     pub(super) lease: Option<String>,
@@ -50,9 +50,9 @@ pub(crate) struct Ledger {
 
 impl Ledger {
     pub(crate) fn find(connection: &mut dyn Connection, base: &str) -> Result<Self> {
-        let (home, dialect) = (connection.home(base)?, connection.dialect());
+        let (location, dialect) = (connection.locate_ledger(base)?, connection.dialect());
         Ok(Self {
-            home,
+            location,
             dialect,
             lease: None,
             unfinished: Vec::new(),
@@ -63,7 +63,7 @@ impl Ledger {
     }
 
     pub(crate) fn table(&self, table: &str) -> String {
-        self.home.table(table, self.dialect)
+        self.location.table(table, self.dialect)
     }
 
     /// No rows if the table does not exist.
@@ -74,12 +74,12 @@ impl Ledger {
         table: &str,
         rest: &str,
     ) -> Result<Vec<Row>> {
-        if self.home.tables.is_none() {
+        if self.location.tables.is_none() {
             return Err(Error::new(ErrorKind::Lock, "the database is locked by a writer")
-                .with_fault(Some(Fault::Blocked))
+                .with_fault(Some(Fault::LockTimeout))
                 .remedy("try again later"));
         }
-        if !self.home.has(table) {
+        if !self.location.has(table) {
             return Ok(Vec::new());
         }
         connection
@@ -101,7 +101,7 @@ impl Ledger {
     ) -> Result<BTreeMap<String, History>> {
         let mut histories = BTreeMap::<String, History>::new();
         for head in self.heads(connection)? {
-            if !self.home.has("steps") {
+            if !self.location.has("steps") {
                 return Err(self.damaged("steps", "the table is gone"));
             }
             histories.entry(head.get(0)?).or_default().head = Some(head.get(2)?);
@@ -177,7 +177,7 @@ impl Ledger {
 
     /// Creates the tables that are missing. No transaction may be open.
     pub(crate) fn create(&mut self, connection: &mut dyn Connection) -> Result<()> {
-        let missing: Vec<_> = TABLES.iter().filter(|(table, _)| !self.home.has(table)).collect();
+        let missing: Vec<_> = TABLES.iter().filter(|(table, _)| !self.location.has(table)).collect();
         if !missing.is_empty() {
             let statements: Vec<String> =
                 missing.iter().map(|(table, columns)| self.create_table(table, columns)).collect();
@@ -188,14 +188,14 @@ impl Ledger {
                     error
                 }
             })?;
-            self.home.tables.get_or_insert_default().extend(missing.iter().map(|(table, _)| (*table).to_owned()));
+            self.location.tables.get_or_insert_default().extend(missing.iter().map(|(table, _)| (*table).to_owned()));
         }
         Ok(())
     }
 
     pub(crate) fn create_table(&self, table: &str, columns: &str) -> String {
-        let columns = columns.replace("{key}", KEY).replace("{text}", self.home.long_text);
-        format!("CREATE TABLE IF NOT EXISTS {} ({columns}) {}", self.table(table), self.home.table_options)
+        let columns = columns.replace("{key}", KEY).replace("{text}", self.location.long_text);
+        format!("CREATE TABLE IF NOT EXISTS {} ({columns}) {}", self.table(table), self.location.table_options)
     }
 
     /// A transaction that only writes the ledger, and the head of `chain`.
@@ -215,7 +215,7 @@ impl Ledger {
 
     pub(crate) fn set_head(&self, chain: &str, fingerprint: &str) -> String {
         let (heads, chain) = (self.table("heads"), self.dialect.literal(chain));
-        let or_update = self.home.on_known_chain;
+        let or_update = self.location.upsert_clause;
         format!(
             "INSERT INTO {heads} VALUES ({chain}, {FORMAT}, '{fingerprint}') {or_update} fingerprint = '{fingerprint}'"
         )
@@ -275,11 +275,11 @@ impl Ledger {
         rows.into_iter().chain([self.set_head(chain, crate::plan::REMOVED)]).collect()
     }
 
-    pub(crate) fn mend(&mut self, mend: &Mend) -> Vec<String> {
-        let (old, new) = match mend {
-            Mend::Add { entry, releases } => return self.add(entry, releases),
-            Mend::Remove(step) => return self.remove(step),
-            Mend::Replace { old, new } => (old, new),
+    pub(crate) fn edit(&mut self, edit: &LedgerEdit) -> Vec<String> {
+        let (old, new) = match edit {
+            LedgerEdit::Add { entry, releases } => return self.add(entry, releases),
+            LedgerEdit::Remove(step) => return self.remove(step),
+            LedgerEdit::Replace { old, new } => (old, new),
         };
         let fingerprint = self.fingerprints.entry(old.chain.clone()).or_default();
         fingerprint.set(old, "");

@@ -2,25 +2,25 @@
 
 use super::compare::compare;
 use super::graph::Graph;
-use super::{Action, Chain, Entry, History, Mend, Origin, Plan, Record, Request, Step, StepKind, Version};
+use super::{Action, Chain, Entry, History, LedgerEdit, Origin, Plan, Record, Request, Step, StepKind, Version};
 use crate::{Error, Result};
 
 impl<B> Chain<B> {
     /// Records the updates up to `version`, and those that `also` marks, as having been applied by other means.
-    pub fn vouch_up_to(&self, version: Option<&Version>, also: &[bool], origin: Origin) -> Vec<Mend> {
+    pub fn vouch_up_to(&self, version: Option<&Version>, also: &[bool], origin: Origin) -> Vec<LedgerEdit> {
         let count = version.map_or(0, |version| self.count_up_to(version));
         let chosen = self.updates.iter().enumerate().filter(|(at, _)| *at < count || also.get(*at) == Some(&true));
-        let mut mends: Vec<Mend> = chosen.map(|(_, (_, node))| Mend::vouch_for(node, origin)).collect();
+        let mut edits: Vec<LedgerEdit> = chosen.map(|(_, (_, node))| LedgerEdit::vouch_for(node, origin)).collect();
         // The database is no empty one, even where the code has no update that is as old.
         match (version.filter(|version| self.find(version).is_none()), &self.install) {
             (Some(version), _) if self.is_deleted(version) => {
                 let record = Record::new(&Step::new(StepKind::Update, &self.name, version.as_str(), ""), origin);
-                mends.push(Mend::Add { entry: Entry { record, checksum: String::new() }, releases: Vec::new() });
+                edits.push(LedgerEdit::Add { entry: Entry { record, checksum: String::new() }, releases: Vec::new() });
             }
-            (Some(_), Some(install)) if mends.is_empty() => mends.push(Mend::vouch_for(&install.node, origin)),
+            (Some(_), Some(install)) if edits.is_empty() => edits.push(LedgerEdit::vouch_for(&install.node, origin)),
             _ => {}
         }
-        mends
+        edits
     }
 }
 
@@ -67,9 +67,13 @@ pub(crate) fn plan_revert<'c, B>(
         .map(|down| Action::new(at, down))
         .collect();
     let due = |history: &History| {
-        history.of_kind(StepKind::Task).filter(|_| !actions.is_empty()).filter_map(Mend::blank).collect::<Vec<_>>()
+        history
+            .of_kind(StepKind::Task)
+            .filter(|_| !actions.is_empty())
+            .filter_map(LedgerEdit::blank)
+            .collect::<Vec<_>>()
     };
-    Ok(Plan { mends: histories.iter().map(due).enumerate().filter(|(_, mends)| !mends.is_empty()).collect(), actions })
+    Ok(Plan { edits: histories.iter().map(due).enumerate().filter(|(_, edits)| !edits.is_empty()).collect(), actions })
 }
 
 /// Refuses if another chain has applied an update that needs one of the updates `going` of chain `at`.

@@ -5,7 +5,7 @@ use crate::{Error, ErrorKind, Release, Result};
 
 /// A change to the ledger that runs nothing.
 #[derive(Debug)]
-pub(crate) enum Mend {
+pub(crate) enum LedgerEdit {
     Add {
         entry: Entry,
         releases: Vec<Release>,
@@ -18,7 +18,7 @@ pub(crate) enum Mend {
     },
 }
 
-impl Mend {
+impl LedgerEdit {
     /// Records a step that has not run here.
     pub fn vouch_for<B>(node: &Node<B>, origin: Origin) -> Self {
         let entry = Entry { record: Record::new(&node.step, origin), checksum: node.checksum.clone() };
@@ -44,7 +44,7 @@ pub(super) struct Comparison {
     pub applied: Vec<bool>,
     /// The ledger has updates that the code lacks, and that was allowed.
     pub ahead: bool,
-    pub mends: Vec<Mend>,
+    pub edits: Vec<LedgerEdit>,
 }
 
 pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request) -> Result<Comparison> {
@@ -52,13 +52,13 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
     let newest = rows.iter().map(|(version, _)| version).max();
     refuse_too_old(chain, &rows, newest)?;
 
-    let mut found = Comparison { applied: vec![false; chain.updates.len()], ahead: false, mends: Vec::new() };
+    let mut found = Comparison { applied: vec![false; chain.updates.len()], ahead: false, edits: Vec::new() };
     for (version, entry) in &rows {
         let forgiven = chain.is_deleted(version) || chain.newest_only;
         let Some(at) = chain.find(version) else {
             let is_newer = !chain.is_deleted(version) && chain.updates.last().is_none_or(|(last, _)| version > last);
             if !is_newer && (forgiven || entry.checksum.is_empty()) {
-                found.mends.extend(Mend::blank(entry));
+                found.edits.extend(LedgerEdit::blank(entry));
             } else if request.allow_ahead {
                 found.ahead = true;
             } else {
@@ -71,7 +71,7 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
         if !(forgiven || is_same(node, entry)) {
             return Err(edited(node, entry));
         }
-        found.mends.extend(refresh(node, entry));
+        found.edits.extend(refresh(node, entry));
     }
 
     let missing = chain.updates.iter().zip(&mut found.applied).filter(|(_, applied)| !**applied);
@@ -81,7 +81,7 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
             || chain.deleted.as_ref().is_some_and(|deleted| *version <= deleted.up_to && deleted.up_to <= *newest)
         {
             *applied = true;
-            found.mends.push(Mend::vouch_for(node, Origin::Baseline));
+            found.edits.push(LedgerEdit::vouch_for(node, Origin::Baseline));
         } else if !request.allow_out_of_order && !node.placement.unordered {
             let message = format!("this update has not been applied, but the later update {newest} has");
             return Err(Error::new(ErrorKind::OutOfOrder, message).in_step(&node.step).at(&node.place).remedy(
@@ -93,9 +93,9 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
 }
 
 /// What `repair` writes: the code's checksum for every applied update that has another.
-pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<Mend> {
-    let mend = |(version, entry): (Version, &Entry)| refresh(&chain.updates[chain.find(&version)?].1, entry);
-    updates(chain, history).filter_map(mend).collect()
+pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<LedgerEdit> {
+    let edit = |(version, entry): (Version, &Entry)| refresh(&chain.updates[chain.find(&version)?].1, entry);
+    updates(chain, history).filter_map(edit).collect()
 }
 
 fn updates<'a, B>(chain: &Chain<B>, history: &'a History) -> impl Iterator<Item = (Version, &'a Entry)> {
@@ -108,8 +108,8 @@ fn is_same<B>(node: &Node<B>, entry: &Entry) -> bool {
 }
 
 /// The quick check knows the code's checksum only, so a row that is accepted is also brought up to date.
-fn refresh<B>(node: &Node<B>, entry: &Entry) -> Option<Mend> {
-    (entry.checksum != node.checksum || entry.record.step.id != node.step.id).then(|| Mend::Replace {
+fn refresh<B>(node: &Node<B>, entry: &Entry) -> Option<LedgerEdit> {
+    (entry.checksum != node.checksum || entry.record.step.id != node.step.id).then(|| LedgerEdit::Replace {
         old: entry.record.step.clone(),
         new: Entry {
             record: Record { step: node.step.clone(), ..entry.record.clone() },

@@ -13,7 +13,7 @@ mod version;
 
 pub(crate) use backward::{plan_revert, refuse_dependents};
 pub(crate) use chain::{Chain, Deleted, Install, Node, Placement};
-pub(crate) use compare::{Mend, edits};
+pub(crate) use compare::{LedgerEdit, edits};
 pub(crate) use fingerprint::{Expected, Fingerprint};
 pub(crate) use graph::in_order;
 pub(crate) use history::{Entry, History};

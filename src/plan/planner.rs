@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, compare};
 use super::graph::Graph;
-use super::{Chain, Entry, Fingerprint, History, Mend, Node, Step, StepKind, Version, reference, version_of};
+use super::{Chain, Entry, Fingerprint, History, LedgerEdit, Node, Step, StepKind, Version, reference, version_of};
 use crate::{Error, ErrorKind, Result};
 
 /// What the caller asks for, beyond "everything that is missing".
@@ -30,7 +30,7 @@ impl Request {
 #[derive(Debug)]
 pub(crate) struct Plan<'c, B> {
     /// By chain. They are written before anything runs; an empty list only rewrites the head.
-    pub mends: Vec<(usize, Vec<Mend>)>,
+    pub edits: Vec<(usize, Vec<LedgerEdit>)>,
     pub actions: Vec<Action<'c, B>>,
 }
 
@@ -135,13 +135,13 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
     // Tasks are made due in the ledger first, so that they still are if the run is cut short.
     let planned: HashSet<_> = actions.iter().map(|action| action.node.step.key()).collect();
     let is_due = |entry: &&Entry| has_updates || planned.contains(&entry.record.step.key());
-    let due_again = |at: usize| histories[at].of_kind(StepKind::Task).filter(is_due).filter_map(Mend::blank);
-    let mends = compared
+    let due_again = |at: usize| histories[at].of_kind(StepKind::Task).filter(is_due).filter_map(LedgerEdit::blank);
+    let edits = compared
         .into_iter()
         .enumerate()
-        .map(|(at, found)| (at, found.mends.into_iter().chain(due_again(at)).collect::<Vec<_>>()));
+        .map(|(at, found)| (at, found.edits.into_iter().chain(due_again(at)).collect::<Vec<_>>()));
     Ok(Plan {
-        mends: mends.filter(|(at, mends)| !mends.is_empty() || head_is_wrong(&histories[*at])).collect(),
+        edits: edits.filter(|(at, edits)| !edits.is_empty() || head_is_wrong(&histories[*at])).collect(),
         actions,
     })
 }

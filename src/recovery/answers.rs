@@ -21,7 +21,7 @@ pub(crate) enum Question {
     /// A read, by a hash of its text, after this many statements.
     Read(u64, u128),
     /// What a piece left behind, by a hash of its name.
-    Piece(u128),
+    Section(u128),
 }
 
 /// The answers since the last note.
@@ -124,7 +124,7 @@ fn line(question: Question, length: u64, answer: &Result<Answer>, room: usize) -
     let mut line = match question {
         Question::Write(number) => format!("w {number} 0 {length}"),
         Question::Read(after, hash) => format!("r {after} {hash:x} {length}"),
-        Question::Piece(hash) => format!("p 0 {hash:x} {length}"),
+        Question::Section(hash) => format!("p 0 {hash:x} {length}"),
     };
     match answer {
         Err(error) => write!(line, " ! {}", encode(&error.message().into())).ok()?,
@@ -147,7 +147,7 @@ fn parse(line: &str) -> Option<(Question, u64, Kept)> {
     let question = match *kind {
         "w" => Question::Write(number),
         "r" => Question::Read(number, hash),
-        _ => Question::Piece(hash),
+        _ => Question::Section(hash),
     };
     let text = |word: &&str| crate::FromValue::from_value(&decode(word)?);
     let (first, cells) = rest.split_first()?;

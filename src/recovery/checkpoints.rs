@@ -2,14 +2,14 @@
 
 use std::fmt::Display;
 
-use super::journal::{Intent, Mark, Note};
+use super::journal::{Checkpoint, Intent, Position};
 use super::replay::Replay;
-use super::transaction::{Order, State, Work};
+use super::transaction::{State, StepStatement, Transaction};
 use crate::engine::{Call, Connection, Effect, Witness};
 use crate::error::Fault;
 use crate::{Error, Result, sql};
 
-impl Work<'_> {
+impl Transaction<'_> {
     /// Takes up where an earlier run stopped.
     pub fn resume(&mut self) -> Result<()> {
         if !self.ledger.is_unfinished(self.step) {
@@ -28,13 +28,13 @@ impl Work<'_> {
         }
         let last = notes.last().unwrap_or(&last);
         (self.state.notes, self.state.committed, self.state.has_bookmark) =
-            (last.number + 1, last.mark, !last.bookmark.is_empty());
+            (last.number + 1, last.position, !last.bookmark.is_empty());
         self.state.replay =
             Replay::of(&notes).ok_or_else(|| self.ledger.damaged("journal", "a step's answers cannot be read"))?;
         Ok(())
     }
 
-    pub fn intent(&self, text: &str, place: &dyn Display, next: Mark, witness: Witness) -> Intent {
+    pub fn intent(&self, text: &str, place: &dyn Display, next: Position, witness: Witness) -> Intent {
         Intent {
             excerpt: sql::excerpt(text, self.connection.dialect()),
             place: place.to_string(),
@@ -46,11 +46,12 @@ impl Work<'_> {
     /// Commits the intent, then does what commits by itself.
     pub fn alone<T>(&mut self, intent: Intent, action: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
         // Only the catalog stays a good witness for a while, so any other statement gets its note at once.
-        let owed = if matches!(intent.witness, Witness::Catalog(_)) { Effect::Alone } else { Effect::Opaque };
+        let pending =
+            if matches!(intent.witness, Witness::Catalog(_)) { Effect::SelfCommitting } else { Effect::MayCommit };
         self.checkpoint(Some(intent), "")?;
         let result = action(self.connection);
         match result.as_ref().map_err(Error::fault) {
-            Ok(_) => self.state.owed = Some(owed),
+            Ok(_) => self.state.pending = Some(pending),
             Err(Some(Fault::Disconnected | Fault::Partial)) => {}
             Err(_) => self.checkpoint(None, "")?,
         }
@@ -60,25 +61,25 @@ impl Work<'_> {
     /// Does what may or may not commit. The intent is written but not committed, so it is found later only if it did.
     pub fn opaque<T>(&mut self, intent: Intent, action: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
         self.open()?;
-        let note = if self.manner.resumes { self.note(Some(intent), "", false)? + ";" } else { String::new() };
+        let note = if self.options.resumes { self.note(Some(intent), "", false)? + ";" } else { String::new() };
         self.connection.batch(&format!("{note}SAVEPOINT schema_chain_opaque"))?;
-        self.connection.lend(true)?;
+        self.connection.set_unobserved(true)?;
         let result = action(self.connection);
         let is_same_transaction = self.connection.batch("RELEASE SAVEPOINT schema_chain_opaque").is_ok();
-        let given_back = self.connection.lend(false);
+        let given_back = self.connection.set_unobserved(false);
         if is_same_transaction {
-            if self.manner.resumes {
+            if self.options.resumes {
                 self.connection.batch(&self.ledger.remove_notes(self.step, self.state.notes))?;
             }
             return given_back.and(result);
         }
         self.state.in_doubt = true;
         let value = result.map_err(|error| match error.fault() {
-            Some(Fault::Blocked | Fault::Disconnected) => error,
+            Some(Fault::LockTimeout | Fault::Disconnected) => error,
             _ => error.with_fault(Some(Fault::RolledBack)),
         })?;
         if self.state.in_batch
-            || (self.manner.resumes
+            || (self.options.resumes
                 && self
                     .ledger
                     .notes(self.connection, self.step)?
@@ -90,14 +91,14 @@ impl Work<'_> {
                 .remedy("use a savepoint instead"));
         }
         self.noted("");
-        (self.state.is_open, self.state.owed) = (false, Some(Effect::Opaque));
+        (self.state.is_open, self.state.pending) = (false, Some(Effect::MayCommit));
         given_back.map(|()| value)
     }
 
     /// Writes the note that is owed, unless the statement that comes next writes one anyway or need not wait for it.
-    pub fn pay_owed(&mut self, next: Effect) -> Result<()> {
-        match (self.state.owed, next) {
-            (None, _) | (_, Effect::Alone) | (Some(Effect::Commit), Effect::Setting) => Ok(()),
+    pub fn flush_checkpoint(&mut self, next: Effect) -> Result<()> {
+        match (self.state.pending, next) {
+            (None, _) | (_, Effect::SelfCommitting) | (Some(Effect::Commit), Effect::Session) => Ok(()),
             _ => self.checkpoint(None, ""),
         }
     }
@@ -106,7 +107,7 @@ impl Work<'_> {
     pub fn checkpoint(&mut self, intent: Option<Intent>, bookmark: &str) -> Result<()> {
         let has_intent = intent.is_some();
         // After a failure here it is not certain what is committed, so no step may forgive it.
-        self.commit_note(intent, bookmark).map_err(Error::ending_step)?;
+        self.commit_note(intent, bookmark).map_err(Error::into_fatal)?;
         self.noted(bookmark);
         self.state.in_doubt = has_intent;
         Ok(())
@@ -116,14 +117,14 @@ impl Work<'_> {
         self.prepare_to_write()?;
         self.open()?;
         let replace = self.state.has_bookmark && !bookmark.is_empty();
-        let note = if self.manner.resumes { self.note(intent, bookmark, replace)? } else { String::new() };
+        let note = if self.options.resumes { self.note(intent, bookmark, replace)? } else { String::new() };
         self.commit(&note)
     }
 
     fn note(&mut self, intent: Option<Intent>, bookmark: &str, replace: bool) -> Result<String> {
-        let note = Note {
+        let note = Checkpoint {
             number: self.state.notes - u64::from(replace),
-            mark: self.state.mark,
+            position: self.state.position,
             settings: self.connection.step_settings()?,
             answers: self.state.recorder.text().to_owned(),
             bookmark: bookmark.to_owned(),
@@ -139,8 +140,8 @@ impl Work<'_> {
 
     fn noted(&mut self, bookmark: &str) {
         let state = &mut self.state;
-        state.notes += u64::from(self.manner.resumes && (!state.has_bookmark || bookmark.is_empty()));
-        (state.committed, state.has_bookmark, state.owed) = (state.mark, !bookmark.is_empty(), None);
+        state.notes += u64::from(self.options.resumes && (!state.has_bookmark || bookmark.is_empty()));
+        (state.committed, state.has_bookmark, state.pending) = (state.position, !bookmark.is_empty(), None);
         state.own_transaction = state.own_transaction.map(|_| false);
         state.recorder.clear();
     }
@@ -154,14 +155,14 @@ impl Work<'_> {
 
     /// Whether a rollback now would undo anything that the step has done or been told.
     pub fn has_uncommitted(&mut self) -> bool {
-        self.state.mark.done > self.state.committed.done || !self.state.recorder.text().is_empty()
+        self.state.position.done > self.state.committed.done || !self.state.recorder.text().is_empty()
     }
 
     /// Checks that the step may end.
     pub fn conclude(&mut self) -> Result<()> {
-        self.guarded(|work| work.state.replay.finish())?;
+        self.guarded(|this| this.state.replay.finish())?;
         if let Some(sql) = self.connection.closing_statement() {
-            self.write(&Order { call: Call::new(sql), text: sql, place: &"the end", can_fail: false })?;
+            self.write(&StepStatement { call: Call::new(sql), text: sql, place: &"the end", can_fail: false })?;
         }
         Ok(())
     }
@@ -181,12 +182,12 @@ impl Work<'_> {
     /// Rolls back to the last commit. If that leaves nothing of the step, its notes go too.
     pub fn abandon(&mut self) -> Result<()> {
         // The next run can do without this note, by the witness.
-        if self.state.owed.is_some() && self.state.poison.is_none() && self.checkpoint(None, "").is_err() {
+        if self.state.pending.is_some() && self.state.fatal.is_none() && self.checkpoint(None, "").is_err() {
             self.state.in_doubt = true;
         }
         self.connection.abandon()?;
         let State { notes, committed, in_doubt, has_bookmark, .. } = self.state;
-        let is_certain = self.state.poison.as_ref().is_none_or(|poison| poison.fault() != Some(Fault::Disconnected));
+        let is_certain = self.state.fatal.as_ref().is_none_or(|fatal| fatal.fault() != Some(Fault::Disconnected));
         if notes > 0 && committed.done == 0 && !in_doubt && !has_bookmark && is_certain {
             let chain = Some(self.step.chain.as_str()).filter(|_| self.step.kind.goes_back());
             self.ledger.write(self.connection, &self.ledger.remove_notes(self.step, 0), chain)?;

@@ -12,13 +12,13 @@ use crate::{Error, ErrorKind, Result, Row, Step, Value};
 
 /// A place in a step: a count of statements, and what they were.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Mark {
+pub(crate) struct Position {
     pub done: u64,
     /// A running hash of their texts in the upper half, and the sum of their parameters' hashes in the lower.
     pub digest: u128,
 }
 
-impl Mark {
+impl Position {
     /// The digest of a note whose statements may have been edited.
     pub const ANY: u128 = 0;
 
@@ -36,9 +36,9 @@ impl Mark {
 
 /// One row of the journal.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Note {
+pub(crate) struct Checkpoint {
     pub number: u64,
-    pub mark: Mark,
+    pub position: Position,
     /// Statements that make the step's settings again.
     pub settings: Vec<String>,
     /// What a function was told since the note before.
@@ -58,14 +58,14 @@ pub(crate) struct Intent {
     pub witness: Witness,
 }
 
-impl Note {
+impl Checkpoint {
     /// The note that settles this one's intent.
     pub fn settled(&self, ran: bool) -> Self {
-        let mark = match &self.intent {
-            Some(intent) if ran => Mark { done: self.mark.done + 1, digest: intent.digest },
-            _ => self.mark,
+        let position = match &self.intent {
+            Some(intent) if ran => Position { done: self.position.done + 1, digest: intent.digest },
+            _ => self.position,
         };
-        Self { number: self.number + 1, mark, settings: self.settings.clone(), ..Self::default() }
+        Self { number: self.number + 1, position, settings: self.settings.clone(), ..Self::default() }
     }
 }
 
@@ -74,7 +74,7 @@ impl Ledger {
         self.unfinished.iter().any(|other| other.key() == step.key())
     }
 
-    pub(crate) fn notes(&self, connection: &mut dyn Connection, step: &Step) -> Result<Vec<Note>> {
+    pub(crate) fn notes(&self, connection: &mut dyn Connection, step: &Step) -> Result<Vec<Checkpoint>> {
         let columns = "n, done, digest, settings, answers, bookmark, intent, intent_place, intent_digest, witness";
         let rows = self.select(connection, columns, "journal", &format!("WHERE {} ORDER BY n", self.matching(step)))?;
         rows.iter()
@@ -85,11 +85,11 @@ impl Ledger {
     }
 
     /// Writes `note` in place of any with its number.
-    pub(crate) fn add_note(&mut self, step: &Step, note: &Note, replace: bool) -> String {
+    pub(crate) fn add_note(&mut self, step: &Step, note: &Checkpoint, replace: bool) -> String {
         if !self.is_unfinished(step) {
             self.unfinished.push(step.clone());
         }
-        let Note { number, mark: Mark { done, digest }, answers, bookmark, .. } = note;
+        let Checkpoint { number, position: Position { done, digest }, answers, bookmark, .. } = note;
         let settings: Vec<String> = note.settings.iter().map(|sql| hex(sql.as_bytes())).collect();
         let intent = note.intent.as_ref().map(|intent| {
             [intent.excerpt.clone(), intent.place.clone(), format!("{:032x}", intent.digest), intent.witness.to_text()]
@@ -113,13 +113,13 @@ impl Ledger {
         format!(
             "UPDATE {} SET digest = '{1:032x}', intent_digest = '{1:032x}' WHERE {2}",
             self.table("journal"),
-            Mark::ANY,
+            Position::ANY,
             self.matching(step)
         )
     }
 }
 
-fn read_note(row: &Row) -> Option<Note> {
+fn read_note(row: &Row) -> Option<Checkpoint> {
     let digest = |at: usize| u128::from_str_radix(row.text(at), 16).ok();
     let intent = match row.text(9) {
         "" => None,
@@ -130,9 +130,9 @@ fn read_note(row: &Row) -> Option<Note> {
             witness: Witness::from_text(witness),
         }),
     };
-    Some(Note {
+    Some(Checkpoint {
         number: row.get::<i64>(0).ok()?.try_into().ok()?,
-        mark: Mark { done: row.get::<i64>(1).ok()?.try_into().ok()?, digest: digest(2)? },
+        position: Position { done: row.get::<i64>(1).ok()?.try_into().ok()?, digest: digest(2)? },
         settings: row
             .text(3)
             .split_whitespace()

@@ -7,6 +7,6 @@ mod replay;
 mod transaction;
 
 pub(crate) use answers::{Question, decode, encode};
-pub(crate) use journal::Mark;
+pub(crate) use journal::Position;
 pub(crate) use replay::edited;
-pub(crate) use transaction::{Lessons, Manner, Order, Work, out_of_patience};
+pub(crate) use transaction::{RetryHints, StepStatement, Transaction, TransactionOptions, table_wait_exceeded};

@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 
 use super::answers::Recorded;
-use super::journal::{Mark, Note};
+use super::journal::{Checkpoint, Position};
 use crate::sql::{Kind, Words};
 use crate::{Error, ErrorKind, Result, Value};
 
 #[derive(Default)]
 pub(crate) struct Replay {
     /// The commits that lie ahead.
-    marks: VecDeque<Mark>,
+    positions: VecDeque<Position>,
     /// The place of the first statement since the last mark that matched.
     since: Option<String>,
     pub answers: Recorded,
@@ -24,20 +24,20 @@ pub(crate) struct Replay {
 
 impl Replay {
     /// `None` if the notes cannot be read.
-    pub fn of(notes: &[Note]) -> Option<Self> {
+    pub fn of(notes: &[Checkpoint]) -> Option<Self> {
         let mut replay = Self { bookmark: notes.last()?.bookmark.clone(), ..Self::default() };
         for note in notes {
             replay.answers.add(&note.answers)?;
-            if replay.marks.back().is_some_and(|earlier| earlier.done == note.mark.done) {
-                replay.marks.pop_back();
+            if replay.positions.back().is_some_and(|earlier| earlier.done == note.position.done) {
+                replay.positions.pop_back();
             }
-            replay.marks.extend(Some(note.mark).filter(|mark| mark.done > 0));
+            replay.positions.extend(Some(note.position).filter(|position| position.done > 0));
         }
         Some(replay)
     }
 
     pub fn is_active(&self) -> bool {
-        !self.marks.is_empty()
+        !self.positions.is_empty()
     }
 
     /// Whether the database is further on than the step: by skipped statements, or by a backfill's batches.
@@ -51,25 +51,26 @@ impl Replay {
             return Ok(());
         }
         Err(Error::new(ErrorKind::Edited, "this update is half applied, and its finished statements now have other parameters")
-            .ending_step()
+            .into_fatal()
             .remedy("finish or undo it by hand, and run `resolve` (Updater::resolve). Walk large tables with `db.backfill`, and put random values inside `db.step`"))
     }
 
     pub fn accepts_edits(&self) -> bool {
-        self.marks.front().is_none_or(|mark| mark.digest == Mark::ANY)
+        self.positions.front().is_none_or(|position| position.digest == Position::ANY)
     }
 
     /// Takes the skipped statement that has led to `reached`.
-    pub fn pass(&mut self, reached: Mark, place: &dyn std::fmt::Display) -> Result<()> {
+    pub fn pass(&mut self, reached: Position, place: &dyn std::fmt::Display) -> Result<()> {
         let since = self.since.get_or_insert_with(|| place.to_string());
-        match self.marks.front() {
-            Some(mark) if mark.done > reached.done => return Ok(()),
-            Some(mark) if mark.texts() != reached.texts() && mark.digest != Mark::ANY => {
+        match self.positions.front() {
+            Some(position) if position.done > reached.done => return Ok(()),
+            Some(position) if position.texts() != reached.texts() && position.digest != Position::ANY => {
                 let place = place.to_string();
                 return Err(edited().at(if *since == place { place } else { format!("{since} to {place}") }));
             }
-            mark => {
-                self.had_other_params |= mark.is_some_and(|mark| ![Mark::ANY, reached.digest].contains(&mark.digest));
+            position => {
+                self.had_other_params |=
+                    position.is_some_and(|position| ![Position::ANY, reached.digest].contains(&position.digest));
                 self.jump(reached);
             }
         }
@@ -103,14 +104,14 @@ impl Replay {
         let message =
             format!("this step is half applied, and its temporary table {table} went with the run that stopped");
         Err(Error::new(ErrorKind::Unresolved, message)
-            .ending_step()
+            .into_fatal()
             .remedy("finish or undo the step by hand, and run `resolve` (Updater::resolve). An ordinary table would have survived"))
     }
 
     /// Passes all that lies before `reached`, unseen.
-    pub fn jump(&mut self, reached: Mark) {
-        while self.marks.front().is_some_and(|mark| mark.done <= reached.done) {
-            self.marks.pop_front();
+    pub fn jump(&mut self, reached: Position) {
+        while self.positions.front().is_some_and(|position| position.done <= reached.done) {
+            self.positions.pop_front();
         }
         self.since = None;
     }

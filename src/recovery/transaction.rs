@@ -8,7 +8,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use super::answers::{Question, Recorder};
-use super::journal::Mark;
+use super::journal::Position;
 use super::replay::Replay;
 use crate::backoff::Backoff;
 use crate::engine::{Call, Connection, Effect, Witness};
@@ -19,20 +19,20 @@ use crate::value::{Answer, digest};
 use crate::{Error, ErrorKind, Result, Step};
 
 /// Statements, by number, that earlier attempts have shown to need a commit before them or no transaction.
-pub(crate) type Lessons = BTreeMap<u64, Fault>;
+pub(crate) type RetryHints = BTreeMap<u64, Fault>;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Manner {
+pub(crate) struct TransactionOptions {
     /// A task keeps no journal: it starts again, and checks for itself what is left to do.
     pub resumes: bool,
     /// A function's path depends on what the database answers; a file's does not.
-    pub listens: bool,
+    pub is_function: bool,
     pub no_transaction: bool,
     pub table_wait: Duration,
 }
 
 /// One statement of a step.
-pub(crate) struct Order<'a> {
+pub(crate) struct StepStatement<'a> {
     pub call: Call<'a>,
     /// As it was written.
     pub text: &'a str,
@@ -40,20 +40,20 @@ pub(crate) struct Order<'a> {
     pub can_fail: bool,
 }
 
-pub(crate) struct Work<'a> {
+pub(crate) struct Transaction<'a> {
     pub connection: &'a mut dyn Connection,
     pub ledger: &'a mut Ledger,
     pub step: &'a Step,
-    pub manner: Manner,
-    pub lessons: &'a mut Lessons,
+    pub options: TransactionOptions,
+    pub hints: &'a mut RetryHints,
     pub state: State,
 }
 
 #[derive(Default)]
 pub(crate) struct State {
     /// How far the step has come, and how far of that is committed.
-    pub mark: Mark,
-    pub committed: Mark,
+    pub position: Position,
+    pub committed: Position,
     /// The number of notes in the journal.
     pub notes: u64,
     pub replay: Replay,
@@ -65,28 +65,28 @@ pub(crate) struct State {
     /// The last note holds an intent.
     pub in_doubt: bool,
     /// A statement that ran alone, or the step's own COMMIT, waits for its note. The step's end will do as well.
-    pub owed: Option<Effect>,
+    pub pending: Option<Effect>,
     pub is_open: bool,
     /// Between the step's own BEGIN and COMMIT, and whether the savepoint that stands for that BEGIN is still there.
     pub own_transaction: Option<bool>,
     /// An error after which nothing may run, even if the step ignores it.
-    pub poison: Option<Error>,
+    pub fatal: Option<Error>,
 }
 
-impl Work<'_> {
+impl Transaction<'_> {
     /// Runs a query that changes nothing. While any part of the step is being skipped, it is answered as before.
-    pub fn read(&mut self, order: &Order<'_>, skipping: bool) -> Result<Answer> {
-        let question = Question::Read(self.state.mark.done, digest(0, &[order.text]));
+    pub fn read(&mut self, statement: &StepStatement<'_>, skipping: bool) -> Result<Answer> {
+        let question = Question::Read(self.state.position.done, digest(0, &[statement.text]));
         // Nothing has run since a later read, so it may as well see the present. But one with no FROM may be a call that writes.
         let may_replay = skipping
-            || (self.state.notes > 0 && !Words::new(order.text, self.connection.dialect()).mentions(&["FROM"]));
+            || (self.state.notes > 0 && !Words::new(statement.text, self.connection.dialect()).mentions(&["FROM"]));
         if let Some(answer) = may_replay.then(|| self.state.replay.answers.take(question)).flatten() {
             return answer;
         }
-        let answer = self.guarded(|work| {
-            work.refuse_lost_tables(order)?;
-            work.pay_owed(Effect::Setting)?;
-            work.send(order, Effect::Plain)
+        let answer = self.guarded(|this| {
+            this.refuse_lost_tables(statement)?;
+            this.flush_checkpoint(Effect::Session)?;
+            this.send(statement, Effect::Transactional)
         });
         if self.is_recording() && !skipping {
             self.state.recorder.record(question, &answer);
@@ -95,129 +95,132 @@ impl Work<'_> {
     }
 
     /// Runs any other statement, or skips it if an earlier run has.
-    pub fn write(&mut self, order: &Order<'_>) -> Result<Answer> {
+    pub fn write(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
         let (question, next) = (
-            Question::Write(self.state.mark.done),
-            self.state.mark.after(order.text, order.call.input, order.call.params),
+            Question::Write(self.state.position.done),
+            self.state.position.after(statement.text, statement.call.input, statement.call.params),
         );
         if self.state.replay.is_active() {
-            let words = Words::new(order.call.sql, self.connection.dialect());
+            let words = Words::new(statement.call.sql, self.connection.dialect());
             self.state.replay.note_tables(words.clone());
             match Effect::of_control(&words) {
                 Some(Effect::Begin | Effect::Savepoint) => self.state.own_transaction = Some(false),
                 Some(_) => self.state.own_transaction = None,
                 None => {}
             }
-            self.skip(next, order.place)?;
+            self.skip(next, statement.place)?;
             return self.state.replay.answers.take(question).unwrap_or_else(|| Ok(Answer::default()));
         }
-        let answer = self.guarded(|work| work.dispatch(order, next));
+        let answer = self.guarded(|this| this.dispatch(statement, next));
         if self.is_recording() {
             self.state.recorder.record(question, &answer);
         }
-        self.advance(next, answer.is_ok() || order.can_fail)?;
+        self.advance(next, answer.is_ok() || statement.can_fail)?;
         answer
     }
 
-    pub fn skip(&mut self, next: Mark, place: &dyn Display) -> Result<()> {
-        self.guarded(|work| work.state.replay.pass(next, place).map_err(Error::ending_step))?;
-        self.state.mark = next;
+    pub fn skip(&mut self, next: Position, place: &dyn Display) -> Result<()> {
+        self.guarded(|this| this.state.replay.pass(next, place).map_err(Error::into_fatal))?;
+        self.state.position = next;
         Ok(())
     }
 
     /// Counts a statement, and commits it if it must not wait.
-    pub fn advance(&mut self, next: Mark, is_done: bool) -> Result<()> {
-        if self.state.in_batch || self.state.poison.is_some() {
+    pub fn advance(&mut self, next: Position, is_done: bool) -> Result<()> {
+        if self.state.in_batch || self.state.fatal.is_some() {
             return Ok(());
         }
         // A note that is still owed must not count the statement that failed.
-        if !is_done && self.state.owed.take().is_some() && self.checkpoint(None, "").is_err() {
+        if !is_done && self.state.pending.take().is_some() && self.checkpoint(None, "").is_err() {
             self.state.in_doubt = true;
         }
-        self.state.mark = next;
-        let is_due = self.commits_each() || self.state.owed == Some(Effect::Opaque);
-        if is_done && is_due { self.guarded(|work| work.checkpoint(None, "")) } else { Ok(()) }
+        self.state.position = next;
+        let is_due = self.commits_each() || self.state.pending == Some(Effect::MayCommit);
+        if is_done && is_due { self.guarded(|this| this.checkpoint(None, "")) } else { Ok(()) }
     }
 
     pub fn commits_each(&self) -> bool {
-        self.manner.no_transaction
+        self.options.no_transaction
             && !self.state.in_batch
             && self.state.own_transaction.is_none()
             && !self.connection.is_mid_change()
     }
 
     pub fn is_recording(&self) -> bool {
-        self.manner.resumes && self.manner.listens && !self.state.in_batch
+        self.options.resumes && self.options.is_function && !self.state.in_batch
     }
 
     /// Refuses to go on after an error that has ended the transaction, and remembers such an error.
     pub fn guarded<T>(&mut self, action: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if let Some(poison) = &self.state.poison {
-            return Err(poison.copy());
+        if let Some(fatal) = &self.state.fatal {
+            return Err(fatal.copy());
         }
         action(self).inspect_err(|error| {
-            if error.fault().is_some_and(Fault::ends_step) {
-                self.state.poison = Some(error.copy());
+            if error.fault().is_some_and(Fault::is_fatal) {
+                self.state.fatal = Some(error.copy());
             }
         })
     }
 
-    fn dispatch(&mut self, order: &Order<'_>, next: Mark) -> Result<Answer> {
+    fn dispatch(&mut self, statement: &StepStatement<'_>, next: Position) -> Result<Answer> {
         if !self.state.replay.bookmark.is_empty() {
             // The backfill that was under way here is gone.
-            return Err(super::replay::edited().ending_step());
+            return Err(super::replay::edited().into_fatal());
         }
-        self.state.replay.refuse_other_params(order.call.params)?;
-        self.refuse_lost_tables(order)?;
+        self.state.replay.refuse_other_params(statement.call.params)?;
+        self.refuse_lost_tables(statement)?;
         self.prepare_to_write()?;
-        let lesson = self.lessons.get(&next.done).copied();
-        let effect = match lesson {
-            Some(Fault::WantsNoTransaction) => Effect::Alone,
-            _ => self.connection.effect(order.call.sql)?,
+        let hint = self.hints.get(&next.done).copied();
+        let effect = match hint {
+            Some(Fault::NeedsNoTransaction) => Effect::SelfCommitting,
+            _ => self.connection.effect(statement.call.sql)?,
         };
-        if self.state.in_batch && !matches!(effect, Effect::Plain | Effect::Setting | Effect::Opaque) {
+        if self.state.in_batch && !matches!(effect, Effect::Transactional | Effect::Session | Effect::MayCommit) {
             return Err(Error::usage("a backfill's batch is one transaction, and this statement would end it")
                 .remedy("run it before or after the backfill"));
         }
         if !self.state.in_batch
-            && (lesson == Some(Fault::WantsCommit) || self.connection.needs_commit_before(order.call.sql))
+            && (hint == Some(Fault::NeedsCommit) || self.connection.needs_commit_before(statement.call.sql))
         {
-            self.state.owed = Some(Effect::Opaque);
+            self.state.pending = Some(Effect::MayCommit);
         }
-        self.pay_owed(effect)?;
+        self.flush_checkpoint(effect)?;
         let answer = match effect {
-            Effect::Begin | Effect::Commit | Effect::Rollback => self.steer(effect, order).map(|()| Answer::default()),
+            Effect::Begin | Effect::Commit | Effect::Rollback => {
+                self.steer(effect, statement).map(|()| Answer::default())
+            }
             Effect::Savepoint => {
                 if self.state.own_transaction.is_none() {
-                    self.steer(Effect::Begin, order)?;
+                    self.steer(Effect::Begin, statement)?;
                 }
-                self.send(order, Effect::Plain)
+                self.send(statement, Effect::Transactional)
             }
-            Effect::Plain | Effect::Setting => self.send(order, effect),
-            Effect::Alone => self.send_alone(order, next),
-            Effect::Opaque => self.opaque(self.intent(order.text, order.place, next, Witness::None), |connection| {
-                connection.send(&order.call, effect)
-            }),
+            Effect::Transactional | Effect::Session => self.send(statement, effect),
+            Effect::SelfCommitting => self.send_alone(statement, next),
+            Effect::MayCommit => self
+                .opaque(self.intent(statement.text, statement.place, next, Witness::None), |connection| {
+                    connection.send(&statement.call, effect)
+                }),
         };
         answer.map_err(|error| match error.fault() {
-            Some(fault @ (Fault::WantsNoTransaction | Fault::WantsCommit))
-                if lesson.is_none() && !self.state.in_batch =>
+            Some(fault @ (Fault::NeedsNoTransaction | Fault::NeedsCommit))
+                if hint.is_none() && !self.state.in_batch =>
             {
-                self.lessons.insert(next.done, fault);
+                self.hints.insert(next.done, fault);
                 error
             }
-            Some(Fault::WantsNoTransaction | Fault::WantsCommit) => error.with_fault(Some(Fault::RolledBack)),
+            Some(Fault::NeedsNoTransaction | Fault::NeedsCommit) => error.with_fault(Some(Fault::RolledBack)),
             _ => error,
         })
     }
 
-    fn refuse_lost_tables(&self, order: &Order<'_>) -> Result<()> {
-        self.state.replay.refuse_lost_tables(Words::new(order.call.sql, self.connection.dialect()))
+    fn refuse_lost_tables(&self, statement: &StepStatement<'_>) -> Result<()> {
+        self.state.replay.refuse_lost_tables(Words::new(statement.call.sql, self.connection.dialect()))
     }
 
     /// A database that holds no chain gets a ledger only if a step writes to it.
     pub fn prepare_to_write(&mut self) -> Result<()> {
-        if self.manner.resumes && !self.ledger.home.has("journal") {
+        if self.options.resumes && !self.ledger.location.has("journal") {
             self.state.is_open = false;
             self.connection.rollback()?;
             self.ledger.create(self.connection)?;
@@ -234,18 +237,18 @@ impl Work<'_> {
     }
 
     /// Runs a statement inside the transaction. A savepoint keeps a forgiven failure from spoiling the rest.
-    fn send(&mut self, order: &Order<'_>, effect: Effect) -> Result<Answer> {
+    fn send(&mut self, statement: &StepStatement<'_>, effect: Effect) -> Result<Answer> {
         self.open()?;
         // A function whose statements commit one by one may go on after any of them fails.
-        let may_go_on = order.can_fail || (self.manner.listens && self.commits_each());
+        let may_go_on = statement.can_fail || (self.options.is_function && self.commits_each());
         if !may_go_on {
-            return self.connection.send(&order.call, effect);
+            return self.connection.send(&statement.call, effect);
         }
         self.connection.batch("SAVEPOINT schema_chain_try")?;
-        let answer = self.connection.send(&order.call, effect);
+        let answer = self.connection.send(&statement.call, effect);
         match &answer {
             Ok(_) => self.connection.batch("RELEASE SAVEPOINT schema_chain_try")?,
-            Err(error) if error.fault().is_some_and(Fault::ends_step) => 0,
+            Err(error) if error.fault().is_some_and(Fault::is_fatal) => 0,
             Err(error) => {
                 let undo = "ROLLBACK TO SAVEPOINT schema_chain_try; RELEASE SAVEPOINT schema_chain_try";
                 // Where the savepoint is gone, the engine has rolled back more than the statement.
@@ -259,7 +262,7 @@ impl Work<'_> {
     }
 
     /// The step's own BEGIN is a savepoint, so that a COMMIT at its end can be the one that records it.
-    fn steer(&mut self, effect: Effect, order: &Order<'_>) -> Result<()> {
+    fn steer(&mut self, effect: Effect, statement: &StepStatement<'_>) -> Result<()> {
         self.open()?;
         let own = self.state.own_transaction.take().or(self.connection.has_implicit_begin().then_some(false));
         match (effect, own) {
@@ -269,7 +272,7 @@ impl Work<'_> {
             }
             (Effect::Commit, _) => {
                 self.connection.end_own_transaction()?;
-                self.state.owed = Some(Effect::Commit);
+                self.state.pending = Some(Effect::Commit);
             }
             (_, Some(true)) => drop(self.connection.batch("ROLLBACK TO SAVEPOINT schema_chain_own")?),
             (_, Some(false)) => {
@@ -281,22 +284,23 @@ impl Work<'_> {
                     .remedy("put BEGIN before the statements that it is to undo"));
             }
         }
-        if Words::new(order.call.sql, self.connection.dialect()).has("AND CHAIN") {
+        if Words::new(statement.call.sql, self.connection.dialect()).has("AND CHAIN") {
             self.state.own_transaction = own.filter(|_| effect == Effect::Rollback).or(Some(false));
         }
         Ok(())
     }
 
-    fn send_alone(&mut self, order: &Order<'_>, next: Mark) -> Result<Answer> {
+    fn send_alone(&mut self, statement: &StepStatement<'_>, next: Position) -> Result<Answer> {
         // The witness is taken under the step's settings, which decide what its names mean.
         self.open()?;
-        let witness = if self.manner.resumes { self.connection.witness(order.call.sql)? } else { Witness::Repeatable };
-        let mut backoff = Backoff::for_table(self.manner.table_wait);
-        self.alone(self.intent(order.text, order.place, next, witness), |connection| {
+        let witness =
+            if self.options.resumes { self.connection.witness(statement.call.sql)? } else { Witness::Repeatable };
+        let mut backoff = Backoff::for_table(self.options.table_wait);
+        self.alone(self.intent(statement.text, statement.place, next, witness), |connection| {
             loop {
-                match connection.send(&order.call, Effect::Alone) {
-                    Err(error) if error.fault() == Some(Fault::Blocked) && backoff.pause().is_some() => {}
-                    Err(error) if error.fault() == Some(Fault::Blocked) => return Err(out_of_patience(error)),
+                match connection.send(&statement.call, Effect::SelfCommitting) {
+                    Err(error) if error.fault() == Some(Fault::LockTimeout) && backoff.pause().is_some() => {}
+                    Err(error) if error.fault() == Some(Fault::LockTimeout) => return Err(table_wait_exceeded(error)),
                     other => return other,
                 }
             }
@@ -305,7 +309,7 @@ impl Work<'_> {
 }
 
 /// A table stayed locked for longer than the run may wait.
-pub(crate) fn out_of_patience(error: Error) -> Error {
+pub(crate) fn table_wait_exceeded(error: Error) -> Error {
     error
         .with_kind(ErrorKind::Lock)
         .with_fault(Some(Fault::RolledBack))

@@ -2,7 +2,7 @@
 
 use crate::Progress;
 use crate::backoff::Backoff;
-use crate::engine::{Connection, Grant};
+use crate::engine::{Connection, LockGrant};
 use crate::error::Fault;
 use crate::ledger::{Ledger, Watch};
 use crate::options::Options;
@@ -13,17 +13,18 @@ pub(super) fn lock(ledger: &mut Ledger, connection: &mut dyn Connection, options
     let (us, mut watch) = (describe_process(), Watch::default());
     let mut backoff = Backoff::for_lock(options.limits.lock_wait);
     for attempt in 0_u64.. {
-        let grant = connection.try_lock(&ledger.home, &us)?;
-        if grant != Grant::Refused {
-            ledger.home = connection.home(&ledger.home.base)?;
+        let grant = connection.try_lock(&ledger.location, &us)?;
+        if grant != LockGrant::Refused {
+            ledger.location = connection.locate_ledger(&ledger.location.base)?;
             match ledger.take_lease(connection, grant, &mut watch, &us, options.limits.lease) {
                 Ok(true) => break,
-                Err(error) if error.fault() != Some(Fault::Blocked) => return Err(error),
+                Err(error) if error.fault() != Some(Fault::LockTimeout) => return Err(error),
                 _ => connection.unlock()?,
             }
         }
-        let mut holder =
-            || watch.holder().or_else(|| connection.holder(&ledger.home)).unwrap_or_else(|| "another run".to_owned());
+        let mut holder = || {
+            watch.holder().or_else(|| connection.holder(&ledger.location)).unwrap_or_else(|| "another run".to_owned())
+        };
         if attempt == 0 {
             options.listener.tell(Progress::Waiting { holder: &holder() });
         }
@@ -37,7 +38,7 @@ pub(super) fn lock(ledger: &mut Ledger, connection: &mut dyn Connection, options
                     .remedy("let that run finish, or end it: the lock then frees itself. To wait longer, set --lock-wait (Updater::lock_wait)"));
         };
         // While the engine refuses its lock, the holder may be in a long transaction.
-        if grant != Grant::Refused {
+        if grant != LockGrant::Refused {
             watch.waited(pause);
         }
     }

@@ -8,4 +8,4 @@ mod runner;
 
 pub(crate) use check::{is_current, read_histories};
 pub use report::Report;
-pub(crate) use runner::{Run, Store};
+pub(crate) use runner::{LockedDatabase, Run};

@@ -8,23 +8,23 @@ use crate::engine::{Connection, Database};
 use crate::error::Fault;
 use crate::ledger::Ledger;
 use crate::options::Options;
-use crate::plan::{Chain, History, Mend, Plan, StepKind};
-use crate::recovery::out_of_patience;
+use crate::plan::{Chain, History, LedgerEdit, Plan, StepKind};
+use crate::recovery::table_wait_exceeded;
 use crate::source::Body;
 use crate::{Error, Result, Step};
 
 /// Databases under lock. Dropping it unlocks them and gives their connections back as they were.
 pub(crate) struct Run<'a> {
     pub options: &'a Options,
-    pub stores: Vec<Store<'a>>,
+    pub databases: Vec<LockedDatabase<'a>>,
     report: Report,
     /// The DDL that synchronising has run.
     pub synchronized: Vec<String>,
     /// Finished transactions that went down with a shared commit.
-    pub lost: usize,
+    pub rolled_back: usize,
 }
 
-pub(crate) struct Store<'a> {
+pub(crate) struct LockedDatabase<'a> {
     pub connection: &'a mut dyn Connection,
     pub ledger: Ledger,
     pub names: &'a [String],
@@ -32,22 +32,26 @@ pub(crate) struct Store<'a> {
 
 impl<'a> Run<'a> {
     pub fn lock(options: &'a Options, databases: &'a mut [Database<'_>]) -> Result<Self> {
-        let mut stores = Vec::new();
+        let mut locked = Vec::new();
         for Database { names, connection, .. } in databases {
             let ledger = Ledger::find(&mut **connection, &options.ledger_base()?)?;
-            stores.push(Store { connection: &mut **connection, ledger, names });
+            locked.push(LockedDatabase { connection: &mut **connection, ledger, names });
         }
         // One order for every host, so that two runs cannot each hold what the other waits for.
-        let mut order: Vec<usize> = (0..stores.len()).collect();
-        order.sort_by_key(|&at| &stores[at].ledger.home.identity);
-        if order.windows(2).any(|pair| stores[pair[0]].ledger.home.identity == stores[pair[1]].ledger.home.identity) {
+        let mut order: Vec<usize> = (0..locked.len()).collect();
+        order.sort_by_key(|&at| &locked[at].ledger.location.identity);
+        if order
+            .windows(2)
+            .any(|pair| locked[pair[0]].ledger.location.identity == locked[pair[1]].ledger.location.identity)
+        {
             return Err(Error::usage("two of the target's connections reach the same database")
                 .remedy("pass it once; a name that is not mapped means the main database"));
         }
-        let mut run = Self { options, stores, report: Report::default(), synchronized: Vec::new(), lost: 0 };
+        let mut run =
+            Self { options, databases: locked, report: Report::default(), synchronized: Vec::new(), rolled_back: 0 };
         for at in order {
-            let Store { connection, ledger, .. } = &mut run.stores[at];
-            connection.open_run(&ledger.home, &options.limits)?;
+            let LockedDatabase { connection, ledger, .. } = &mut run.databases[at];
+            connection.open_run(&ledger.location, &options.limits)?;
             lock(ledger, *connection, options)?;
         }
         Ok(run)
@@ -56,7 +60,7 @@ impl<'a> Run<'a> {
     /// What the ledgers say of each chain.
     pub fn histories(&mut self, chains: &[Chain<Body>]) -> Result<Vec<History>> {
         let mut found = Vec::new();
-        for Store { connection, ledger, .. } in &mut self.stores {
+        for LockedDatabase { connection, ledger, .. } in &mut self.databases {
             found.push(ledger.read(*connection, true)?);
             connection.rollback()?;
         }
@@ -69,30 +73,33 @@ impl<'a> Run<'a> {
         chains: &'c [Chain<Body>],
         planner: impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
     ) -> Result<Report> {
-        let (mut shares, mut backoff) = (self.stores.len() == 1, Backoff::for_table(self.options.limits.table_wait));
+        let (mut groups_commits, mut backoff) =
+            (self.databases.len() == 1, Backoff::for_table(self.options.limits.table_wait));
         loop {
-            self.stores.iter_mut().for_each(|store| store.connection.share_commits(shares));
+            self.databases.iter_mut().for_each(|database| database.connection.set_group_commit(groups_commits));
             let result = self
                 .plan_and_run(chains, &planner)
-                .and_then(|()| self.stores.iter_mut().try_for_each(|store| store.connection.flush()));
+                .and_then(|()| self.databases.iter_mut().try_for_each(|database| database.connection.flush()));
             if result.is_err() {
                 self.recover();
             }
             // A step has its own attempts, so this is one of the ledger's own transactions.
-            let is_blocked = result.as_ref().is_err_and(|error| error.fault() == Some(Fault::Blocked));
-            if self.lost == 0 && !(is_blocked && backoff.pause().is_some()) {
+            let is_blocked = result.as_ref().is_err_and(|error| error.fault() == Some(Fault::LockTimeout));
+            if self.rolled_back == 0 && !(is_blocked && backoff.pause().is_some()) {
                 let report = std::mem::take(&mut self.report);
                 return match result {
                     Ok(()) => Ok(report),
-                    Err(error) if is_blocked => Err(out_of_patience(error).after(report.applied)),
+                    Err(error) if is_blocked => Err(table_wait_exceeded(error).after(report.applied)),
                     Err(error) => Err(error.after(report.applied)),
                 };
             }
             // Steps that went down with another's failure run again, each with a commit of its own.
-            self.report.applied.truncate(self.report.applied.len().saturating_sub(std::mem::take(&mut self.lost)));
-            shares = false;
-            for Store { connection, ledger, .. } in &mut self.stores {
-                ledger.home = connection.home(&ledger.home.base)?;
+            self.report
+                .applied
+                .truncate(self.report.applied.len().saturating_sub(std::mem::take(&mut self.rolled_back)));
+            groups_commits = false;
+            for LockedDatabase { connection, ledger, .. } in &mut self.databases {
+                ledger.location = connection.locate_ledger(&ledger.location.base)?;
             }
         }
     }
@@ -104,22 +111,22 @@ impl<'a> Run<'a> {
     ) -> Result<()> {
         let histories = self.histories(chains)?;
         let plan = planner(self, &histories)?;
-        self.stores.iter_mut().try_for_each(|store| store.connection.rollback())?;
+        self.databases.iter_mut().try_for_each(|database| database.connection.rollback())?;
         plan.refuse_unfinished(&histories)?;
         for action in &plan.actions {
-            let dialect = self.stores[chains[action.chain].database].connection.dialect();
+            let dialect = self.databases[chains[action.chain].database].connection.dialect();
             action.node.body.validate(dialect).map_err(|error| error.in_step(&action.node.step))?;
         }
         if let Some(first) = plan.actions.first().filter(|_| self.options.backup) {
             self.back_up(&first.node.step)?;
         }
         let recorded = plan.actions.iter().filter(|action| action.node.step.kind != StepKind::Sync);
-        for chain in plan.mends.iter().map(|(chain, _)| *chain).chain(recorded.map(|action| action.chain)) {
-            let Store { connection, ledger, .. } = &mut self.stores[chains[chain].database];
+        for chain in plan.edits.iter().map(|(chain, _)| *chain).chain(recorded.map(|action| action.chain)) {
+            let LockedDatabase { connection, ledger, .. } = &mut self.databases[chains[chain].database];
             ledger.create(*connection)?;
         }
-        for (chain, mends) in &plan.mends {
-            self.mend(&chains[*chain], mends)?;
+        for (chain, edits) in &plan.edits {
+            self.edit(&chains[*chain], edits)?;
         }
         self.sweep_journals(chains, &histories)?;
         for (at, action) in plan.actions.iter().enumerate() {
@@ -137,9 +144,9 @@ impl<'a> Run<'a> {
     fn back_up(&mut self, first: &Step) -> Result<()> {
         let label = format!("before-{}-{}", first.chain, first.id)
             .replace(|character: char| !character.is_alphanumeric() && character != '.', "-");
-        for (at, store) in self.stores.iter_mut().enumerate() {
+        for (at, database) in self.databases.iter_mut().enumerate() {
             // The copy from before a half-applied step is worth more than one from its middle.
-            let copy = store.connection.backup(&label, !store.ledger.is_unfinished(first))?;
+            let copy = database.connection.backup(&label, !database.ledger.is_unfinished(first))?;
             if at == 0 {
                 self.report.backup = copy;
             }
@@ -147,13 +154,13 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    pub fn mend(&mut self, chain: &Chain<Body>, mends: &[Mend]) -> Result<()> {
-        let Store { connection, ledger, .. } = &mut self.stores[chain.database];
-        let statements: Vec<String> = mends.iter().flat_map(|mend| ledger.mend(mend)).collect();
+    pub fn edit(&mut self, chain: &Chain<Body>, edits: &[LedgerEdit]) -> Result<()> {
+        let LockedDatabase { connection, ledger, .. } = &mut self.databases[chain.database];
+        let statements: Vec<String> = edits.iter().flat_map(|edit| ledger.edit(edit)).collect();
         ledger.write(*connection, &statements.join(";"), Some(&chain.name))?;
-        let added = mends
-            .iter()
-            .filter_map(|mend| if let Mend::Add { entry, .. } = mend { Some(entry.record.clone()) } else { None });
+        let added = edits.iter().filter_map(|edit| {
+            if let LedgerEdit::Add { entry, .. } = edit { Some(entry.record.clone()) } else { None }
+        });
         let added: Vec<_> = added.collect();
         if !added.is_empty() {
             // Only steps are counted among what a shared commit can lose.
@@ -165,7 +172,7 @@ impl<'a> Run<'a> {
 
     /// A step's notes in another database are removed after its own commit, so a kill can leave them behind.
     fn sweep_journals(&mut self, chains: &[Chain<Body>], histories: &[History]) -> Result<()> {
-        for (at, Store { connection, ledger, .. }) in self.stores.iter_mut().enumerate() {
+        for (at, LockedDatabase { connection, ledger, .. }) in self.databases.iter_mut().enumerate() {
             for step in ledger.unfinished.clone() {
                 let is_done = |(chain, history): (&Chain<Body>, &History)| {
                     chain.name == step.chain && chain.database != at && history.has_done(&step)
@@ -180,17 +187,17 @@ impl<'a> Run<'a> {
 
     /// Leaves no transaction open after a failure.
     pub fn recover(&mut self) {
-        for store in &mut self.stores {
-            warn_of(store.connection.abandon());
-            self.lost += store.connection.take_lost();
+        for database in &mut self.databases {
+            warn_of(database.connection.abandon());
+            self.rolled_back += database.connection.take_rolled_back();
         }
     }
 }
 
 impl Drop for Run<'_> {
     fn drop(&mut self) {
-        for Store { connection, ledger, .. } in &mut self.stores {
-            connection.share_commits(false);
+        for LockedDatabase { connection, ledger, .. } in &mut self.databases {
+            connection.set_group_commit(false);
             warn_of(connection.abandon());
             warn_of(ledger.unlock(*connection));
             warn_of(connection.close_run());

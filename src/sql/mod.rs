@@ -13,7 +13,7 @@ mod words;
 pub(crate) use decode::{Text, lines};
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
 pub(crate) use lexer::{Kind, Lexer, Token};
-pub(crate) use redact::{blot, excerpt, secrets};
+pub(crate) use redact::{excerpt, redact_secret, secrets};
 pub(crate) use rewrite::render;
 pub(crate) use risks::{Risk, Watch};
 pub(crate) use split::{Script, Statement};

@@ -1,6 +1,6 @@
 //! What must hold for any file at all. The seeded tests and the fuzz target both call it.
 
-use super::{Dialect, Lexer, Script, Text, blot, excerpt, render, secrets};
+use super::{Dialect, Lexer, Script, Text, excerpt, redact_secret, render, secrets};
 use crate::engine::{mysql, postgres, sqlite};
 
 pub(super) const DIALECTS: [Dialect; 3] = [sqlite::DIALECT, postgres::DIALECT, mysql::DIALECT];
@@ -18,6 +18,7 @@ pub fn hold_for(bytes: &[u8]) {
             assert!(statement.text.contains(['#', '\r', '?']) || rendered == statement.text, "{text:?}");
         }
         assert!(excerpt(text, dialect).chars().count() < 1_300);
-        secrets(text, dialect).for_each(|secret| assert!(blot(&format!("'{secret}'"), &secret).contains("***")));
+        secrets(text, dialect)
+            .for_each(|secret| assert!(redact_secret(&format!("'{secret}'"), &secret).contains("***")));
     }
 }

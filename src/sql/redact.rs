@@ -22,7 +22,7 @@ pub(crate) fn secrets(sql: &str, dialect: Dialect) -> impl Iterator<Item = Strin
 }
 
 /// Takes a secret out of an engine's answer, also where the answer quotes only its start.
-pub(crate) fn blot(answer: &str, secret: &str) -> String {
+pub(crate) fn redact_secret(answer: &str, secret: &str) -> String {
     const TELLING: usize = 4;
     let Some((length, _)) = secret.char_indices().nth(TELLING) else {
         // So short a text occurs in ordinary words too.

@@ -146,5 +146,5 @@ fn a_delimiter_of_the_files_own_does_not_hide_plain_statements() {
 fn an_error_shows_no_password() {
     let sql = "CREATE USER 'ann' IDENTIFIED BY 'hunter2 again'";
     assert_eq!(excerpt(sql, mysql::DIALECT), "CREATE USER 'ann' IDENTIFIED BY '***'");
-    assert_eq!(blot("near 'hunter2 ag' at line 1", "hunter2 again"), "near '***' at line 1");
+    assert_eq!(redact_secret("near 'hunter2 ag' at line 1", "hunter2 again"), "near '***' at line 1");
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Updater;
-use super::survey::{Look, look};
+use super::survey::{Survey, survey};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
 use crate::run::{Report, Run, is_current};
@@ -23,12 +23,15 @@ impl Updater {
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
         let run = |updater: &Self, databases: &mut [Database<'_>]| {
             Run::lock(&updater.options, databases)?.execute(&steps.chains, |run, histories| {
-                let mut ledgers: Vec<_> =
-                    run.stores.iter_mut().map(|store| (&mut *store.connection as _, &store.ledger)).collect();
+                let mut ledgers: Vec<_> = run
+                    .databases
+                    .iter_mut()
+                    .map(|database| (&mut *database.connection as _, &database.ledger))
+                    .collect();
                 self.plan_after_others(steps, histories, &mut ledgers)
             })
         };
-        let found = hurrying(
+        let found = without_waiting(
             databases,
             |database| !database.is_lent,
             |databases| {
@@ -37,35 +40,38 @@ impl Updater {
                 {
                     return Ok(None);
                 }
-                look(self, steps, databases, false).map(Some)
+                survey(self, steps, databases, false).map(Some)
             },
         );
         match found {
             Ok(None) => Ok(Report::default()),
-            Ok(Some(Look { plan: Err(refusal), .. })) => Err(refusal),
-            Ok(Some(Look { plan: Ok(plan), is_half_reverted: false, .. })) if plan.actions.is_empty() => {
+            Ok(Some(Survey { plan: Err(refusal), .. })) => Err(refusal),
+            Ok(Some(Survey { plan: Ok(plan), is_half_reverted: false, .. })) if plan.actions.is_empty() => {
                 // Bringing the heads up to date makes the next check quick again, but a reader can do without.
-                if !plan.mends.is_empty()
+                if !plan.edits.is_empty()
                     && let Err(error) = run(&self.clone().lock_wait(Duration::ZERO), databases)
                 {
                     log::info!("the database is current, but its heads stay as they are: {error}");
                 }
                 Ok(Report::default())
             }
-            Err(error) if error.fault() != Some(Fault::Blocked) => Err(error),
+            Err(error) if error.fault() != Some(Fault::LockTimeout) => Err(error),
             _ => run(self, databases),
         }
     }
 }
 
 /// Runs `reads` so that they give up soon on the chosen databases, where a writer can block them.
-pub(super) fn hurrying<'a, T>(
+pub(super) fn without_waiting<'a, T>(
     databases: &mut [Database<'a>],
     chosen: fn(&Database<'a>) -> bool,
     reads: impl FnOnce(&mut [Database<'a>]) -> Result<T>,
 ) -> Result<T> {
     let switch = |databases: &mut [Database<'a>], on: bool| {
-        databases.iter_mut().filter(|database| chosen(database)).try_for_each(|database| database.connection.hurry(on))
+        databases
+            .iter_mut()
+            .filter(|database| chosen(database))
+            .try_for_each(|database| database.connection.set_no_wait(on))
     };
     let result = switch(databases, true).and_then(|()| reads(databases));
     switch(databases, false).and(result)

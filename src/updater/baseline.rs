@@ -16,9 +16,9 @@ impl Updater {
                 log::warn!("no update has the version {version}, so those below it are recorded");
             }
             run.execute(&steps.chains, |_, histories| {
-                let mut mends = steps.chains[at].vouch_up_to(Some(&version), &[], Origin::Baseline);
-                mends.retain(|mend| !histories[at].has_done(mend.step()));
-                Ok(Plan { mends: vec![(at, mends)], actions: Vec::new() })
+                let mut edits = steps.chains[at].vouch_up_to(Some(&version), &[], Origin::Baseline);
+                edits.retain(|edit| !histories[at].has_done(edit.step()));
+                Ok(Plan { edits: vec![(at, edits)], actions: Vec::new() })
             })
         })
     }

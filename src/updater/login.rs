@@ -1,7 +1,7 @@
 //! The login gate.
 
-use super::apply::hurrying;
-use super::survey::look;
+use super::apply::without_waiting;
+use super::survey::survey;
 use super::{Status, Updater};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
@@ -42,13 +42,13 @@ impl Updater {
             if is_current(&self.options, &steps, self.request.site.as_deref(), databases)? {
                 Ok(None)
             } else {
-                look(self, &steps, databases, false).map(|found| Some(found.status(&steps)))
+                survey(self, &steps, databases, false).map(|found| Some(found.status(&steps)))
             }
         };
-        match target.open(Access::Read, &self.init_sql, |databases| hurrying(databases, |_| true, status)) {
+        match target.open(Access::Read, &self.init_sql, |databases| without_waiting(databases, |_| true, status)) {
             Ok(Some(status)) if !status.is_current() => Ok(Login::Maintenance(status)),
             Ok(_) => Ok(Login::Current),
-            Err(busy) if busy.fault() == Some(Fault::Blocked) => {
+            Err(busy) if busy.fault() == Some(Fault::LockTimeout) => {
                 Ok(Login::Maintenance(Status { problem: Some(busy), ..Status::default() }))
             }
             Err(error) => Err(error),

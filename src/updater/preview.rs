@@ -3,8 +3,8 @@
 use std::fmt;
 
 use super::Updater;
-use super::survey::look;
-use crate::db::{Terms, leniency, statements};
+use super::survey::survey;
+use crate::db::{SyncOptions, leniency, statements};
 use crate::engine::{Access, Connection};
 use crate::ledger::Ledger;
 use crate::plan::Node;
@@ -93,7 +93,7 @@ impl Updater {
         let target = target.into();
         let steps = self.steps(&target)?;
         let planned = target.open(Access::Read, &self.init_sql, |databases| {
-            let (actions, mut planned) = (look(self, &steps, databases, true)?.plan?.actions, Vec::new());
+            let (actions, mut planned) = (survey(self, &steps, databases, true)?.plan?.actions, Vec::new());
             let mut watches = Vec::new();
             for database in databases.iter_mut().filter(|_| !actions.is_empty()) {
                 watches.push(watch(&mut *database.connection)?);
@@ -128,13 +128,13 @@ impl Updater {
             Code::Schema { goal, declared_by } if is_first => {
                 let earlier =
                     Ledger::find(connection, &self.options.ledger_base()?)?.declarers(connection, &node.step.chain)?;
-                let terms = Terms {
+                let sync = SyncOptions {
                     prefix: &self.options.prefix,
                     leniency: leniency(&self.options, &earlier, declared_by),
                     allows_data_loss: true,
                     is_journalled: false,
                 };
-                planned.statements = Some(statements(connection, goal, terms)?);
+                planned.statements = Some(statements(connection, goal, sync)?);
             }
             _ => node.body.validate(connection.dialect())?,
         }

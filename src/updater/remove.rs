@@ -21,7 +21,7 @@ impl Updater {
             let step = Step::new(StepKind::Uninstall, &chain.name, "uninstall", "uninstall");
             let forget = Node::new(step, "the ledger".to_owned(), Body::new(Code::Sql(Vec::new())));
             run.execute(&steps.chains, |_, histories| {
-                let mut plan = Plan { mends: Vec::new(), actions: Vec::new() };
+                let mut plan = Plan { edits: Vec::new(), actions: Vec::new() };
                 if histories[at].entries.is_empty() && histories[at].unfinished.is_empty() {
                     return Ok(plan);
                 }

@@ -1,7 +1,7 @@
 //! `repair`: accepting edits to applied updates.
 
 use super::Updater;
-use crate::plan::edits;
+use crate::plan;
 use crate::{Result, Step, Target};
 
 impl Updater {
@@ -10,10 +10,10 @@ impl Updater {
         self.locked(target.into(), |run, steps| {
             let mut repaired = Vec::new();
             for (chain, history) in steps.chains.iter().zip(run.histories(&steps.chains)?) {
-                let mends = edits(chain, &history);
+                let edits = plan::edits(chain, &history);
                 if !history.entries.is_empty() && history.unfinished.iter().all(|step| !step.kind.goes_back()) {
-                    run.mend(chain, &mends)?;
-                    repaired.extend(mends.iter().map(|mend| mend.step().clone()));
+                    run.edit(chain, &edits)?;
+                    repaired.extend(edits.iter().map(|edit| edit.step().clone()));
                 }
             }
             Ok(repaired)

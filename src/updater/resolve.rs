@@ -1,8 +1,8 @@
 //! `resolve`: settling a half-applied step.
 
 use super::Updater;
-use crate::plan::{Mend, StepKind};
-use crate::run::{Run, Store};
+use crate::plan::{LedgerEdit, StepKind};
+use crate::run::{LockedDatabase, Run};
 use crate::source::Steps;
 use crate::{Error, Origin, Result, Step, Target};
 
@@ -29,11 +29,11 @@ impl Updater {
             run.histories(&steps.chains)?;
             let (chain, step) = unfinished(run, steps)?;
             let mut is_settled = false;
-            for (at, Store { connection, ledger, .. }) in run
-                .stores
+            for (at, LockedDatabase { connection, ledger, .. }) in run
+                .databases
                 .iter_mut()
                 .enumerate()
-                .filter(|(_, store)| store.ledger.is_unfinished(&step) || resolution == Resolution::Finished)
+                .filter(|(_, database)| database.ledger.is_unfinished(&step) || resolution == Resolution::Finished)
             {
                 let last = ledger.notes(*connection, &step)?.pop().unwrap_or_default();
                 let mut statements = match resolution {
@@ -42,7 +42,7 @@ impl Updater {
                         vec![ledger.add_note(&step, &last.settled(resolution == Resolution::Ran), false)]
                     }
                     Resolution::AcceptEdits => vec![ledger.accept_edits(&step)],
-                    _ if !ledger.home.has("journal") => continue,
+                    _ if !ledger.location.has("journal") => continue,
                     Resolution::Undone | Resolution::Finished => vec![ledger.remove_notes(&step, 0)],
                 };
                 let is_own = at == steps.chains[chain].database;
@@ -50,7 +50,7 @@ impl Updater {
                 if is_own && resolution == Resolution::Finished {
                     statements.extend(match step.kind {
                         StepKind::Uninstall => ledger.remove_chain(&step.chain),
-                        _ => finished(steps, chain, &step)?.iter().flat_map(|mend| ledger.mend(mend)).collect(),
+                        _ => finished(steps, chain, &step)?.iter().flat_map(|edit| ledger.edit(edit)).collect(),
                     });
                 }
                 let has_head = is_over && (step.kind, resolution) != (StepKind::Uninstall, Resolution::Finished);
@@ -69,17 +69,17 @@ impl Updater {
 
 /// The first half-applied step of the code's chains. A run stops at a failure, so there is seldom another.
 fn unfinished(run: &Run<'_>, steps: &Steps) -> Result<(usize, Step)> {
-    let mut all = run.stores.iter().flat_map(|store| &store.ledger.unfinished);
+    let mut all = run.databases.iter().flat_map(|database| &database.ledger.unfinished);
     let found =
         all.find_map(|step| Some((steps.chains.iter().position(|chain| chain.name == step.chain)?, step.clone())));
     found.ok_or_else(|| Error::usage("no step is half applied, so there is nothing to resolve"))
 }
 
 /// What the ledger gains or loses when `step` is done.
-fn finished(steps: &Steps, chain: usize, step: &Step) -> Result<Vec<Mend>> {
+fn finished(steps: &Steps, chain: usize, step: &Step) -> Result<Vec<LedgerEdit>> {
     let chain = &steps.chains[chain];
     let nodes: Vec<_> = match (step.kind, &chain.install, chain.find(&chain.version(&step.id))) {
-        (StepKind::Down, ..) => return Ok(vec![Mend::Remove(Step { kind: StepKind::Update, ..step.clone() })]),
+        (StepKind::Down, ..) => return Ok(vec![LedgerEdit::Remove(Step { kind: StepKind::Update, ..step.clone() })]),
         (StepKind::Install, Some(install), _) => {
             [&install.node].into_iter().chain(chain.nodes().take(install.covers)).collect()
         }
@@ -90,5 +90,5 @@ fn finished(steps: &Steps, chain: usize, step: &Step) -> Result<Vec<Mend>> {
                 .remedy("use the release that has it"));
         }
     };
-    Ok(nodes.into_iter().map(|node| Mend::vouch_for(node, Origin::Baseline)).collect())
+    Ok(nodes.into_iter().map(|node| LedgerEdit::vouch_for(node, Origin::Baseline)).collect())
 }

@@ -1,7 +1,7 @@
 //! `status`. It neither locks, writes nor creates a file.
 
 use super::Updater;
-use super::survey::{Look, look};
+use super::survey::{Survey, survey};
 use crate::engine::Access;
 use crate::plan::{DEFAULT_CHAIN, StepKind};
 use crate::source::Steps;
@@ -48,8 +48,9 @@ impl Updater {
     pub fn status<'a>(&self, target: impl Into<Target<'a>>) -> Result<Status> {
         let target = target.into();
         let steps = self.steps(&target)?;
-        let mut status = target
-            .open(Access::Read, &self.init_sql, |databases| Ok(look(self, &steps, databases, true)?.status(&steps)))?;
+        let mut status = target.open(Access::Read, &self.init_sql, |databases| {
+            Ok(survey(self, &steps, databases, true)?.status(&steps))
+        })?;
         // A fault in the code or the options is none of the database's.
         status
             .problem
@@ -58,7 +59,7 @@ impl Updater {
     }
 }
 
-impl Look<'_> {
+impl Survey<'_> {
     pub fn status(self, steps: &Steps) -> Status {
         let newest = steps.chains.iter().zip(&self.histories).filter_map(|(chain, history)| {
             let newest = history.of_kind(StepKind::Update).map(|entry| chain.version(&entry.record.step.id)).max()?;

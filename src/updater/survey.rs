@@ -9,7 +9,7 @@ use crate::run::read_histories;
 use crate::source::{Body, Steps};
 
 /// The whole ledger against the code. Another run may change it at any moment.
-pub(super) struct Look<'s> {
+pub(super) struct Survey<'s> {
     pub histories: Vec<History>,
     pub plan: Result<Plan<'s, Body>>,
     /// A step that goes back is under way, or was cut short. Its update still has its row.
@@ -17,17 +17,21 @@ pub(super) struct Look<'s> {
 }
 
 /// On MySQL a step's LOCK TABLES also locks the journal, so whoever must not wait leaves it unread.
-pub(super) fn look<'s>(
+pub(super) fn survey<'s>(
     updater: &Updater,
     steps: &'s Steps,
     databases: &mut [Database<'_>],
     with_journal: bool,
-) -> Result<Look<'s>> {
+) -> Result<Survey<'s>> {
     let (histories, ledgers) = read_histories(&updater.options, steps, databases, with_journal)?;
     let mut ledgers: Vec<(&mut dyn Connection, &Ledger)> =
         databases.iter_mut().map(|database| &mut *database.connection as _).zip(&ledgers).collect();
     let plan = updater
         .plan_after_others(steps, &histories, &mut ledgers)
         .and_then(|plan| plan.refuse_unfinished(&histories).map(|()| plan));
-    Ok(Look { is_half_reverted: histories.iter().any(|history| history.head.as_deref() == Some("")), histories, plan })
+    Ok(Survey {
+        is_half_reverted: histories.iter().any(|history| history.head.as_deref() == Some("")),
+        histories,
+        plan,
+    })
 }

@@ -1,7 +1,7 @@
 //! Snapshots, and making a database match a schema.
 
 use super::Updater;
-use crate::db::{Terms, statements};
+use crate::db::{SyncOptions, statements};
 use crate::engine::Access;
 use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind};
 use crate::run::Run;
@@ -26,13 +26,13 @@ impl Updater {
 
     /// The DDL that [`sync`](Self::sync) would run. It changes nothing. What that would lose goes to `log` as warnings.
     pub fn diff<'a>(&self, target: impl Into<Target<'a>>, schema: &Schema) -> Result<Vec<String>> {
-        let terms = Terms {
+        let sync = SyncOptions {
             prefix: &self.options.prefix,
             leniency: Leniency::None,
             allows_data_loss: true,
             is_journalled: false,
         };
-        self.plain_db(target.into(), Access::Read, |db| statements(db.connection_mut(), &self.goal(schema), terms))
+        self.plain_db(target.into(), Access::Read, |db| statements(db.connection_mut(), &self.goal(schema), sync))
     }
 
     /// Makes the main database match `schema`, under the lock, and gives the DDL that it ran. It writes no ledger.
@@ -48,7 +48,7 @@ impl Updater {
         );
         target.into().open(Access::Write, &self.init_sql, |databases| {
             let mut run = Run::lock(&self.options, databases)?;
-            run.execute(&chains, |_, _| Ok(Plan { mends: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
+            run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
             Ok(std::mem::take(&mut run.synchronized))
         })
     }

@@ -3,7 +3,7 @@
 use super::Updater;
 use super::options::Rows;
 use crate::Db;
-use crate::engine::{Access, Database, Leftover, adapt};
+use crate::engine::{Access, Database, SchemaObject, adapt};
 use crate::options::Options;
 use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
@@ -58,8 +58,8 @@ impl Updater {
 }
 
 /// What each database has that is no data and may stay: schemas and extensions.
-fn refuse_unless_empty(databases: &mut [Database<'_>]) -> Result<Vec<Vec<Leftover>>> {
-    let contents: Vec<Vec<Leftover>> =
+fn refuse_unless_empty(databases: &mut [Database<'_>]) -> Result<Vec<Vec<SchemaObject>>> {
+    let contents: Vec<Vec<SchemaObject>> =
         databases.iter_mut().map(|database| database.connection.contents()).collect::<Result<_>>()?;
     match contents.iter().flatten().find(|object| !object.is_container) {
         Some(object) => Err(Error::usage(format!(
@@ -75,7 +75,7 @@ struct Trial<'a, 'd> {
     updater: &'a Updater,
     steps: &'a Steps,
     databases: &'a mut [Database<'d>],
-    kept: Vec<Vec<Leftover>>,
+    kept: Vec<Vec<SchemaObject>>,
     findings: Vec<String>,
 }
 
@@ -135,7 +135,7 @@ impl<'a> Trial<'a, '_> {
 
     fn execute_alone(&mut self, action: Action<'a, Body>) -> Result<()> {
         let planner = |_: &mut Run<'_>, _: &[_]| {
-            Ok(Plan { mends: Vec::new(), actions: vec![Action::new(action.chain, action.node)] })
+            Ok(Plan { edits: Vec::new(), actions: vec![Action::new(action.chain, action.node)] })
         };
         Run::lock(&self.updater.options, self.databases)?.execute(&self.steps.chains, planner).map(drop)
     }

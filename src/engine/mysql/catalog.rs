@@ -2,7 +2,7 @@
 
 use super::{DIALECT, Mysql};
 use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, Leftover, Subject};
+use crate::engine::catalog::{Catalog, SchemaObject, Subject};
 use crate::engine::ddl::check_option_names;
 use crate::error::Fault;
 use crate::schema::parse::unwrapped;
@@ -52,7 +52,7 @@ impl Catalog for Mysql<'_> {
         self.select(&sql)?.iter().map(|row| row.get(0)).collect()
     }
 
-    fn contents(&mut self) -> Result<Vec<Leftover>> {
+    fn contents(&mut self) -> Result<Vec<SchemaObject>> {
         let enforced = self.select("SELECT @@foreign_key_checks")?.first().map_or(Ok(1), |row| row.get::<i64>(0))?;
         let mut contents = Vec::new();
         for sql in [
@@ -66,7 +66,7 @@ impl Catalog for Mysql<'_> {
                     "SET foreign_key_checks = 0; DROP {kind} IF EXISTS {}; SET foreign_key_checks = {enforced}",
                     DIALECT.name(&name)
                 );
-                contents.push(Leftover { name: format!("the {kind} {name}"), drop, is_container: false });
+                contents.push(SchemaObject { name: format!("the {kind} {name}"), drop, is_container: false });
             }
         }
         Ok(contents)
@@ -233,7 +233,7 @@ impl Mysql<'_> {
             Ok(notes) => {
                 Ok(notes.iter().find(|note| note.get(1).ok() == Some(1003)).map(|note| note.text(2).to_owned()))
             }
-            Err(error) if error.fault().is_some_and(Fault::ends_step) => Err(error),
+            Err(error) if error.fault().is_some_and(Fault::is_fatal) => Err(error),
             Err(_) => Ok(None),
         }
     }

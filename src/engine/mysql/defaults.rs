@@ -36,7 +36,7 @@ impl Mysql<'_> {
         let sql =
             format!("SELECT {value} FROM (SELECT 1) one LEFT JOIN {} t ON TRUE LIMIT 1", DIALECT.name(&column.table));
         let rows = match self.select(&sql) {
-            Err(error) if error.is_forgivable() => return Ok(None),
+            Err(error) if error.is_ignorable() => return Ok(None),
             other => other?,
         };
         Ok(match rows.first().and_then(|row| row.values().first()) {

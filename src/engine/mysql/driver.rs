@@ -8,7 +8,7 @@ use mysql::prelude::{Protocol, Queryable};
 use mysql::{Column, QueryResult};
 
 use super::{DIALECT, Mysql};
-use crate::engine::{Call, Driver, Engine, Home, inside_transaction};
+use crate::engine::{Call, Driver, Engine, LedgerLocation, inside_transaction};
 use crate::error::Fault;
 use crate::sql::Dialect;
 use crate::value::Answer;
@@ -64,7 +64,7 @@ impl Driver for Mysql<'_> {
         }
     }
 
-    fn home(&mut self, base: &str) -> Result<Home> {
+    fn locate_ledger(&mut self, base: &str) -> Result<LedgerLocation> {
         let rows = self.select(&format!(
             "SELECT DATABASE(), CONCAT_WS(' ', @@hostname, @@port, DATABASE()), {IS_OPEN},
                     (SELECT GROUP_CONCAT(SUBSTRING(table_name, {}) SEPARATOR ' ') FROM information_schema.tables
@@ -77,14 +77,14 @@ impl Driver for Mysql<'_> {
         if self.lock.is_none() && row.get(2)? {
             return Err(is_open());
         }
-        Ok(Home {
+        Ok(LedgerLocation {
             base: base.to_owned(),
             qualifier: DIALECT.name(row.text(0)),
             tables: Some(
                 row.get::<Option<String>>(3)?.unwrap_or_default().split_whitespace().map(str::to_owned).collect(),
             ),
             identity: row.get(1)?,
-            on_known_chain: "ON DUPLICATE KEY UPDATE",
+            upsert_clause: "ON DUPLICATE KEY UPDATE",
             long_text: "LONGTEXT",
             table_options: "ENGINE = InnoDB ROW_FORMAT = DYNAMIC DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
         })
@@ -220,7 +220,7 @@ impl From<mysql::Error> for Error {
             mysql::Error::MySqlError(answer) => match answer.code {
                 // A row that changed under snapshot isolation; a lock wait timeout; a deadlock, which is also how
                 // Galera reports a conflict between nodes.
-                1020 | 1205 | 1213 => Some(Fault::Blocked),
+                1020 | 1205 | 1213 => Some(Fault::LockTimeout),
                 // A shutdown, a killed statement, a killed connection, a failed commit.
                 1053 | 1317 | 1927 | 1180 => Some(Fault::Disconnected),
                 // No such table, database, routine or savepoint, trigger, event, user, user (MariaDB), sequence.

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 const WRITES: &[&str] = &["INSERT", "REPLACE", "UPDATE", "DELETE", "LOAD"];
 
 /// The other statements that leave the transaction open.
-const PLAIN: &[&str] = &[
+const TRANSACTIONAL: &[&str] = &[
     "SELECT",
     "WITH",
     "VALUES",
@@ -46,7 +46,7 @@ pub(super) struct State {
     /// The text of each statement that it has prepared, by name.
     pub prepared: BTreeMap<String, String>,
     /// Whether a table's changes outlive a rollback, as MyISAM's do.
-    loose: HashMap<String, bool>,
+    non_transactional: HashMap<String, bool>,
 }
 
 impl Effects for Mysql<'_> {
@@ -65,20 +65,20 @@ impl Effects for Mysql<'_> {
             && sql.contains(';')
             && Script::new("", &sql).statements(self.dialect()).nth(1).is_some();
         Ok(if is_several {
-            Effect::Opaque
+            Effect::MayCommit
         } else if words.at(WRITES) {
-            if self.writes_loose_table(words)? { Effect::Alone } else { Effect::Plain }
-        } else if words.peek().is_none() || words.eat_any(PLAIN).is_some() {
-            Effect::Plain
+            if self.writes_non_transactional_table(words)? { Effect::SelfCommitting } else { Effect::Transactional }
+        } else if words.peek().is_none() || words.eat_any(TRANSACTIONAL).is_some() {
+            Effect::Transactional
         } else if words.eat_any(&["USE", "PREPARE", "DEALLOCATE", "DROP PREPARE"]).is_some() {
-            Effect::Setting
+            Effect::Session
         } else if words.eat("SET") {
             let commits = words.at(&["PASSWORD", "DEFAULT"]) || words.mentions(&["autocommit"]);
-            if commits { Effect::Alone } else { Effect::Setting }
+            if commits { Effect::SelfCommitting } else { Effect::Session }
         } else if words.at(&["CALL", "EXECUTE", "BEGIN", "IF", "CASE", "LOOP", "WHILE", "REPEAT", "FOR"]) {
-            Effect::Opaque
+            Effect::MayCommit
         } else {
-            Effect::Alone
+            Effect::SelfCommitting
         })
     }
 
@@ -110,18 +110,19 @@ impl Effects for Mysql<'_> {
             sql = format!("{sql}\n, {} WRITE", self.session.journal_tables.join(" WRITE, ")).into();
         }
         self.session.inserted |= !words.at(&["CREATE", "ALTER", "DROP", "RENAME"]);
-        self.session.stale |= effect == Effect::Setting || words.at(&["SET"]);
+        self.session.stale |= effect == Effect::Session || words.at(&["SET"]);
 
         let result = self.call(&Call { sql: &sql, ..*call });
-        let answer = result
-            .map_err(|error| if effect == Effect::Alone { partial_write(error, words.clone()) } else { error })?;
+        let answer = result.map_err(|error| {
+            if effect == Effect::SelfCommitting { partial_write(error, words.clone()) } else { error }
+        })?;
         self.row_count = (if is_query(words.clone()) { -1 } else { answer.count.cast_signed() }, false);
 
-        if matches!(effect, Effect::Alone | Effect::Opaque) && !words.at(WRITES) {
-            self.step.loose.clear();
+        if matches!(effect, Effect::SelfCommitting | Effect::MayCommit) && !words.at(WRITES) {
+            self.step.non_transactional.clear();
             self.step.holds_tables = locks || (self.step.holds_tables && !words.at(&["UNLOCK"]));
         }
-        if effect == Effect::Alone && words.at(&["SET"]) {
+        if effect == Effect::SelfCommitting && words.at(&["SET"]) {
             if words.mentions(&["autocommit"]) {
                 self.step.has_autocommit_off =
                     self.select("SELECT @@autocommit")?.first().is_some_and(|row| row.get(0).ok() == Some(false));
@@ -136,7 +137,7 @@ impl Effects for Mysql<'_> {
         Ok(answer)
     }
 
-    fn lend(&mut self, on: bool) -> Result<()> {
+    fn set_unobserved(&mut self, on: bool) -> Result<()> {
         // What may commit inside cannot be tried again, so it waits for a table in one go.
         let wait = if on { self.session.table_wait.as_secs().clamp(1, 31_536_000) } else { 1 };
         self.batch(&format!("SET SESSION lock_wait_timeout = {wait}"))?;
@@ -144,7 +145,7 @@ impl Effects for Mysql<'_> {
             return Ok(());
         }
         self.session.inserted = true;
-        self.step.loose.clear();
+        self.step.non_transactional.clear();
         self.note_listed_variables();
         self.force_autocommit_off()
     }
@@ -199,12 +200,12 @@ impl Mysql<'_> {
         let Some((first, last)) = from.peek().zip(from.clone().last()) else { return Ok(None) };
         match self.select(&format!("SELECT {}", &sql[first.start..last.end()])) {
             Ok(rows) => Ok(rows.first().and_then(|row| row.get(0).ok())),
-            Err(error) if error.fault().is_some_and(Fault::ends_step) => Err(error),
+            Err(error) if error.fault().is_some_and(Fault::is_fatal) => Err(error),
             Err(_) => Ok(None),
         }
     }
 
-    fn writes_loose_table(&mut self, mut words: Words<'_>) -> Result<bool> {
+    fn writes_non_transactional_table(&mut self, mut words: Words<'_>) -> Result<bool> {
         let all = words.clone();
         if words.at(&["LOAD"]) {
             words.seek("INTO TABLE");
@@ -225,19 +226,19 @@ impl Mysql<'_> {
         let Some(table) = words.name().filter(|table| !self.step.temporary.contains(&table.sql)) else {
             return Ok(false);
         };
-        if let Some(loose) = self.step.loose.get(&table.sql) {
-            return Ok(*loose);
+        if let Some(non_transactional) = self.step.non_transactional.get(&table.sql) {
+            return Ok(*non_transactional);
         }
         // Asking would change what this function answers.
         if all.mentions(&["FOUND_ROWS"]) {
             return Ok(false);
         }
-        let loose = self.is_loose(&table)?;
-        self.step.loose.insert(table.sql, loose);
-        Ok(loose)
+        let non_transactional = self.is_non_transactional(&table)?;
+        self.step.non_transactional.insert(table.sql, non_transactional);
+        Ok(non_transactional)
     }
 
-    fn is_loose(&mut self, table: &Name) -> Result<bool> {
+    fn is_non_transactional(&mut self, table: &Name) -> Result<bool> {
         let schema = table.qualifier().map_or_else(|| "DATABASE()".to_owned(), |schema| self.dialect().string(schema));
         let rows = self.select(&format!(
             "SELECT engine FROM information_schema.tables WHERE table_schema = {schema} AND table_name = {} LIMIT 1",
@@ -278,7 +279,7 @@ fn partial_write(error: Error, mut words: Words<'_>) -> Error {
         Some(answer)
             if writes
                 && !is_one_row
-                && !error.fault().is_some_and(Fault::ends_step)
+                && !error.fault().is_some_and(Fault::is_fatal)
                 && !answer.state.starts_with("42") =>
         {
             error.with_fault(Some(Fault::Partial))

@@ -263,7 +263,7 @@ impl Mysql<'_> {
     /// MySQL tells a view's algorithm only here, and only to those who may see its text.
     fn algorithm(&mut self, view: &str) -> Result<Option<String>> {
         let rows = match self.select(&format!("SHOW CREATE VIEW {}", DIALECT.name(view))) {
-            Err(error) if error.is_forgivable() => return Ok(None),
+            Err(error) if error.is_ignorable() => return Ok(None),
             other => other?,
         };
         let sql = rows.first().map(|row| cell(row, 1)).unwrap_or_default();

@@ -2,22 +2,22 @@
 
 use super::Mysql;
 use crate::Result;
-use crate::engine::{Driver, Grant, Home, Locking};
+use crate::engine::{Driver, LedgerLocation, LockGrant, Locking};
 
 impl Locking for Mysql<'_> {
-    fn try_lock(&mut self, home: &Home, _: &str) -> Result<Grant> {
-        let name = lock_name(home);
+    fn try_lock(&mut self, location: &LedgerLocation, _: &str) -> Result<LockGrant> {
+        let name = lock_name(location);
         let granted = match self.select(&format!("SELECT GET_LOCK('{name}', 0)")) {
             // Some releases of Galera refuse the function; the lease is enough.
             Err(error) if self.session.is_cluster && super::driver::code(&error) == Some(1235) => true,
             other => other?.first().map(|row| row.get::<Option<bool>>(0)).transpose()?.flatten() == Some(true),
         };
         if !granted {
-            return Ok(Grant::Refused);
+            return Ok(LockGrant::Refused);
         }
         self.lock = Some(name);
         // Galera's other nodes never hear of this lock.
-        Ok(if self.session.is_cluster { Grant::NeedsLease } else { Grant::Held })
+        Ok(if self.session.is_cluster { LockGrant::NeedsLease } else { LockGrant::Held })
     }
 
     fn unlock(&mut self) -> Result<()> {
@@ -27,17 +27,17 @@ impl Locking for Mysql<'_> {
         }
     }
 
-    fn holder(&mut self, home: &Home) -> Option<String> {
+    fn holder(&mut self, location: &LedgerLocation) -> Option<String> {
         let rows = self.select(&format!(
             "SELECT CONCAT_WS('', 'connection ', holder, (SELECT CONCAT(' of user ', user, ' from ', host) FROM information_schema.processlist WHERE id = holder))
                FROM (SELECT IS_USED_LOCK('{}') AS holder) AS used WHERE holder IS NOT NULL",
-            lock_name(home)
+            lock_name(location)
         ));
         rows.ok()?.first()?.get(0).ok()
     }
 }
 
 /// Names are shared by the whole server, and at most 64 characters long.
-fn lock_name(home: &Home) -> String {
-    format!("schema_chain_{:016x}", home.lock_key())
+fn lock_name(location: &LedgerLocation) -> String {
+    format!("schema_chain_{:016x}", location.lock_key())
 }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::driver::code;
 use super::{DIALECT, Mysql};
 use crate::engine::settings::Settings;
-use crate::engine::{Driver, Head, Home, Limits, Session};
+use crate::engine::{Driver, Head, LedgerLocation, Limits, Session};
 use crate::sql::Words;
 use crate::value::hex;
 use crate::{FromValue, Result, Value};
@@ -56,7 +56,7 @@ pub(super) struct State {
 }
 
 impl Session for Mysql<'_> {
-    fn open_run(&mut self, home: &Home, limits: &Limits) -> Result<()> {
+    fn open_run(&mut self, location: &LedgerLocation, limits: &Limits) -> Result<()> {
         self.session.table_wait = limits.table_wait;
         self.refuse_transaction()?;
         self.session.variables = self.listed_variables();
@@ -65,11 +65,11 @@ impl Session for Mysql<'_> {
         self.session.is_cluster = value("wsrep_on").ends_with("'ON'");
         self.session.ansi_quotes = value("sql_mode").contains("ANSI_QUOTES");
         self.session.flavour = [value("version"), value("sql_mode"), value("sql_quote_show_create")].concat();
-        self.session.journal_tables = vec![home.table("journal", DIALECT)];
+        self.session.journal_tables = vec![location.table("journal", DIALECT)];
         // DDL that waits for a table queues every reader behind it, and a second is the shortest wait there is.
         let mut ours = vec![("lock_wait_timeout", "1")];
         if self.session.is_cluster {
-            self.session.journal_tables.push(home.table("lease", DIALECT));
+            self.session.journal_tables.push(location.table("lease", DIALECT));
             // Each read waits until this node has all that the cluster has committed.
             ours.push(("wsrep_sync_wait", "15"));
         }

@@ -2,7 +2,7 @@
 
 use super::{DIALECT, Postgres};
 use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, Leftover, Subject};
+use crate::engine::catalog::{Catalog, SchemaObject, Subject};
 use crate::engine::ddl::check_option_names;
 use crate::error::Fault;
 use crate::schema::{Column, Diff, Rules, Schema, Table, Type, widens};
@@ -48,7 +48,7 @@ impl Catalog for Postgres<'_> {
     }
 
     /// Whatever is in a schema depends on it. Ids below 16384 are the server's own.
-    fn contents(&mut self) -> Result<Vec<Leftover>> {
+    fn contents(&mut self) -> Result<Vec<SchemaObject>> {
         let rows = self.select(
             "SELECT o.type, o.identity, o.type IN ('extension', 'schema') FROM (
                  SELECT classid, objid FROM pg_depend d JOIN pg_namespace n ON refclassid = 'pg_namespace'::regclass AND n.oid = refobjid
@@ -57,7 +57,7 @@ impl Catalog for Postgres<'_> {
                  UNION SELECT 'pg_namespace'::regclass, oid FROM pg_namespace WHERE nspname !~ '^pg_' AND oid >= 16384
              ) found, pg_identify_object(classid, objid, 0) o ORDER BY 3, objid DESC",
         )?;
-        let leftover = |row: &crate::Row| Leftover {
+        let leftover = |row: &crate::Row| SchemaObject {
             name: format!("the {} {}", row.text(0), row.text(1)),
             drop: format!(
                 "DROP {} IF EXISTS {} CASCADE",
@@ -136,7 +136,7 @@ impl Catalog for Postgres<'_> {
             Ok(rows) => Ok(rows
                 .first()
                 .is_some_and(|row| super::printed::reusable(row.text(0)) == super::printed::reusable(row.text(1)))),
-            Err(error) if matches!(error.fault(), Some(Fault::Blocked | Fault::Disconnected)) => Err(error),
+            Err(error) if matches!(error.fault(), Some(Fault::LockTimeout | Fault::Disconnected)) => Err(error),
             Err(_) => Ok(false),
         }
     }

@@ -12,7 +12,7 @@ use postgres::types::Type;
 use super::values::{Cell, Parameter};
 use super::{DIALECT, Postgres};
 use crate::engine::target::Held;
-use crate::engine::{Call, Driver, Engine, Home, inside_transaction};
+use crate::engine::{Call, Driver, Engine, LedgerLocation, inside_transaction};
 use crate::error::{Fault, with_causes};
 use crate::sql::Dialect;
 use crate::value::Answer;
@@ -106,7 +106,7 @@ impl Driver for Postgres<'_> {
         Ok(rows)
     }
 
-    fn home(&mut self, base: &str) -> Result<Home> {
+    fn locate_ledger(&mut self, base: &str) -> Result<LedgerLocation> {
         let steps = DIALECT.literal(&DIALECT.name(&format!("{base}steps")));
         let tables = ["heads", "steps", "releases", "journal", "lease"].map(|table| format!("('{table}')")).join(", ");
         // The ledger is the first on the search path. An update that has altered the database's or the role's path
@@ -129,12 +129,12 @@ impl Driver for Postgres<'_> {
         if row.text(2) == "f" && self.lock.is_none() {
             return Err(inside_transaction());
         }
-        Ok(Home {
+        Ok(LedgerLocation {
             base: base.to_owned(),
             qualifier: DIALECT.name(row.text(0)),
             tables: Some(row.text(3).split_whitespace().map(str::to_owned).collect()),
             identity: row.text(1).to_owned(),
-            on_known_chain: "ON CONFLICT (chain) DO UPDATE SET",
+            upsert_clause: "ON CONFLICT (chain) DO UPDATE SET",
             long_text: "TEXT",
             table_options: "",
         })
@@ -172,11 +172,11 @@ impl From<postgres::Error> for Error {
         let is_fatal = matches!(answer.parsed_severity(), Some(Severity::Fatal | Severity::Panic));
         let fault = match *answer.code() {
             _ if is_fatal => Some(Fault::Disconnected),
-            SqlState::LOCK_NOT_AVAILABLE | SqlState::T_R_DEADLOCK_DETECTED => Some(Fault::Blocked),
+            SqlState::LOCK_NOT_AVAILABLE | SqlState::T_R_DEADLOCK_DETECTED => Some(Fault::LockTimeout),
             SqlState::ACTIVE_SQL_TRANSACTION | SqlState::INVALID_TRANSACTION_TERMINATION => {
-                Some(Fault::WantsNoTransaction)
+                Some(Fault::NeedsNoTransaction)
             }
-            SqlState::UNSAFE_NEW_ENUM_VALUE_USAGE => Some(Fault::WantsCommit),
+            SqlState::UNSAFE_NEW_ENUM_VALUE_USAGE => Some(Fault::NeedsCommit),
             SqlState::IN_FAILED_SQL_TRANSACTION => Some(Fault::RolledBack),
             SqlState::UNIQUE_VIOLATION => Some(Fault::Duplicate),
             SqlState::UNDEFINED_TABLE => Some(Fault::Absent),

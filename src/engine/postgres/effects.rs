@@ -26,9 +26,9 @@ impl Effects for Postgres<'_> {
         }
         Ok(match Effect::of_control(&words) {
             Some(effect) => effect,
-            None if words.at(&["SET", "RESET"]) => Effect::Setting,
-            None if runs_alone(words) => Effect::Alone,
-            None => Effect::Plain,
+            None if words.at(&["SET", "RESET"]) => Effect::Session,
+            None if refuses_transaction(words) => Effect::SelfCommitting,
+            None => Effect::Transactional,
         })
     }
 
@@ -47,7 +47,7 @@ impl Effects for Postgres<'_> {
         let is_temporary = || {
             words.at(&["CREATE"]) && words.clone().take(6).any(|word| word.is_any(&["TEMP", "TEMPORARY", "pg_temp"]))
         };
-        if effect == Effect::Setting || words.at(&["SELECT", "WITH", "DO", "CALL", "PREPARE"]) || is_temporary() {
+        if effect == Effect::Session || words.at(&["SELECT", "WITH", "DO", "CALL", "PREPARE"]) || is_temporary() {
             self.session.touched = true;
             self.note_custom_settings(call.sql)?;
             self.note_local_settings(call.sql)?;
@@ -57,10 +57,10 @@ impl Effects for Postgres<'_> {
             rest.eat("IF NOT EXISTS");
             self.session.new_values.extend(rest.next().map(|value| value.text.to_owned()));
         }
-        if effect != Effect::Alone {
+        if effect != Effect::SelfCommitting {
             return self
                 .call(call)
-                .inspect_err(|error| self.session.was_blocked = error.fault() == Some(Fault::Blocked));
+                .inspect_err(|error| self.session.was_blocked = error.fault() == Some(Fault::LockTimeout));
         }
         let tagged = self.lock.filter(|_| self.pooled).map(|key| format!("{} {}", lock::tag(key), call.sql));
         let call = Call { sql: tagged.as_deref().unwrap_or(call.sql), ..*call };
@@ -73,7 +73,7 @@ impl Effects for Postgres<'_> {
         )
     }
 
-    fn lend(&mut self, on: bool) -> Result<()> {
+    fn set_unobserved(&mut self, on: bool) -> Result<()> {
         self.session.touched = true;
         match (self.session.open, on) {
             (true, _) => Ok(()),
@@ -92,7 +92,7 @@ impl Effects for Postgres<'_> {
 }
 
 /// The usual statements that refuse a transaction. Any other is found out by its error, and tried again alone.
-fn runs_alone(mut words: Words<'_>) -> bool {
+fn refuses_transaction(mut words: Words<'_>) -> bool {
     const ALWAYS: &[&str] = &[
         "CREATE INDEX CONCURRENTLY",
         "CREATE UNIQUE INDEX CONCURRENTLY",

@@ -5,11 +5,11 @@
 
 use super::Postgres;
 use crate::Result;
-use crate::engine::{Driver, Grant, Home, Locking};
+use crate::engine::{Driver, LedgerLocation, LockGrant, Locking};
 
 impl Locking for Postgres<'_> {
-    fn try_lock(&mut self, home: &Home, _: &str) -> Result<Grant> {
-        let key = home.lock_key().cast_signed();
+    fn try_lock(&mut self, location: &LedgerLocation, _: &str) -> Result<LockGrant> {
+        let key = location.lock_key().cast_signed();
         let (begin, function) = if self.pooled {
             ("BEGIN ISOLATION LEVEL READ COMMITTED;", "pg_try_advisory_xact_lock")
         } else {
@@ -23,12 +23,12 @@ impl Locking for Postgres<'_> {
         if rows.first().is_some_and(|row| row.text(0) == "t") {
             self.lock = Some(key);
             self.session.open = self.pooled;
-            return Ok(if self.pooled { Grant::NeedsLease } else { Grant::Held });
+            return Ok(if self.pooled { LockGrant::NeedsLease } else { LockGrant::Held });
         }
         if self.pooled {
             self.batch("ROLLBACK")?;
         }
-        Ok(Grant::Refused)
+        Ok(LockGrant::Refused)
     }
 
     fn lease_written(&mut self) -> Result<()> {
@@ -44,8 +44,8 @@ impl Locking for Postgres<'_> {
         }
     }
 
-    fn holder(&mut self, home: &Home) -> Option<String> {
-        let (high, low) = (home.lock_key() >> 32, home.lock_key() & 0xffff_ffff);
+    fn holder(&mut self, location: &LedgerLocation) -> Option<String> {
+        let (high, low) = (location.lock_key() >> 32, location.lock_key() & 0xffff_ffff);
         let rows = self.select(&format!(
             "SELECT concat('backend ', pid, ' of user ', usename, ' from ' || host(client_addr), ' (' || nullif(application_name, '') || ')',
                            ', connected since ' || date_trunc('second', backend_start))

@@ -5,7 +5,7 @@
 
 use super::{DIALECT, Postgres};
 use crate::engine::settings::Settings;
-use crate::engine::{Driver, Head, Home, Limits, Session};
+use crate::engine::{Driver, Head, LedgerLocation, Limits, Session};
 use crate::sql::Words;
 use crate::{Error, Result};
 
@@ -41,7 +41,7 @@ pub(super) struct State {
 }
 
 impl Session for Postgres<'_> {
-    fn open_run(&mut self, _: &Home, _: &Limits) -> Result<()> {
+    fn open_run(&mut self, _: &LedgerLocation, _: &Limits) -> Result<()> {
         // The driver sends this setting as it connects. A pooler's own connections were made without it.
         let source = self.select("SELECT source FROM pg_settings WHERE name = 'client_encoding'")?;
         self.pooled = source.first().is_none_or(|row| row.text(0) != "client");

@@ -2,7 +2,7 @@
 
 use super::{DIALECT, Sqlite};
 use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, Leftover, Subject};
+use crate::engine::catalog::{Catalog, SchemaObject, Subject};
 use crate::engine::ddl::is_simple;
 use crate::schema::parse::unwrapped;
 use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
@@ -43,13 +43,13 @@ impl Catalog for Sqlite<'_> {
         self.select(&sql)?.iter().map(|row| row.get(0)).collect()
     }
 
-    fn contents(&mut self) -> Result<Vec<Leftover>> {
+    fn contents(&mut self) -> Result<Vec<SchemaObject>> {
         let enforced = self.select("PRAGMA foreign_keys")?.first().map_or(Ok(0), |row| row.get::<i64>(0))?;
         // A virtual table takes its own tables along, so it goes first.
         let rows = self.select(
             "SELECT type, name FROM main.sqlite_master WHERE type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_' ORDER BY rootpage",
         )?;
-        let leftover = |row: &crate::Row| Leftover {
+        let leftover = |row: &crate::Row| SchemaObject {
             name: format!("the {} {}", row.text(0), row.text(1)),
             drop: format!(
                 "PRAGMA foreign_keys = OFF; DROP {} IF EXISTS {}; PRAGMA foreign_keys = {enforced}",

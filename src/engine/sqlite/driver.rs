@@ -10,7 +10,7 @@ use rusqlite::types::{Null, ToSql, ValueRef};
 use rusqlite::{ErrorCode, Statement};
 
 use super::{DIALECT, Sqlite};
-use crate::engine::{Call, Driver, Engine, Home, inside_transaction};
+use crate::engine::{Call, Driver, Engine, LedgerLocation, inside_transaction};
 use crate::error::Fault;
 use crate::sql::Dialect;
 use crate::value::Answer;
@@ -39,7 +39,7 @@ impl Driver for Sqlite<'_> {
 
     fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
         let before = self.db.total_changes();
-        let rows = self.patiently(self.db.is_autocommit(), |db| match call.params {
+        let rows = self.retry_while_busy(self.db.is_autocommit(), |db| match call.params {
             [] => read(&mut db.prepare(call.sql)?, call),
             _ => read(&mut *db.prepare_cached(call.sql)?, call),
         })?;
@@ -63,29 +63,29 @@ impl Driver for Sqlite<'_> {
         }
     }
 
-    fn home(&mut self, base: &str) -> Result<Home> {
+    fn locate_ledger(&mut self, base: &str) -> Result<LedgerLocation> {
         let (start, length) = (DIALECT.literal(base), base.len());
         let tables = self.select(&format!(
             "SELECT substr(name, {length} + 1) FROM main.sqlite_master WHERE type = 'table' AND substr(name, 1, {length}) = {start} COLLATE NOCASE"
         ));
         let tables = match tables {
             // Another run has the file to itself. It is enough to find its lock; we look again once that is ours.
-            Err(error) if error.fault() == Some(Fault::Blocked) && self.patience.is_zero() => None,
+            Err(error) if error.fault() == Some(Fault::LockTimeout) && self.busy_wait.is_zero() => None,
             other => Some(other?.iter().map(|row| row.text(0).to_owned()).collect()),
         };
-        Ok(Home {
+        Ok(LedgerLocation {
             base: base.to_owned(),
             qualifier: "main".to_owned(),
             tables,
             identity: self.path().map_or_else(|| format!("{:p}", &*self.db), str::to_owned),
-            on_known_chain: "ON CONFLICT (chain) DO UPDATE SET",
+            upsert_clause: "ON CONFLICT (chain) DO UPDATE SET",
             long_text: "TEXT",
             // It also keeps our rows from changing a step's last_insert_rowid().
             table_options: "WITHOUT ROWID",
         })
     }
 
-    fn hurry(&mut self, on: bool) -> Result<()> {
+    fn set_no_wait(&mut self, on: bool) -> Result<()> {
         if on {
             let timeout =
                 Duration::from_millis(self.db.query_row("PRAGMA busy_timeout", [], |row| row.get::<_, u32>(0))?.into());
@@ -129,7 +129,7 @@ impl Driver for Sqlite<'_> {
 
 impl Sqlite<'_> {
     /// Tries again while the file is busy, if SQLite allows that: outside a transaction, and for its COMMIT.
-    pub(super) fn patiently<T>(
+    pub(super) fn retry_while_busy<T>(
         &self,
         may_retry: bool,
         attempt: impl Fn(&rusqlite::Connection) -> rusqlite::Result<T>,
@@ -140,7 +140,7 @@ impl Sqlite<'_> {
                 Err(error)
                     if may_retry
                         && is_busy(&error)
-                        && first_refusal.get_or_insert_with(Instant::now).elapsed() < self.patience =>
+                        && first_refusal.get_or_insert_with(Instant::now).elapsed() < self.busy_wait =>
                 {
                     std::thread::sleep(Duration::from_millis(5));
                 }
@@ -199,10 +199,10 @@ impl From<rusqlite::Error> for Error {
             other => other.to_string(),
         };
         let fault = match () {
-            () if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => Some(Fault::Blocked),
+            () if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => Some(Fault::LockTimeout),
             () if message.starts_with("no such table") => Some(Fault::Absent),
             () if message.contains("within a transaction") || message.contains("inside a transaction") => {
-                Some(Fault::WantsNoTransaction)
+                Some(Fault::NeedsNoTransaction)
             }
             () => None,
         };

@@ -10,7 +10,8 @@ use crate::sql::Words;
 use crate::value::Answer;
 
 /// Pragmas that fail, or do nothing, inside a transaction.
-const ALONE: &[&str] = &["journal_mode", "synchronous", "temp_store", "wal_checkpoint", "page_size", "auto_vacuum"];
+const OUTSIDE_TRANSACTION: &[&str] =
+    &["journal_mode", "synchronous", "temp_store", "wal_checkpoint", "page_size", "auto_vacuum"];
 
 impl Effects for Sqlite<'_> {
     fn is_read(&self, sql: &str) -> bool {
@@ -24,20 +25,20 @@ impl Effects for Sqlite<'_> {
     fn effect(&mut self, sql: &str) -> Result<Effect> {
         let words = Words::new(sql, DIALECT);
         Ok(match Pragma::parse(words.clone()) {
-            Some(pragma) if ALONE.contains(&pragma.name.as_str()) => Effect::Alone,
-            Some(_) => Effect::Setting,
-            None if words.at(&["VACUUM", "DETACH"]) => Effect::Alone,
-            None if words.at(&["ATTACH"]) => Effect::Setting,
-            None => Effect::of_control(&words).unwrap_or(Effect::Plain),
+            Some(pragma) if OUTSIDE_TRANSACTION.contains(&pragma.name.as_str()) => Effect::SelfCommitting,
+            Some(_) => Effect::Session,
+            None if words.at(&["VACUUM", "DETACH"]) => Effect::SelfCommitting,
+            None if words.at(&["ATTACH"]) => Effect::Session,
+            None => Effect::of_control(&words).unwrap_or(Effect::Transactional),
         })
     }
 
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
         let words = Words::new(call.sql, DIALECT);
-        if effect == Effect::Alone {
+        if effect == Effect::SelfCommitting {
             self.flush()?;
         }
-        if matches!(effect, Effect::Setting | Effect::Alone)
+        if matches!(effect, Effect::Session | Effect::SelfCommitting)
             || (words.at(&["CREATE"]) && words.mentions(&["TEMP", "TEMPORARY"]))
         {
             self.touch_settings()?;
@@ -54,7 +55,7 @@ impl Effects for Sqlite<'_> {
         })
     }
 
-    fn lend(&mut self, on: bool) -> Result<()> {
+    fn set_unobserved(&mut self, on: bool) -> Result<()> {
         self.touch_settings()?;
         self.suspend_foreign_keys(on)
     }
@@ -70,7 +71,8 @@ impl Pragma {
     fn parse(mut words: Words<'_>) -> Option<Self> {
         let name = words.eat("PRAGMA").then(|| words.name())??.bare().to_ascii_lowercase();
         // Parentheses hold a value in `foreign_keys(0)`, but an argument in `table_info(t)`.
-        let settable = PRAGMAS.contains(&name.as_str()) || ALONE.contains(&name.as_str()) || name == "user_version";
+        let settable =
+            PRAGMAS.contains(&name.as_str()) || OUTSIDE_TRANSACTION.contains(&name.as_str()) || name == "user_version";
         let is_set = words.eat("=") || (settable && words.eat("("));
         Some(Self { name, value: words.next().filter(|_| is_set).map(|value| value.unquoted()) })
     }

@@ -7,7 +7,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 
 use super::Sqlite;
-use crate::engine::{Grant, Home, Locking};
+use crate::engine::{LedgerLocation, LockGrant, Locking};
 use crate::{Error, ErrorKind, Result};
 
 pub(super) struct LockFile {
@@ -23,13 +23,13 @@ impl Sqlite<'_> {
 }
 
 impl Locking for Sqlite<'_> {
-    fn try_lock(&mut self, _: &Home, holder: &str) -> Result<Grant> {
-        let Some(path) = self.lock_path() else { return Ok(Grant::Held) };
+    fn try_lock(&mut self, _: &LedgerLocation, holder: &str) -> Result<LockGrant> {
+        let Some(path) = self.lock_path() else { return Ok(LockGrant::Held) };
         self.lock = LockFile::try_new(&path, holder).map_err(|error| {
             Error::new(ErrorKind::Lock, format!("cannot use the lock file {path}: {error}"))
                 .remedy("check that this user may write in the database's folder")
         })?;
-        Ok(if self.lock.is_some() { Grant::Held } else { Grant::Refused })
+        Ok(if self.lock.is_some() { LockGrant::Held } else { LockGrant::Refused })
     }
 
     fn unlock(&mut self) -> Result<()> {
@@ -37,7 +37,7 @@ impl Locking for Sqlite<'_> {
         Ok(())
     }
 
-    fn holder(&mut self, _: &Home) -> Option<String> {
+    fn holder(&mut self, _: &LedgerLocation) -> Option<String> {
         fs::read_to_string(self.lock_path()?).ok().filter(|holder| !holder.is_empty())
     }
 }

@@ -37,7 +37,7 @@ pub(crate) const DIALECT: Dialect = Dialect {
 pub(super) struct Sqlite<'a> {
     db: Held<'a, rusqlite::Connection>,
     /// How long to go on trying where the host's own busy handler gives up.
-    patience: Duration,
+    busy_wait: Duration,
     /// The host's busy timeout, while ours is in force.
     busy_timeout: Option<Duration>,
     lock: Option<lock::LockFile>,
@@ -49,7 +49,7 @@ impl<'a> Sqlite<'a> {
     fn new(db: Held<'a, rusqlite::Connection>) -> Self {
         Self {
             db,
-            patience: Duration::ZERO,
+            busy_wait: Duration::ZERO,
             busy_timeout: None,
             lock: None,
             session: Default::default(),

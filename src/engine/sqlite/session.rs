@@ -7,11 +7,11 @@ use std::time::{Duration, Instant};
 
 use super::{DIALECT, Sqlite};
 use crate::engine::settings::Settings;
-use crate::engine::{Call, Driver, Head, Home, Limits, Session};
+use crate::engine::{Call, Driver, Head, LedgerLocation, Limits, Session};
 use crate::{Result, Value};
 
 /// How long finished steps may wait for their commit.
-const SHARED_FOR: Duration = Duration::from_millis(100);
+const GROUP_COMMIT_DELAY: Duration = Duration::from_millis(100);
 
 /// The pragmas that belong to the connection, not to the file.
 pub(super) const PRAGMAS: &[&str] = &[
@@ -37,19 +37,19 @@ pub(super) const PRAGMAS: &[&str] = &[
 pub(super) struct State {
     /// The settings before the step first touched any.
     baseline: Option<Settings>,
-    shares: bool,
+    groups_commits: bool,
     /// Finished transactions that wait for the commit, and since when.
-    waiting: Option<(usize, Instant)>,
+    uncommitted: Option<(usize, Instant)>,
     /// Their heads, by chain.
     heads: BTreeMap<String, String>,
     in_savepoint: bool,
-    lost: usize,
+    rolled_back: usize,
 }
 
 impl Session for Sqlite<'_> {
-    fn open_run(&mut self, _: &Home, limits: &Limits) -> Result<()> {
+    fn open_run(&mut self, _: &LedgerLocation, limits: &Limits) -> Result<()> {
         // The run tries a blocked step again, for as long once more.
-        self.patience = (limits.table_wait / 2).max(Duration::from_nanos(1));
+        self.busy_wait = (limits.table_wait / 2).max(Duration::from_nanos(1));
         Ok(())
     }
 
@@ -58,7 +58,7 @@ impl Session for Sqlite<'_> {
     }
 
     fn begin(&mut self) -> Result<()> {
-        if self.session.waiting.is_some() {
+        if self.session.uncommitted.is_some() {
             self.cached("SAVEPOINT schema_chain_step")?;
             self.session.in_savepoint = true;
         } else if self.db.is_autocommit() {
@@ -77,14 +77,14 @@ impl Session for Sqlite<'_> {
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
         self.check_foreign_keys()?;
         self.batch(record)?;
-        let (count, since) = self.session.waiting.unwrap_or_else(|| (0, Instant::now()));
+        let (count, since) = self.session.uncommitted.unwrap_or_else(|| (0, Instant::now()));
         // Some settings can be put back only outside a transaction.
-        if self.session.shares && self.session.baseline.is_none() && since.elapsed() < SHARED_FOR {
+        if self.session.groups_commits && self.session.baseline.is_none() && since.elapsed() < GROUP_COMMIT_DELAY {
             if self.session.in_savepoint {
                 self.cached("RELEASE schema_chain_step")?;
             }
             self.session.heads.insert(head.chain.to_owned(), head.sql.to_owned());
-            (self.session.waiting, self.session.in_savepoint) = (Some((count + 1, since)), false);
+            (self.session.uncommitted, self.session.in_savepoint) = (Some((count + 1, since)), false);
         } else {
             self.write_heads()?;
             self.batch(head.sql)?;
@@ -95,15 +95,15 @@ impl Session for Sqlite<'_> {
 
     fn rollback(&mut self) -> Result<()> {
         self.keys.forget_watch();
-        let Some((count, _)) = self.session.waiting else { return self.rollback_all() };
+        let Some((count, _)) = self.session.uncommitted else { return self.rollback_all() };
         // A full disk, OR ROLLBACK and RAISE(ROLLBACK) end the whole transaction; a deferred key fails at COMMIT.
         let in_savepoint = std::mem::take(&mut self.session.in_savepoint);
         let kept = !self.db.is_autocommit()
             && (!in_savepoint || self.cached("ROLLBACK TO schema_chain_step").is_ok())
             && self.flush().is_ok();
         if !kept {
-            self.session.lost += count;
-            self.session.waiting = None;
+            self.session.rolled_back += count;
+            self.session.uncommitted = None;
             self.session.heads.clear();
         }
         self.rollback_all()
@@ -131,20 +131,20 @@ impl Session for Sqlite<'_> {
         self.keys.is_watching()
     }
 
-    fn share_commits(&mut self, on: bool) {
-        self.session.shares = on;
+    fn set_group_commit(&mut self, on: bool) {
+        self.session.groups_commits = on;
     }
 
     fn flush(&mut self) -> Result<()> {
-        if self.session.waiting.is_some() {
+        if self.session.uncommitted.is_some() {
             self.write_heads()?;
             self.commit_all()?;
         }
         Ok(())
     }
 
-    fn take_lost(&mut self) -> usize {
-        std::mem::take(&mut self.session.lost)
+    fn take_rolled_back(&mut self) -> usize {
+        std::mem::take(&mut self.session.rolled_back)
     }
 }
 
@@ -160,10 +160,10 @@ impl Sqlite<'_> {
 
     fn commit_all(&mut self) -> Result<()> {
         if !self.db.is_autocommit() {
-            self.patiently(true, |db| db.execute_batch("COMMIT"))?;
+            self.retry_while_busy(true, |db| db.execute_batch("COMMIT"))?;
         }
         self.session.heads.clear();
-        (self.session.waiting, self.session.in_savepoint) = (None, false);
+        (self.session.uncommitted, self.session.in_savepoint) = (None, false);
         Ok(())
     }
 

@@ -11,7 +11,7 @@ pub use tools::Tool;
 use super::Updater;
 use crate::engine::{Access, Connection};
 use crate::ledger::Ledger;
-use crate::plan::{Chain, History, Mend, Node, Plan, chain_named, plan};
+use crate::plan::{Chain, History, LedgerEdit, Node, Plan, chain_named, plan};
 use crate::run::{Report, read_histories};
 use crate::source::{Body, Code, Steps};
 use crate::sql::{Words, render};
@@ -25,9 +25,10 @@ impl Updater {
         self.locked(target.into(), |run, steps| {
             let at = chain_named(&steps.chains, chain)?;
             run.execute(&steps.chains, |run, histories| {
-                let store = &mut run.stores[steps.chains[at].database];
-                let mends = self.adoption((store.connection, &store.ledger), &steps.chains[at], &histories[at])?;
-                Ok(Plan { mends: vec![(at, mends)], actions: Vec::new() })
+                let database = &mut run.databases[steps.chains[at].database];
+                let edits =
+                    self.adoption((database.connection, &database.ledger), &steps.chains[at], &histories[at])?;
+                Ok(Plan { edits: vec![(at, edits)], actions: Vec::new() })
             })
         })
     }
@@ -41,8 +42,8 @@ impl Updater {
             let ((histories, ledgers), chain) =
                 (read_histories(&self.options, &steps, databases, true)?, &steps.chains[at]);
             let database = (&mut *databases[chain.database].connection as _, &ledgers[chain.database]);
-            let mends = self.adoption(database, chain, &histories[at])?;
-            Ok(mends.iter().map(|mend| mend.step().clone()).collect())
+            let edits = self.adoption(database, chain, &histories[at])?;
+            Ok(edits.iter().map(|edit| edit.step().clone()).collect())
         })
     }
 
@@ -51,7 +52,7 @@ impl Updater {
         (connection, ledger): (&mut dyn Connection, &Ledger),
         chain: &Chain<Body>,
         history: &History,
-    ) -> Result<Vec<Mend>> {
+    ) -> Result<Vec<LedgerEdit>> {
         // The other tool's history stopped when ours began, and says nothing of what happened since.
         if history.head.is_some() || !history.unfinished.is_empty() {
             log::warn!("chain {} has a history of its own already, so nothing is adopted", chain.name);
@@ -129,15 +130,15 @@ impl Updater {
             return plan(&steps.chains, histories, &self.request);
         }
         let mut histories = histories.to_vec();
-        for (at, mends) in &adopted {
+        for (at, edits) in &adopted {
             histories[*at].entries.extend(
-                mends
-                    .iter()
-                    .filter_map(|mend| if let Mend::Add { entry, .. } = mend { Some(entry.clone()) } else { None }),
+                edits.iter().filter_map(|edit| {
+                    if let LedgerEdit::Add { entry, .. } = edit { Some(entry.clone()) } else { None }
+                }),
             );
         }
         let mut planned = plan(&steps.chains, &histories, &self.request)?;
-        planned.mends.splice(..0, adopted);
+        planned.edits.splice(..0, adopted);
         Ok(planned)
     }
 
@@ -169,7 +170,7 @@ impl Updater {
 }
 
 /// The chain's steps that `past` covers.
-fn matched(tool: Tool, past: &Past, chain: &Chain<Body>) -> Result<Vec<Mend>> {
+fn matched(tool: Tool, past: &Past, chain: &Chain<Body>) -> Result<Vec<LedgerEdit>> {
     let unmatched = |what: String| {
         Error::new(ErrorKind::OtherTool, format!("{tool} has applied {what}, which chain {} lacks", chain.name))
             .remedy("use the files that this database was made with, or `baseline`")
@@ -197,9 +198,9 @@ fn matched(tool: Tool, past: &Past, chain: &Chain<Body>) -> Result<Vec<Mend>> {
         }
     }
     let up_to = past.up_to.as_ref().map(|(version, _)| chain.version(version));
-    let mut mends = chain.vouch_up_to(up_to.max(gone).as_ref(), &covered, Origin::Adopted);
-    mends.sort_by_key(|mend| mend.step().version().map(|version| chain.version(version)));
-    Ok(mends)
+    let mut edits = chain.vouch_up_to(up_to.max(gone).as_ref(), &covered, Origin::Adopted);
+    edits.sort_by_key(|edit| edit.step().version().map(|version| chain.version(version)));
+    Ok(edits)
 }
 
 fn text_of(node: &Node<Body>) -> Option<&str> {
