@@ -3,7 +3,7 @@
 use std::panic::Location;
 
 use super::Db;
-use crate::engine::Effect;
+use crate::recovery::Event;
 use crate::recovery::{self, Question, decode, encode};
 use crate::sql::PREFIX_MARK;
 use crate::value::Answer;
@@ -37,7 +37,7 @@ impl Db<'_> {
         let (table, key) = (dialect.name(&table.replace(PREFIX_MARK, self.prefix())), dialect.name(key));
         self.commit_others()?;
         let transaction = self.transaction("backfill")?;
-        if size == 0 || transaction.state.in_batch {
+        if size == 0 || transaction.state.machine.is_in_batch() {
             return Err(
                 Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(place)
             );
@@ -56,20 +56,15 @@ impl Db<'_> {
             _ => None,
         };
         // The first bookmark is replaced by the later ones, so what came before gets a note of its own.
-        transaction.guarded(|transaction| {
-            if from.is_none() {
-                transaction.checkpoint(None, "")
-            } else {
-                transaction.flush_checkpoint(Effect::Transactional)
-            }
-        })?;
-
-        transaction.state.in_batch = true;
+        if from.is_none() {
+            transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
+        }
+        transaction.guarded(|transaction| transaction.on(Event::BatchesStart))?;
         let walked = self.walk(&table, &key, size, from, next.texts(), &mut batch);
         let transaction = self.transaction("backfill")?;
-        transaction.state.in_batch = false;
         // Half a batch must not be committed by a step that ignores the error.
         let rows = transaction.guarded(|_| walked.map_err(Error::into_fatal))?;
+        transaction.on(Event::BatchesEnd)?;
         transaction.state.recorder.record(question, &Ok(Answer { count: rows, rows: Vec::new() }));
         transaction.state.position = next;
         Ok(rows)
@@ -107,8 +102,9 @@ impl Db<'_> {
             }
             batch(self, &first, &end)?;
             rows += keys.len() as u64;
-            self.transaction("backfill")?
-                .guarded(|transaction| transaction.checkpoint(None, &format!("{digest:x} {rows} {}", encode(&end))))?;
+            let transaction = self.transaction("backfill")?;
+            transaction.state.bookmark = format!("{digest:x} {rows} {}", encode(&end));
+            transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
             self.rows_done(rows);
             last = Some(end);
         }

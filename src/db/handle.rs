@@ -8,6 +8,7 @@ use super::place::{Place, script_here};
 use crate::Progress;
 use crate::engine::{Connection, Database};
 use crate::options::Options;
+use crate::recovery::Event;
 use crate::recovery::Transaction;
 use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, UpdateType, Value};
 
@@ -167,7 +168,7 @@ impl<'a> Db<'a> {
             && other != own
             && work.state.position.done > work.state.committed.done
         {
-            work.guarded(|work| work.checkpoint(None, ""))?;
+            work.guarded(|work| work.on(Event::Checkpoint))?;
         }
         Ok(value)
     }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::handle::{Binding, Db};
-use crate::engine::{Connection, Effect};
+use crate::engine::Connection;
+use crate::recovery::Event;
 use crate::recovery::Question;
 use crate::schema::{Column, Schema, Table};
 use crate::sql::PREFIX_MARK;
@@ -91,8 +92,7 @@ impl Db<'_> {
         match &mut self.bindings[self.at].1 {
             Binding::Direct(connection) => read(*connection),
             Binding::Step(transaction) => transaction.guarded(|transaction| {
-                transaction.flush_checkpoint(Effect::Session)?;
-                transaction.open()?;
+                transaction.on(Event::Read)?;
                 read(transaction.connection)
             }),
         }

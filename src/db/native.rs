@@ -4,7 +4,7 @@ use std::any::Any;
 use std::panic::Location;
 
 use super::handle::{Binding, Db};
-use crate::engine::{Connection, Effect, Witness};
+use crate::engine::{Connection, Witness};
 use crate::error::Fault;
 use crate::{Engine, Error, ErrorKind, Result};
 
@@ -69,10 +69,9 @@ impl Db<'_> {
             transaction.prepare_to_write()?;
             let intent = transaction.intent(LABEL, place, next, Witness::None);
             if !transaction.commits_each() {
-                transaction.flush_checkpoint(Effect::MayCommit)?;
                 return transaction.opaque(intent, call);
             }
-            transaction.alone(intent, |connection| {
+            transaction.alone(intent, None, |connection| {
                 connection.set_unobserved(true)?;
                 let result = call(connection).map_err(|error| error.with_fault(Some(Fault::Partial)));
                 connection.set_unobserved(false).and(result)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::Db;
 use crate::error::Fault;
+use crate::recovery::Event;
 use crate::recovery::{self, Position, Question};
 use crate::value::digest;
 use crate::{Error, Release, Result, Row, UpdateType, Value};
@@ -56,7 +57,7 @@ impl Db<'_> {
         {
             transaction.state.recorder.insist(question, rows(start, transaction.state.position, &releases));
             if transaction.state.notes > notes && !transaction.state.replay.is_active() {
-                transaction.guarded(|transaction| transaction.checkpoint(None, ""))?;
+                transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
             }
         }
         Ok(())

@@ -3,6 +3,7 @@
 use super::handle::{Binding, Db};
 use super::place::Place;
 use crate::engine::{Call, Connection};
+use crate::recovery::Event;
 use crate::recovery::{StepStatement, Transaction};
 use crate::source::SqlFile;
 use crate::sql::{Script, Statement, render};
@@ -81,14 +82,14 @@ impl<'a> Db<'a> {
         }
         let own = self.at;
         for (_, transaction) in self.transactions().enumerate().filter(|(at, _)| *at != own) {
-            if transaction.state.in_batch {
+            if transaction.state.machine.is_in_batch() {
                 return Err(Error::usage("a backfill's batch cannot write to another database")
                     .remedy("walk the table of the database that is written"));
             }
             if transaction.has_uncommitted()
                 && (transaction.ledger.location.has("journal") || transaction.state.position.done > 0)
             {
-                transaction.guarded(|transaction| transaction.checkpoint(None, ""))?;
+                transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
             }
         }
         Ok(())

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 
 use super::journal::{Checkpoint, Intent, Position};
+use super::machine::{Action, Event, Refusal};
 use super::replay::Replay;
 use super::transaction::{State, StepStatement, Transaction};
 use crate::engine::{Call, Connection, Effect, Witness};
@@ -21,7 +22,7 @@ impl Transaction<'_> {
         self.connection.resume_settings(&last.settings)?;
         if let Some(intent) = &last.intent {
             let settled = last.settled(intent.has_run(self.connection)?);
-            self.open()?;
+            self.connection.begin()?;
             let sql = self.ledger.add_note(self.step, &settled, false);
             self.commit(&sql)?;
             notes.push(settled);
@@ -44,25 +45,29 @@ impl Transaction<'_> {
     }
 
     /// Commits the intent, then does what commits by itself.
-    pub fn alone<T>(&mut self, intent: Intent, action: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
+    pub fn alone<T>(
+        &mut self,
+        intent: Intent,
+        sql: Option<&str>,
+        action: impl FnOnce(&mut dyn Connection) -> Result<T>,
+    ) -> Result<T> {
         // Only the catalog stays a good witness for a while, so any other statement gets its note at once.
-        let pending =
-            if matches!(intent.witness, Witness::Catalog(_)) { Effect::SelfCommitting } else { Effect::MayCommit };
-        self.checkpoint(Some(intent), "")?;
+        let mut intent = intent;
+        self.fire(Event::Write(Effect::SelfCommitting), Some(&mut intent), sql)?;
+        let is_witnessed = matches!(intent.witness, Witness::Catalog(_));
         let result = action(self.connection);
         match result.as_ref().map_err(Error::fault) {
-            Ok(_) => self.state.pending = Some(pending),
-            Err(Some(Fault::Disconnected | Fault::Partial)) => {}
-            Err(_) => self.checkpoint(None, "")?,
+            Ok(_) if is_witnessed => self.state.outcome = Some(Event::CommittedWithWitness),
+            Ok(_) => self.state.outcome = Some(Event::Committed),
+            Err(Some(Fault::Disconnected | Fault::Partial)) => self.on(Event::FailedHalfway)?,
+            Err(_) => self.on(Event::Failed)?,
         }
         result
     }
 
     /// Does what may or may not commit. The intent is written but not committed, so it is found later only if it did.
     pub fn opaque<T>(&mut self, intent: Intent, action: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
-        self.open()?;
-        let note = if self.options.resumes { self.note(Some(intent), "", false)? + ";" } else { String::new() };
-        self.connection.batch(&format!("{note}SAVEPOINT schema_chain_opaque"))?;
+        self.fire(Event::Write(Effect::MayCommit), Some(&mut { intent }), None)?;
         self.connection.set_unobserved(true)?;
         let result = action(self.connection);
         let is_same_transaction = self.connection.batch("RELEASE SAVEPOINT schema_chain_opaque").is_ok();
@@ -71,6 +76,7 @@ impl Transaction<'_> {
             if self.options.resumes {
                 self.connection.batch(&self.ledger.remove_notes(self.step, self.state.notes))?;
             }
+            self.on(Event::Succeeded)?;
             return given_back.and(result);
         }
         self.state.in_doubt = true;
@@ -78,7 +84,7 @@ impl Transaction<'_> {
             Some(Fault::LockTimeout | Fault::Disconnected) => error,
             _ => error.with_fault(Some(Fault::RolledBack)),
         })?;
-        if self.state.in_batch
+        if self.state.machine.is_in_batch()
             || (self.options.resumes
                 && self
                     .ledger
@@ -91,20 +97,53 @@ impl Transaction<'_> {
                 .remedy("use a savepoint instead"));
         }
         self.noted("");
-        (self.state.is_open, self.state.pending) = (false, Some(Effect::MayCommit));
+        self.state.outcome = Some(Event::Committed);
         given_back.map(|()| value)
     }
 
-    /// Writes the note that is owed, unless the statement that comes next writes one anyway or need not wait for it.
-    pub fn flush_checkpoint(&mut self, next: Effect) -> Result<()> {
-        match (self.state.pending, next) {
-            (None, _) | (_, Effect::SelfCommitting) | (Some(Effect::Commit), Effect::Session) => Ok(()),
-            _ => self.checkpoint(None, ""),
+    /// Tells the machine, and sends what it says.
+    pub fn on(&mut self, event: Event) -> Result<()> {
+        self.fire(event, None, None)
+    }
+
+    fn fire(&mut self, event: Event, mut intent: Option<&mut Intent>, sql: Option<&str>) -> Result<()> {
+        if event == Event::Checkpoint {
+            self.prepare_to_write()?;
         }
+        let (next, actions) = self.state.machine.on(event).map_err(refused)?;
+        for action in actions {
+            match action {
+                Action::Begin => self.connection.begin()?,
+                Action::Checkpoint => self.checkpoint(None)?,
+                Action::Announce => {
+                    // The witness is taken under the step's settings, which decide what its names mean.
+                    if let Some((intent, sql)) = intent.as_deref_mut().zip(sql) {
+                        intent.witness =
+                            if self.options.resumes { self.connection.witness(sql)? } else { Witness::Repeatable };
+                    }
+                    self.checkpoint(intent.as_deref().cloned())?;
+                }
+                Action::Stage => {
+                    let note = if self.options.resumes {
+                        self.note(intent.as_deref().cloned(), "", false)? + ";"
+                    } else {
+                        String::new()
+                    };
+                    self.connection.batch(&format!("{note}SAVEPOINT schema_chain_opaque"))?;
+                }
+                Action::OpenBlock => drop(self.connection.batch("SAVEPOINT schema_chain_own")?),
+                Action::CloseBlock => self.connection.end_own_transaction()?,
+                Action::RollBackBlock => drop(self.connection.batch("ROLLBACK TO SAVEPOINT schema_chain_own")?),
+                Action::RollBack => self.connection.rollback()?,
+            }
+        }
+        self.state.machine = next;
+        Ok(())
     }
 
     /// Commits, with a note of how far the step has come.
-    pub fn checkpoint(&mut self, intent: Option<Intent>, bookmark: &str) -> Result<()> {
+    fn checkpoint(&mut self, intent: Option<Intent>) -> Result<()> {
+        let bookmark = &std::mem::take(&mut self.state.bookmark);
         let has_intent = intent.is_some();
         // After a failure here it is not certain what is committed, so no step may forgive it.
         self.commit_note(intent, bookmark).map_err(Error::into_fatal)?;
@@ -114,8 +153,6 @@ impl Transaction<'_> {
     }
 
     fn commit_note(&mut self, intent: Option<Intent>, bookmark: &str) -> Result<()> {
-        self.prepare_to_write()?;
-        self.open()?;
         let replace = self.state.has_bookmark && !bookmark.is_empty();
         let note = if self.options.resumes { self.note(intent, bookmark, replace)? } else { String::new() };
         self.commit(&note)
@@ -141,16 +178,13 @@ impl Transaction<'_> {
     fn noted(&mut self, bookmark: &str) {
         let state = &mut self.state;
         state.notes += u64::from(self.options.resumes && (!state.has_bookmark || bookmark.is_empty()));
-        (state.committed, state.has_bookmark, state.pending) = (state.position, !bookmark.is_empty(), None);
-        state.own_transaction = state.own_transaction.map(|_| false);
+        (state.committed, state.has_bookmark) = (state.position, !bookmark.is_empty());
         state.recorder.clear();
     }
 
     fn commit(&mut self, sql: &str) -> Result<()> {
         self.ledger.renew_lease(self.connection)?;
-        self.connection.commit(sql)?;
-        self.state.is_open = false;
-        Ok(())
+        self.connection.commit(sql)
     }
 
     /// Whether a rollback now would undo anything that the step has done or been told.
@@ -170,10 +204,12 @@ impl Transaction<'_> {
     /// The step's last commit, with its rows in the ledger and the head of `chain`, and without its notes.
     pub fn finish(&mut self, mut record: Vec<String>, chain: Option<&str>) -> Result<()> {
         record.extend((self.state.notes > 0).then(|| self.ledger.remove_notes(self.step, 0)));
-        if record.is_empty() && chain.is_none() && !self.state.is_open {
+        if record.is_empty() && chain.is_none() && !self.state.machine.is_open() {
             return self.connection.abandon();
         }
-        self.open()?;
+        if !self.state.machine.is_open() {
+            self.connection.begin()?;
+        }
         self.ledger.finish(self.connection, &record.join(";"), chain)?;
         self.ledger.unfinished.retain(|step| step.key() != self.step.key());
         Ok(())
@@ -182,7 +218,7 @@ impl Transaction<'_> {
     /// Rolls back to the last commit. If that leaves nothing of the step, its notes go too.
     pub fn abandon(&mut self) -> Result<()> {
         // The next run can do without this note, by the witness.
-        if self.state.pending.is_some() && self.state.fatal.is_none() && self.checkpoint(None, "").is_err() {
+        if self.on(Event::Abandon).is_err() {
             self.state.in_doubt = true;
         }
         self.connection.abandon()?;
@@ -194,5 +230,16 @@ impl Transaction<'_> {
             self.ledger.unfinished.retain(|step| step.key() != self.step.key());
         }
         Ok(())
+    }
+}
+
+fn refused(refusal: Refusal) -> Error {
+    match refusal {
+        Refusal::Aborted => Error::usage("the step's transaction has failed").into_fatal(),
+        Refusal::EndsBatch => Error::usage("a backfill's batch is one transaction, and this statement would end it")
+            .remedy("run it before or after the backfill"),
+        Refusal::RollbackWithoutBegin => {
+            Error::in_source("this ROLLBACK has no BEGIN").remedy("put BEGIN before the statements that it is to undo")
+        }
     }
 }

@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use super::answers::{Question, Recorder};
 use super::journal::Position;
+use super::machine::{self, Event};
 use super::replay::Replay;
 use crate::backoff::Backoff;
 use crate::engine::{Call, Connection, Effect, Witness};
@@ -58,17 +59,15 @@ pub(crate) struct State {
     pub notes: u64,
     pub replay: Replay,
     pub recorder: Recorder,
-    /// Inside a backfill's batch, statements are not counted: its bookmark stands for them.
-    pub in_batch: bool,
+    pub machine: machine::State,
+    /// What the next checkpoint says of the backfill that is under way.
+    pub bookmark: String,
     /// The last note holds a bookmark, and the next takes its place.
     pub has_bookmark: bool,
     /// The last note holds an intent.
     pub in_doubt: bool,
-    /// A statement that ran alone, or the step's own COMMIT, waits for its note. The step's end will do as well.
-    pub pending: Option<Effect>,
-    pub is_open: bool,
-    /// Between the step's own BEGIN and COMMIT, and whether the savepoint that stands for that BEGIN is still there.
-    pub own_transaction: Option<bool>,
+    /// How the statement has committed, which the machine hears once it is counted.
+    pub outcome: Option<Event>,
     /// An error after which nothing may run, even if the step ignores it.
     pub fatal: Option<Error>,
 }
@@ -85,7 +84,7 @@ impl Transaction<'_> {
         }
         let answer = self.guarded(|this| {
             this.refuse_lost_tables(statement)?;
-            this.flush_checkpoint(Effect::Session)?;
+            this.on(Event::Read)?;
             this.send(statement, Effect::Transactional)
         });
         if self.is_recording() && !skipping {
@@ -104,8 +103,8 @@ impl Transaction<'_> {
             let words = Words::new(statement.call.sql, self.connection.dialect());
             self.state.replay.note_tables(words.clone());
             match Effect::of_control(&words) {
-                Some(Effect::Begin | Effect::Savepoint) => self.state.own_transaction = Some(false),
-                Some(_) => self.state.own_transaction = None,
+                Some(Effect::Begin | Effect::Savepoint) => self.on(Event::InsideBlock)?,
+                Some(_) => self.on(Event::OutsideBlock)?,
                 None => {}
             }
             self.skip(next, statement.place)?;
@@ -127,27 +126,23 @@ impl Transaction<'_> {
 
     /// Counts a statement, and commits it if it must not wait.
     pub fn advance(&mut self, next: Position, is_done: bool) -> Result<()> {
-        if self.state.in_batch || self.state.fatal.is_some() {
+        if self.state.machine.is_in_batch() || self.state.fatal.is_some() {
             return Ok(());
         }
-        // A note that is still owed must not count the statement that failed.
-        if !is_done && self.state.pending.take().is_some() && self.checkpoint(None, "").is_err() {
-            self.state.in_doubt = true;
-        }
         self.state.position = next;
-        let is_due = self.commits_each() || self.state.pending == Some(Effect::MayCommit);
-        if is_done && is_due { self.guarded(|this| this.checkpoint(None, "")) } else { Ok(()) }
+        let event = self.state.outcome.take();
+        self.guarded(|this| {
+            event.map_or(Ok(()), |event| this.on(event))?;
+            if is_done && this.commits_each() { this.on(Event::Autocommit) } else { Ok(()) }
+        })
     }
 
     pub fn commits_each(&self) -> bool {
-        self.options.no_transaction
-            && !self.state.in_batch
-            && self.state.own_transaction.is_none()
-            && !self.connection.is_mid_change()
+        self.options.no_transaction && self.state.machine.may_autocommit() && !self.connection.is_mid_change()
     }
 
     pub fn is_recording(&self) -> bool {
-        self.options.resumes && self.options.is_function && !self.state.in_batch
+        self.options.resumes && self.options.is_function && !self.state.machine.is_in_batch()
     }
 
     /// Refuses to go on after an error that has ended the transaction, and remembers such an error.
@@ -158,6 +153,7 @@ impl Transaction<'_> {
         action(self).inspect_err(|error| {
             if error.fault().is_some_and(Fault::is_fatal) {
                 self.state.fatal = Some(error.copy());
+                let _ = self.on(Event::Fatal);
             }
         })
     }
@@ -175,36 +171,27 @@ impl Transaction<'_> {
             Some(Fault::NeedsNoTransaction) => Effect::SelfCommitting,
             _ => self.connection.effect(statement.call.sql)?,
         };
-        if self.state.in_batch && !matches!(effect, Effect::Transactional | Effect::Session | Effect::MayCommit) {
-            return Err(Error::usage("a backfill's batch is one transaction, and this statement would end it")
-                .remedy("run it before or after the backfill"));
+        let needs_commit = hint == Some(Fault::NeedsCommit) || self.connection.needs_commit_before(statement.call.sql);
+        if needs_commit && !self.state.machine.is_in_batch() {
+            self.on(Event::Checkpoint)?;
         }
-        if !self.state.in_batch
-            && (hint == Some(Fault::NeedsCommit) || self.connection.needs_commit_before(statement.call.sql))
-        {
-            self.state.pending = Some(Effect::MayCommit);
-        }
-        self.flush_checkpoint(effect)?;
         let answer = match effect {
             Effect::Begin | Effect::Commit | Effect::Rollback => {
                 self.steer(effect, statement).map(|()| Answer::default())
             }
-            Effect::Savepoint => {
-                if self.state.own_transaction.is_none() {
-                    self.steer(Effect::Begin, statement)?;
-                }
-                self.send(statement, Effect::Transactional)
+            Effect::Transactional | Effect::Session | Effect::Savepoint => {
+                self.on(Event::Write(effect))?;
+                self.send(statement, if effect == Effect::Session { effect } else { Effect::Transactional })
             }
-            Effect::Transactional | Effect::Session => self.send(statement, effect),
             Effect::SelfCommitting => self.send_alone(statement, next),
-            Effect::MayCommit => self
-                .opaque(self.intent(statement.text, statement.place, next, Witness::None), |connection| {
-                    connection.send(&statement.call, effect)
-                }),
+            Effect::MayCommit => {
+                let intent = self.intent(statement.text, statement.place, next, Witness::None);
+                self.opaque(intent, |connection| connection.send(&statement.call, effect))
+            }
         };
         answer.map_err(|error| match error.fault() {
             Some(fault @ (Fault::NeedsNoTransaction | Fault::NeedsCommit))
-                if hint.is_none() && !self.state.in_batch =>
+                if hint.is_none() && !self.state.machine.is_in_batch() =>
             {
                 self.hints.insert(next.done, fault);
                 error
@@ -221,24 +208,15 @@ impl Transaction<'_> {
     /// A database that holds no chain gets a ledger only if a step writes to it.
     pub fn prepare_to_write(&mut self) -> Result<()> {
         if self.options.resumes && !self.ledger.location.has("journal") {
-            self.state.is_open = false;
+            self.on(Event::RolledBack)?;
             self.connection.rollback()?;
             self.ledger.create(self.connection)?;
         }
         Ok(())
     }
 
-    pub fn open(&mut self) -> Result<()> {
-        if !self.state.is_open {
-            self.connection.begin()?;
-            self.state.is_open = true;
-        }
-        Ok(())
-    }
-
     /// Runs a statement inside the transaction. A savepoint keeps a forgiven failure from spoiling the rest.
     fn send(&mut self, statement: &StepStatement<'_>, effect: Effect) -> Result<Answer> {
-        self.open()?;
         // A function whose statements commit one by one may go on after any of them fails.
         let may_go_on = statement.can_fail || (self.options.is_function && self.commits_each());
         if !may_go_on {
@@ -261,50 +239,34 @@ impl Transaction<'_> {
         answer
     }
 
-    /// The step's own BEGIN is a savepoint, so that a COMMIT at its end can be the one that records it.
     fn steer(&mut self, effect: Effect, statement: &StepStatement<'_>) -> Result<()> {
-        self.open()?;
-        let own = self.state.own_transaction.take().or(self.connection.has_implicit_begin().then_some(false));
-        match (effect, own) {
-            (Effect::Begin, _) => {
-                self.connection.batch("SAVEPOINT schema_chain_own")?;
-                self.state.own_transaction = Some(true);
-            }
-            (Effect::Commit, _) => {
-                self.connection.end_own_transaction()?;
-                self.state.pending = Some(Effect::Commit);
-            }
-            (_, Some(true)) => drop(self.connection.batch("ROLLBACK TO SAVEPOINT schema_chain_own")?),
-            (_, Some(false)) => {
-                self.state.is_open = false;
-                self.connection.rollback()?;
-            }
-            (_, None) => {
-                return Err(Error::in_source("this ROLLBACK has no BEGIN")
-                    .remedy("put BEGIN before the statements that it is to undo"));
-            }
+        if self.connection.has_implicit_begin() {
+            self.on(Event::InsideBlock)?;
         }
+        self.on(Event::Write(effect))?;
         if Words::new(statement.call.sql, self.connection.dialect()).has("AND CHAIN") {
-            self.state.own_transaction = own.filter(|_| effect == Effect::Rollback).or(Some(false));
+            self.on(Event::Write(Effect::Begin))?;
         }
         Ok(())
     }
 
     fn send_alone(&mut self, statement: &StepStatement<'_>, next: Position) -> Result<Answer> {
-        // The witness is taken under the step's settings, which decide what its names mean.
-        self.open()?;
-        let witness =
-            if self.options.resumes { self.connection.witness(statement.call.sql)? } else { Witness::Repeatable };
         let mut backoff = Backoff::for_table(self.options.table_wait);
-        self.alone(self.intent(statement.text, statement.place, next, witness), |connection| {
-            loop {
-                match connection.send(&statement.call, Effect::SelfCommitting) {
-                    Err(error) if error.fault() == Some(Fault::LockTimeout) && backoff.pause().is_some() => {}
-                    Err(error) if error.fault() == Some(Fault::LockTimeout) => return Err(table_wait_exceeded(error)),
-                    other => return other,
+        self.alone(
+            self.intent(statement.text, statement.place, next, Witness::None),
+            Some(statement.call.sql),
+            |connection| {
+                loop {
+                    match connection.send(&statement.call, Effect::SelfCommitting) {
+                        Err(error) if error.fault() == Some(Fault::LockTimeout) && backoff.pause().is_some() => {}
+                        Err(error) if error.fault() == Some(Fault::LockTimeout) => {
+                            return Err(table_wait_exceeded(error));
+                        }
+                        other => return other,
+                    }
                 }
-            }
-        })
+            },
+        )
     }
 }
 

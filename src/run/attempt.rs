@@ -8,6 +8,7 @@ use crate::backoff::Backoff;
 use crate::db::Binding;
 use crate::error::Fault;
 use crate::plan::{Action, Entry, LedgerEdit, StepKind};
+use crate::recovery::Event;
 use crate::recovery::{RetryHints, Transaction, TransactionOptions, table_wait_exceeded};
 use crate::source::{Body, Code};
 use crate::{Db, Progress};
@@ -76,7 +77,7 @@ impl Run<'_> {
             record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
         });
         let result = result.map_err(|error| {
-            let is_in_doubt = db.transactions().any(|transaction| transaction.state.in_doubt && transaction.options.resumes && transaction.state.pending.is_none());
+            let is_in_doubt = db.transactions().any(|transaction| transaction.state.in_doubt && transaction.options.resumes);
             db.transactions().for_each(|transaction| warn_of(transaction.abandon()));
             match error.fault() {
                 Some(Fault::Partial | Fault::RolledBack) if is_in_doubt => {
@@ -154,7 +155,7 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
         .enumerate()
         .filter(|(at, transaction)| *at != own && transaction.state.position.done > transaction.state.committed.done)
     {
-        other.checkpoint(None, "")?;
+        other.on(Event::Checkpoint)?;
     }
     let transaction = db.transaction("record")?;
     let mut statements = match node.step.kind {

@@ -1,0 +1,241 @@
+//! When a step's transaction begins and commits, as a state machine over plain values.
+//!
+//! `docs/recovery.md` draws it. Nothing here touches a database: [`State::on`] says what to send, and
+//! `transaction.rs` sends it.
+
+use crate::engine::Effect;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct State {
+    phase: Phase,
+    scope: Scope,
+}
+
+/// How the database stands to the journal.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+enum Phase {
+    /// No transaction is open, and the journal accounts for all that took effect.
+    #[default]
+    Idle,
+    /// A transaction is open. A rollback leads back to the last checkpoint.
+    Open,
+    /// As `Open`, but the step has asked for a commit. Its next checkpoint or its end will do.
+    CommitDue,
+    /// An intent is committed, and its statement is running outside any transaction of ours.
+    Announced,
+    /// An intent is written but not committed, and its statement is running. It is found only if that commits.
+    Staged,
+    /// An announced statement has run. Until the next checkpoint, only the catalog shows that.
+    Witnessed,
+    /// A statement has failed after part of it took effect. Its intent stays unless the step goes on.
+    InDoubt,
+    /// The transaction is lost. Nothing more runs, even if the step ignores the error.
+    Aborted,
+}
+
+/// What the step's statements are inside of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+enum Scope {
+    #[default]
+    Step,
+    /// The step's own BEGIN, for which a savepoint stands. So a COMMIT at its end can be the one that records it.
+    Block,
+    /// The step's own BEGIN, with a commit since, which has taken the savepoint away.
+    SplitBlock,
+    /// A backfill's batch, which is one transaction.
+    Batch,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    /// A query or a look at the catalog is about to run.
+    Read,
+    /// Any other statement is about to run.
+    Write(Effect),
+    /// It has run, and a rollback would undo it.
+    Succeeded,
+    /// It has committed, and the catalog will go on showing that.
+    CommittedWithWitness,
+    /// It has committed, and nothing but a checkpoint can show that.
+    Committed,
+    /// It has failed, and left nothing.
+    Failed,
+    /// It has failed, and may have left something that no rollback undoes.
+    FailedHalfway,
+    /// An error has ended the transaction.
+    Fatal,
+    /// The step commits as it goes, unless it is inside a block or a batch.
+    Autocommit,
+    /// All so far must be committed now.
+    Checkpoint,
+    /// The step is inside a block that has no savepoint: its BEGIN was skipped, or is implicit.
+    InsideBlock,
+    /// The end of that block was skipped.
+    OutsideBlock,
+    BatchesStart,
+    BatchesEnd,
+    /// The transaction was rolled back from outside the machine.
+    RolledBack,
+    /// The step has failed.
+    Abandon,
+}
+
+/// What to send, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Action {
+    Begin,
+    /// Commit, with the step's progress.
+    Checkpoint,
+    /// The same, with the intent to run the statement.
+    Announce,
+    /// Write that intent, and do not commit.
+    Stage,
+    OpenBlock,
+    CloseBlock,
+    RollBackBlock,
+    RollBack,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Refusal {
+    Aborted,
+    EndsBatch,
+    RollbackWithoutBegin,
+}
+
+type Transition = Result<(State, Vec<Action>), Refusal>;
+
+impl State {
+    /// The next state, and what to send to get there.
+    pub fn on(self, event: Event) -> Transition {
+        match event {
+            Event::Fatal => Ok(Plan::from(self).then(Phase::Aborted, &[]).done()),
+            Event::Abandon => Ok(Plan::from(self).abandon().done()),
+            _ if self.phase == Phase::Aborted => Err(Refusal::Aborted),
+            _ => Plan::from(self).on(event).map(Plan::done),
+        }
+    }
+
+    pub fn is_open(self) -> bool {
+        matches!(self.phase, Phase::Open | Phase::CommitDue)
+    }
+
+    pub fn is_in_batch(self) -> bool {
+        self.scope == Scope::Batch
+    }
+
+    /// Whether [`Event::Autocommit`] would be obeyed.
+    pub fn may_autocommit(self) -> bool {
+        self.scope == Scope::Step
+    }
+}
+
+/// A transition that is being put together.
+struct Plan {
+    state: State,
+    actions: Vec<Action>,
+}
+
+impl From<State> for Plan {
+    fn from(state: State) -> Self {
+        Self { state, actions: Vec::new() }
+    }
+}
+
+impl Plan {
+    fn on(self, event: Event) -> Result<Self, Refusal> {
+        let State { phase, scope } = self.state;
+        Ok(match (event, phase) {
+            (Event::Read, Phase::CommitDue) => self,
+            (Event::Read, _) => self.settle().begin(),
+            (Event::Write(effect), _) => return self.write(effect),
+
+            (Event::Succeeded | Event::Failed, Phase::Staged) => self.then(Phase::Open, &[]),
+            (Event::Failed, Phase::Announced) => self.checkpoint(),
+            (Event::CommittedWithWitness, _) => self.then(Phase::Witnessed, &[]),
+            (Event::Committed, _) => self.then(Phase::Announced, &[]).checkpoint(),
+            (Event::FailedHalfway, _) => self.then(Phase::InDoubt, &[]),
+
+            (Event::Autocommit, Phase::Idle) => self,
+            (Event::Autocommit, _) if scope == Scope::Step => self.checkpoint(),
+            (Event::Checkpoint, _) => self.checkpoint(),
+
+            (Event::InsideBlock, _) if scope == Scope::Step => self.within(Scope::SplitBlock),
+            (Event::OutsideBlock | Event::BatchesEnd, _) => self.within(Scope::Step),
+            (Event::BatchesStart, _) => self.settle().within(Scope::Batch),
+            (Event::RolledBack, _) => self.then(Phase::Idle, &[]),
+            _ => self,
+        })
+    }
+
+    fn write(self, effect: Effect) -> Result<Self, Refusal> {
+        let State { phase, scope } = self.state;
+        Ok(match effect {
+            Effect::Session if phase == Phase::CommitDue => self,
+            Effect::Session | Effect::Transactional => self.settle().begin(),
+            Effect::MayCommit => self.settle().begin().then(Phase::Staged, &[Action::Stage]),
+            _ if scope == Scope::Batch => return Err(Refusal::EndsBatch),
+
+            Effect::SelfCommitting => self.begin().then(Phase::Announced, &[Action::Announce]).split(),
+            Effect::Savepoint if scope != Scope::Step => self.settle().begin(),
+            Effect::Begin | Effect::Savepoint => {
+                self.settle().begin().then(Phase::Open, &[Action::OpenBlock]).within(Scope::Block)
+            }
+            Effect::Commit => self.settle().begin().then(Phase::CommitDue, &[Action::CloseBlock]).within(Scope::Step),
+            Effect::Rollback => match scope {
+                Scope::Block => self.then(Phase::Open, &[Action::RollBackBlock]),
+                Scope::SplitBlock => self.settle().begin().then(Phase::Idle, &[Action::RollBack]),
+                Scope::Step | Scope::Batch => return Err(Refusal::RollbackWithoutBegin),
+            }
+            .within(Scope::Step),
+        })
+    }
+
+    /// A step's own COMMIT holds even though the step fails later.
+    fn abandon(self) -> Self {
+        let kept = match self.state.phase {
+            Phase::CommitDue | Phase::Witnessed => self.checkpoint(),
+            _ => self,
+        };
+        kept.then(Phase::Aborted, &[])
+    }
+
+    /// Writes the checkpoint that is pending, if one is.
+    fn settle(self) -> Self {
+        match self.state.phase {
+            Phase::CommitDue | Phase::Witnessed | Phase::InDoubt => self.checkpoint(),
+            _ => self,
+        }
+    }
+
+    fn checkpoint(self) -> Self {
+        self.begin().then(Phase::Idle, &[Action::Checkpoint]).split()
+    }
+
+    fn begin(self) -> Self {
+        if self.state.is_open() { self } else { self.then(Phase::Open, &[Action::Begin]) }
+    }
+
+    fn split(self) -> Self {
+        if self.state.scope == Scope::Block { self.within(Scope::SplitBlock) } else { self }
+    }
+
+    fn then(mut self, phase: Phase, actions: &[Action]) -> Self {
+        self.state.phase = phase;
+        self.actions.extend_from_slice(actions);
+        self
+    }
+
+    fn within(mut self, scope: Scope) -> Self {
+        self.state.scope = scope;
+        self
+    }
+
+    fn done(self) -> (State, Vec<Action>) {
+        (self.state, self.actions)
+    }
+}
+
+#[cfg(test)]
+#[path = "machine_tests.rs"]
+mod tests;
