@@ -20,6 +20,10 @@ impl Backoff {
         Self { limit, next: Duration::from_millis(200), longest: Duration::from_secs(2), since: None }
     }
 
+    pub fn has_time_left(&self) -> bool {
+        self.since.map_or(Duration::ZERO, |since| since.elapsed()) < self.limit
+    }
+
     /// Sleeps, and gives for how long, unless the limit has passed since the first pause.
     pub fn pause(&mut self) -> Option<Duration> {
         let left = self

@@ -6,8 +6,18 @@ const DAY: i64 = 86_400;
 
 /// The present moment, as `2026-01-31T09:30:00Z`.
 pub(crate) fn now() -> String {
-    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64);
+    let seconds = unix_time();
     format!("{}T{}Z", date(seconds / DAY), time(seconds % DAY))
+}
+
+fn unix_time() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs() as i64)
+}
+
+/// Whether `text` holds today's date in some zone, or the leading digits of the Unix time.
+pub(crate) fn may_be_now(text: &str) -> bool {
+    let near = [-DAY, 0, DAY].map(|offset| unix_time() + offset);
+    near.iter().any(|seconds| text.contains(&date(seconds / DAY)) || text.contains(&(seconds / 100_000).to_string()))
 }
 
 /// The present moment as fourteen digits, for names that must sort by time.

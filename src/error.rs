@@ -95,6 +95,8 @@ struct Details {
     step: Option<Step>,
     place: Option<String>,
     statement: Option<String>,
+    /// The part of the step that stays.
+    committed: Option<String>,
     remedy: Option<String>,
     completed: Vec<Record>,
     #[source]
@@ -148,6 +150,7 @@ impl Error {
             step: None,
             place: None,
             statement: None,
+            committed: None,
             remedy: None,
             completed: Vec::new(),
             cause: None,
@@ -219,6 +222,17 @@ impl Error {
         self
     }
 
+    /// For a caller that knows better than the place where the error arose.
+    pub(crate) fn with_remedy(mut self, remedy: impl Into<String>) -> Self {
+        self.0.remedy = Some(remedy.into());
+        self
+    }
+
+    pub(crate) fn with_committed(mut self, part: String) -> Self {
+        self.0.committed = Some(part);
+        self
+    }
+
     /// Names the statement. The engine's answer may quote its passwords, as may the cause, which then goes.
     pub(crate) fn in_sql(mut self, statement: &str, dialect: Dialect) -> Self {
         for secret in sql::secrets(statement, dialect).filter(|secret| !secret.is_empty()) {
@@ -236,7 +250,7 @@ impl Error {
 
     /// The same error again, but for its cause.
     pub(crate) fn copy(&self) -> Self {
-        let Details { kind, message, fault, step, place, statement, remedy, completed, cause: _ } = &*self.0;
+        let Details { kind, message, fault, step, place, statement, committed, remedy, completed, cause: _ } = &*self.0;
         Self(Box::new(Details {
             kind: *kind,
             message: message.clone(),
@@ -244,6 +258,7 @@ impl Error {
             step: step.clone(),
             place: place.clone(),
             statement: statement.clone(),
+            committed: committed.clone(),
             remedy: remedy.clone(),
             completed: completed.clone(),
             cause: None,
@@ -274,6 +289,9 @@ impl fmt::Display for Details {
         }
         if let Some(statement) = &self.statement {
             line("statement", statement)?;
+        }
+        if let Some(committed) = &self.committed {
+            line("committed", committed)?;
         }
         match self.completed.as_slice() {
             [] => {}

@@ -1,9 +1,11 @@
 //! The part of an `Updater`'s options that a run and its steps need.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use crate::engine::Limits;
 use crate::progress::Listener;
+use crate::recovery::Interruption;
 use crate::{Error, Result};
 
 /// The longest prefix that leaves the ledger's names within every engine's limit.
@@ -16,6 +18,10 @@ pub(crate) struct Options {
     pub listener: Listener,
     pub backup: bool,
     pub allow_data_loss: bool,
+    /// Set by `verify` alone: each DDL statement commits, as on MySQL.
+    pub ddl_commits: bool,
+    /// Set by `verify` alone.
+    pub interruption: Option<Arc<Interruption>>,
 }
 
 impl Default for Options {
@@ -30,6 +36,8 @@ impl Default for Options {
             listener: Listener::default(),
             backup: false,
             allow_data_loss: false,
+            ddl_commits: false,
+            interruption: None,
         }
     }
 }

@@ -178,6 +178,9 @@ pub(super) enum Command {
     /// Test the steps on an empty database; with none given, on SQLite in memory
     #[command(after_help = "Example:\n  schema-chain verify --snapshot schema.toml")]
     Verify {
+        /// Cut updates short after each DDL statement too, as if it committed as it does on MySQL
+        #[arg(long)]
+        as_if_ddl_commits: bool,
         /// A snapshot that the result must match
         #[arg(long, value_name = "FILE")]
         snapshot: Option<PathBuf>,
@@ -239,6 +242,9 @@ pub(super) struct Verdict {
     /// The part that has run was edited, harmlessly
     #[arg(long)]
     accept_edits: bool,
+    /// The part that has run was corrected: run the statements that differ from those that ran
+    #[arg(long)]
+    run_edits: bool,
     /// The whole update has been undone by hand
     #[arg(long)]
     undone: bool,
@@ -389,6 +395,7 @@ impl Verdict {
             Self { ran: true, .. } => Resolution::Ran,
             Self { did_not_run: true, .. } => Resolution::DidNotRun,
             Self { accept_edits: true, .. } => Resolution::AcceptEdits,
+            Self { run_edits: true, .. } => Resolution::RunEdits,
             Self { undone: true, .. } => Resolution::Undone,
             Self { .. } => Resolution::Finished,
         }

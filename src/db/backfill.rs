@@ -1,12 +1,12 @@
 //! Walks a large table in committed batches.
 
-use std::panic::Location;
+use std::panic::{AssertUnwindSafe, Location, catch_unwind};
 
 use super::Db;
-use crate::recovery::Event;
-use crate::recovery::{self, Question, decode, encode};
+use super::keys::Keys;
+use super::place::Place;
+use crate::recovery::{Backfill, BatchFault, Bookmark, Edits, Probed, Sample, batch_fault, judge};
 use crate::sql::PREFIX_MARK;
-use crate::value::Answer;
 use crate::{Error, Result, Value};
 
 impl Db<'_> {
@@ -14,7 +14,11 @@ impl Db<'_> {
     ///
     /// `batch` gets the first and the last key of its rows. After a failure or a kill the update goes on with the
     /// next batch, so each row is handled once. What the update did before the backfill is committed with the
-    /// first batch. `key` should be indexed, and `batch` must not change it.
+    /// first batch. `key` should be indexed, and `batch` must not change it. A key whose values do not compare as they
+    /// sort, such as an enum of MySQL's, is refused before the first batch.
+    ///
+    /// `batch` must keep nothing in the function's variables, such as a counter: a run that resumes would lack it.
+    /// Such a run first calls `batch` for rows that are done, with nothing sent, to see that it has not been edited.
     ///
     /// ```
     /// # use schema_chain::{Db, Result};
@@ -32,81 +36,96 @@ impl Db<'_> {
         size: u32,
         mut batch: impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
     ) -> Result<u64> {
-        let place = Location::caller();
-        let dialect = self.connection().dialect();
-        let (table, key) = (dialect.name(&table.replace(PREFIX_MARK, self.prefix())), dialect.name(key));
+        let caller = Location::caller();
+        let keys = Keys::new(&table.replace(PREFIX_MARK, self.prefix()), key, size, self.connection().dialect());
         self.commit_others()?;
-        let transaction = self.transaction("backfill")?;
-        if size == 0 || transaction.state.machine.is_in_batch() {
+        if size == 0 || self.transaction("backfill")?.is_in_batch() {
             return Err(
-                Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(place)
+                Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(caller)
             );
         }
-        let (question, next) = (
-            Question::Write(transaction.state.position.done),
-            transaction.state.position.after("backfill", Some(&format!("{table}.{key}")), &[]),
-        );
-        if transaction.state.replay.is_active() {
-            transaction.skip(next, place)?;
-            return Ok(transaction.state.replay.answers.take(question).transpose()?.map_or(0, |answer| answer.count));
-        }
-        let from = match std::mem::take(&mut transaction.state.replay.bookmark).split(' ').collect::<Vec<_>>()[..] {
-            [digest, rows, last] if digest == format!("{:x}", next.texts()) => rows.parse().ok().zip(decode(last)),
-            [_, _, _] => return Err(recovery::edited().at(place)),
-            _ => None,
+        let earlier = self.transaction("backfill")?.earlier_backfill(keys.name()).map_err(|error| error.at(caller))?;
+        let earlier = match earlier {
+            Some(earlier) => self.checked(earlier, &mut batch).map_err(|error| error.at(caller))?,
+            None => None,
         };
-        // The first bookmark is replaced by the later ones, so what came before gets a note of its own.
-        if from.is_none() {
-            transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
-        }
-        transaction.guarded(|transaction| transaction.on(Event::BatchesStart))?;
-        let walked = self.walk(&table, &key, size, from, next.texts(), &mut batch);
+        let bookmark = earlier.as_ref().and_then(|earlier| earlier.bookmark.clone());
+        let transaction = self.transaction("backfill")?;
+        let from = match bookmark {
+            Some(Bookmark::Finished { rows }) => {
+                earlier.into_iter().for_each(|earlier| transaction.skip_backfill(earlier));
+                return Ok(rows);
+            }
+            Some(Bookmark::After { rows, last }) => (rows, Some(last)),
+            None => {
+                transaction
+                    .look(|connection| keys.refuse_unless_walkable(connection))
+                    .map_err(|error| error.at(caller))?;
+                (0, None)
+            }
+        };
+        transaction.start_batches(keys.name(), earlier, &Place(caller.file(), caller.line() as usize))?;
+        let walked = self.walk(&keys, from, &mut batch);
         let transaction = self.transaction("backfill")?;
         // Half a batch must not be committed by a step that ignores the error.
-        let rows = transaction.guarded(|_| walked.map_err(Error::into_fatal))?;
-        transaction.on(Event::BatchesEnd)?;
-        transaction.state.recorder.record(question, &Ok(Answer { count: rows, rows: Vec::new() }));
-        transaction.state.position = next;
+        let rows = walked.map_err(|error| transaction.abort(error.at(caller)))?;
+        transaction.end_batches(rows).map(|()| rows)
+    }
+
+    fn walk<T>(
+        &mut self,
+        keys: &Keys,
+        (mut rows, mut after): (u64, Option<Value>),
+        batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
+    ) -> Result<u64> {
+        while let Some(page) = self.transaction("backfill")?.look(|connection| keys.page(connection, after.as_ref()))? {
+            batch(self, &page.first, &page.last)?;
+            rows += page.rows;
+            self.transaction("backfill")?.commit_batch(&page.first, &page.last, rows)?;
+            self.rows_done(rows);
+            after = Some(page.last);
+        }
         Ok(rows)
     }
 
+    /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start again.
     #[track_caller]
-    fn walk<T>(
-        &mut self,
-        table: &str,
-        key: &str,
-        size: u32,
-        from: Option<(u64, Value)>,
-        digest: u128,
-        batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    ) -> Result<u64> {
-        // With the table's name before it, SQLite cannot take a misspelt column for a string.
-        let key = format!("{table}.{key}");
-        if from.is_none() && !self.query(&format!("SELECT 1 FROM {table} WHERE {key} IS NULL LIMIT 1"), ())?.is_empty()
-        {
-            return Err(Error::usage(format!("{key} is NULL in some rows, which a backfill would pass over"))
-                .remedy("walk the table by its primary key"));
+    fn checked<T, F>(&mut self, mut earlier: Backfill, batch: &mut F) -> Result<Option<Backfill>>
+    where
+        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
+    {
+        let edits = self.transaction("backfill")?.edits();
+        if edits == Edits::Accept {
+            earlier.samples.clear();
         }
-        let (mut rows, mut last) = from.map_or((0, None), |(rows, last)| (rows, Some(last)));
-        loop {
-            let rest = if last.is_some() { format!("WHERE {key} > ?") } else { String::new() };
-            let keys =
-                self.query(&format!("SELECT {key} FROM {table} {rest} ORDER BY {key} LIMIT {size}"), last.as_slice())?;
-            let Some((first, end)) = keys.first().zip(keys.last()) else { return Ok(rows) };
-            let (first, end): (Value, Value) = (first.get(0)?, end.get(0)?);
-            if last.as_ref() == Some(&end) {
-                return Err(Error::usage(format!(
-                    "{key} does not compare as it sorts, so the backfill cannot get past one value"
-                ))
-                .remedy("walk the table by its primary key"));
+        for sample in &earlier.samples {
+            let first = self.probe(sample, batch)?;
+            // After the only batch, one call has left the function's variables just as they should be.
+            let is_only_batch = earlier.bookmark.as_ref().is_some_and(|bookmark| bookmark.rows() == sample.rows);
+            if first.repeats(sample) && (size_of::<F>() == 0 || (is_only_batch && earlier.samples.len() == 1)) {
+                continue;
             }
-            batch(self, &first, &end)?;
-            rows += keys.len() as u64;
-            let transaction = self.transaction("backfill")?;
-            transaction.state.bookmark = format!("{digest:x} {rows} {}", encode(&end));
-            transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
-            self.rows_done(rows);
-            last = Some(end);
+            match judge(sample, &first, &self.probe(sample, batch)?) {
+                None => {}
+                Some(BatchFault::Edited) if edits == Edits::Run => return Ok(None),
+                Some(fault) => {
+                    return Err(self.transaction("backfill")?.abort(batch_fault(fault).at(Location::caller())));
+                }
+            }
         }
+        Ok(Some(earlier))
+    }
+
+    fn probe<T>(
+        &mut self,
+        sample: &Sample,
+        batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
+    ) -> Result<Probed> {
+        let (releases, sections) = (self.releases.clone(), self.sections.clone());
+        self.transaction("backfill")?.start_probe(sample);
+        let has_ended =
+            catch_unwind(AssertUnwindSafe(|| batch(self, &sample.first, &sample.last).is_ok())).unwrap_or(false);
+        (self.releases, self.sections) = (releases, sections);
+        Ok(self.transaction("backfill")?.end_probe(!has_ended))
     }
 }

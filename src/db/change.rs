@@ -5,11 +5,14 @@
 use std::panic::Location;
 
 use super::Db;
+use super::existing_rows::{self, Loss};
 use super::place::Place;
 use crate::engine::{Connection, adapt};
 use crate::plan::nearest;
+use crate::recovery::Question;
 use crate::schema::{Column, Constraint, Diff, Index, Rule, Rules, Schema, Table};
 use crate::sql::Statement;
+use crate::value::Stored;
 use crate::{Error, Result};
 
 /// Whether a change may disturb other tables and views, so that the whole schema must be read.
@@ -43,7 +46,7 @@ impl Db<'_> {
     #[track_caller]
     pub fn create_table(&mut self, table: Table) -> Result<()> {
         let (prefix, name) = (self.prefix().to_owned(), self.prefixed(&table.name));
-        self.change(&format!("create {name}"), |connection| {
+        self.change(&format!("create {name}"), &table.to_stored(), |connection| {
             let (live, rules) = (connection.inspect(Some(&name))?, connection.rules());
             refuse_taken("table", &name, live.tables.iter().any(|own| rules.same_table(&own.name, &name)))?;
             let mut goal = Schema::new().with_table(table).with_prefix(&prefix, &rules);
@@ -63,7 +66,7 @@ impl Db<'_> {
     #[track_caller]
     pub fn copy_table(&mut self, from: &str, to: &str) -> Result<()> {
         let (from, to) = (self.prefixed(from), self.prefixed(to));
-        self.change(&format!("copy {from} {to}"), |connection| {
+        self.change(&format!("copy {from} {to}"), "", |connection| {
             let (live, rules) = (connection.inspect(Some(&from))?, connection.rules());
             let original = &live.tables[position(&live, &from, &rules)?];
             let goal = Schema::new().with_table(copy_of(original, &to, &rules));
@@ -96,31 +99,40 @@ impl Db<'_> {
     /// Sets one of the current engine's [table options](Table::with_option). An empty value takes it away.
     #[track_caller]
     pub fn set_table_option(&mut self, table: &str, name: &str, value: &str) -> Result<()> {
-        self.edit(table, Reach::Table, &format!("option {name} {value}"), |table, rules| {
+        self.edit(table, Reach::Table, &format!("option {name} {value}"), "", |table, rules| {
             table.own_options.push((rules.engine, name.to_lowercase(), value.to_owned()));
             Ok(())
         })
     }
 
-    /// Adds a column, after the others.
+    /// Adds a column, after the others. One that is NOT NULL needs a default if the table has rows.
     #[track_caller]
     pub fn add_column(&mut self, table: &str, column: Column) -> Result<()> {
-        self.edit(table, Reach::Table, &format!("add column {}", column.name), |table, rules| {
+        self.edit(table, Reach::Table, &format!("add column {}", column.name), &column.to_stored(), |table, rules| {
             refuse_taken("column", &column.name, table.find_column(&column.name, rules).is_some())?;
             table.set_column(column);
             Ok(())
         })
     }
 
-    /// Gives the column of this name a whole new definition. A text that is too long for it is an error,
-    /// except on SQLite, where a length limits nothing.
+    /// Gives the column of this name a whole new definition.
+    ///
+    /// A value that would not survive the new type is an error. With
+    /// [`allow_data_loss`](crate::Updater::allow_data_loss), a fraction is rounded, a time of day is dropped, and a
+    /// word becomes NULL. A text that is too long is always an error, except on SQLite, where a length limits nothing.
     #[track_caller]
     pub fn alter_column(&mut self, table: &str, column: Column) -> Result<()> {
-        self.edit(table, Reach::Schema, &format!("alter column {}", column.name), |table, rules| {
-            let name = existing_column(table, &column.name, rules)?;
-            table.set_column(Column { name, ..column });
-            Ok(())
-        })
+        self.edit(
+            table,
+            Reach::Schema,
+            &format!("alter column {}", column.name),
+            &column.to_stored(),
+            |table, rules| {
+                let name = existing_column(table, &column.name, rules)?;
+                table.set_column(Column { name, ..column });
+                Ok(())
+            },
+        )
     }
 
     /// Renames a column.
@@ -132,7 +144,7 @@ impl Db<'_> {
     /// Drops a column, with every index and constraint of its table that uses it.
     #[track_caller]
     pub fn drop_column(&mut self, table: &str, column: &str) -> Result<()> {
-        self.edit(table, Reach::Schema, &format!("drop column {column}"), |table, rules| {
+        self.edit(table, Reach::Schema, &format!("drop column {column}"), "", |table, rules| {
             let name = existing_column(table, column, rules)?;
             table.columns.retain(|own| own.name != name);
             table.indexes.retain(|index| !index.uses(&name, rules));
@@ -145,7 +157,7 @@ impl Db<'_> {
     #[track_caller]
     pub fn add_index(&mut self, table: &str, index: Index) -> Result<()> {
         let name = self.prefixed(&index.name);
-        self.edit(table, Reach::Table, &format!("add index {name}"), |table, rules| {
+        self.edit(table, Reach::Table, &format!("add index {name}"), &index.to_stored(), |table, rules| {
             table.indexes.retain(|own| !(own.is_invalid && own.name == name));
             refuse_taken(
                 "index",
@@ -162,21 +174,30 @@ impl Db<'_> {
     #[track_caller]
     pub fn add_constraint(&mut self, table: &str, constraint: Constraint) -> Result<()> {
         let name = constraint.name().map(|name| self.prefixed(name));
-        self.edit(table, Reach::Table, &format!("add {}", constraint.label()), |table, rules| {
-            refuse_taken("primary key of", &table.name, constraint.is_primary_key() && table.primary_key().is_some())?;
-            refuse_taken(
-                "constraint",
-                name.as_deref().unwrap_or_default(),
-                name.as_ref().is_some_and(|name| member(table, name, rules).is_ok()),
-            )?;
-            let key = if constraint.is_primary_key() { constraint.columns() } else { Vec::new() };
-            table
-                .columns
-                .iter_mut()
-                .for_each(|column| column.nullable &= !key.iter().any(|name| rules.same_column(name, &column.name)));
-            table.constraints.push(constraint);
-            Ok(())
-        })
+        self.edit(
+            table,
+            Reach::Table,
+            &format!("add {}", constraint.label()),
+            &constraint.to_stored(),
+            |table, rules| {
+                refuse_taken(
+                    "primary key of",
+                    &table.name,
+                    constraint.is_primary_key() && table.primary_key().is_some(),
+                )?;
+                refuse_taken(
+                    "constraint",
+                    name.as_deref().unwrap_or_default(),
+                    name.as_ref().is_some_and(|name| member(table, name, rules).is_ok()),
+                )?;
+                let key = if constraint.is_primary_key() { constraint.columns() } else { Vec::new() };
+                table.columns.iter_mut().for_each(|column| {
+                    column.nullable &= !key.iter().any(|name| rules.same_column(name, &column.name))
+                });
+                table.constraints.push(constraint);
+                Ok(())
+            },
+        )
     }
 
     /// Renames an index.
@@ -189,14 +210,14 @@ impl Db<'_> {
     #[track_caller]
     pub fn rename_constraint(&mut self, table: &str, from: &str, to: &str) -> Result<()> {
         let [table, from, to] = [table, from, to].map(|name| self.prefixed(name));
-        self.change(&format!("rename {table} {from} {to}"), |connection| {
+        self.change(&format!("rename {table} {from} {to}"), "", |connection| {
             let (live, rules) = (connection.inspect(Some(&table))?, connection.rules());
             rules.check_name(&to)?;
             let (is_index, at) = member(&live.tables[position(&live, &table, &rules)?], &from, &rules)?;
             if let Some(sql) = connection.rename_member(&table, is_index, &from, &to) {
                 return Ok(vec![sql]);
             }
-            edited(connection, &live, &table, "", |table, _| {
+            edited(connection, &live, &table, "", Loss::Refused, |table, _| {
                 if !is_index {
                     table.constraints[at].name = Some(to.clone());
                 }
@@ -221,7 +242,7 @@ impl Db<'_> {
     #[track_caller]
     pub fn drop_constraint(&mut self, table: &str, constraint: &str) -> Result<()> {
         let name = self.prefixed(constraint);
-        self.edit(table, Reach::Schema, &format!("drop {name}"), |table, rules| {
+        self.edit(table, Reach::Schema, &format!("drop {name}"), "", |table, rules| {
             member(table, &name, rules)?;
             table.constraints.retain(|own| !own.name().is_some_and(|own| rules.same_column(own, &name)));
             table.indexes.retain(|own| !rules.same_column(&own.name, &name));
@@ -232,7 +253,7 @@ impl Db<'_> {
     /// Drops the primary key. A column that incremented by itself no longer does.
     #[track_caller]
     pub fn drop_primary_key(&mut self, table: &str) -> Result<()> {
-        self.edit(table, Reach::Schema, "drop primary key", |table, _| {
+        self.edit(table, Reach::Schema, "drop primary key", "", |table, _| {
             table.primary_key().ok_or_else(|| Error::usage(format!("{} has no primary key", table.name)))?;
             table.constraints.retain(|own| !own.is_primary_key());
             table.columns.iter_mut().for_each(|column| column.auto_increment = false);
@@ -258,12 +279,14 @@ impl Db<'_> {
         table: &str,
         reach: Reach,
         what: &str,
+        detail: &str,
         edit: impl FnOnce(&mut Table, &Rules) -> Result<()>,
     ) -> Result<()> {
         let (table, prefix) = (self.prefixed(table), self.prefix().to_owned());
-        self.change(&format!("{table} {what}"), |connection| {
+        let loss = if self.options.allow_data_loss { Loss::Erase } else { Loss::Refused };
+        self.change(&format!("{table} {what}"), detail, |connection| {
             let live = connection.inspect((reach == Reach::Table).then_some(&table))?;
-            edited(connection, &live, &table, &prefix, edit)
+            edited(connection, &live, &table, &prefix, loss, edit)
         })
     }
 
@@ -271,7 +294,7 @@ impl Db<'_> {
     #[cfg(feature = "xml")]
     #[track_caller]
     pub(crate) fn untie(&mut self, tables: &[String]) -> Result<()> {
-        self.change("untie", |connection| {
+        self.change("untie", "", |connection| {
             let (live, rules) = (connection.inspect(None)?, connection.rules());
             let place = |name: &str| tables.iter().position(|table| table.eq_ignore_ascii_case(name));
             let mut after = live.clone();
@@ -285,9 +308,15 @@ impl Db<'_> {
 
     /// Runs the statements that `plan` gives. An update that resumes runs the same ones, though the schema has moved on.
     #[track_caller]
-    fn change(&mut self, what: &str, plan: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>) -> Result<()> {
+    fn change(
+        &mut self,
+        what: &str,
+        detail: &str,
+        plan: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>,
+    ) -> Result<()> {
         let caller = Location::caller();
-        let statements = self.remember(&[what], plan).map_err(|error| error.at(caller))?;
+        let statements =
+            self.ask_catalog(Question { words: &[what], detail }, plan).map_err(|error| error.at(caller))?;
         self.run_each(&statements)
     }
 
@@ -310,6 +339,7 @@ fn edited(
     live: &Schema,
     table: &str,
     prefix: &str,
+    loss: Loss,
     edit: impl FnOnce(&mut Table, &Rules) -> Result<()>,
 ) -> Result<Vec<String>> {
     let rules = connection.rules();
@@ -326,7 +356,7 @@ fn edited(
     after.tables[at] = goal.tables.remove(0);
     let diff = Diff::new(live, &after, rules);
     diff.refuse_breaking()?;
-    Ok(connection.ddl(&diff))
+    Ok([existing_rows::prepare(connection, &diff, loss)?, connection.ddl(&diff)].concat())
 }
 
 fn position(schema: &Schema, table: &str, rules: &Rules) -> Result<usize> {

@@ -1,5 +1,6 @@
 //! What a step is handed.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::panic::Location;
 use std::time::Instant;
@@ -8,8 +9,7 @@ use super::place::{Place, script_here};
 use crate::Progress;
 use crate::engine::{Connection, Database};
 use crate::options::Options;
-use crate::recovery::Event;
-use crate::recovery::Transaction;
+use crate::recovery::{Transaction, Uncommitted};
 use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, UpdateType, Value};
 
 /// A step's way to the database, the same on every engine.
@@ -39,10 +39,13 @@ pub struct Db<'a> {
     pub(crate) bindings: Vec<(&'a [String], Binding<'a>)>,
     /// The database that statements go to.
     pub(crate) at: usize,
+    /// The database of the step's chain.
+    pub(crate) home: usize,
     pub(crate) step: Option<&'a Step>,
     pub(crate) started: Instant,
     pub(crate) releases: Vec<Release>,
-    pub(crate) sections: Vec<String>,
+    /// The names that `step` and `remember` have been given.
+    pub(crate) sections: HashSet<String>,
     /// Statements for the ledger, to be committed with the step's own row.
     pub(crate) ledger_rows: Vec<String>,
     /// The DDL that synchronising has run.
@@ -66,10 +69,11 @@ impl<'a> Db<'a> {
             options,
             bindings,
             at,
+            home: at,
             step,
             started: Instant::now(),
             releases: Vec::new(),
-            sections: Vec::new(),
+            sections: HashSet::new(),
             ledger_rows: Vec::new(),
             synchronized: Vec::new(),
         }
@@ -164,11 +168,12 @@ impl<'a> Db<'a> {
         let result = work(self);
         self.at = own;
         let value = result?;
-        if let Binding::Step(work) = &mut self.bindings[other].1
+        if let Binding::Step(transaction) = &mut self.bindings[other].1
             && other != own
-            && work.state.position.done > work.state.committed.done
+            && transaction.uncommitted() == Uncommitted::Writes
+            && !transaction.is_in_batch()
         {
-            work.guarded(|work| work.on(Event::Checkpoint))?;
+            transaction.checkpoint()?;
         }
         Ok(value)
     }

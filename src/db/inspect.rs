@@ -1,15 +1,12 @@
 //! What a step can ask about the schema.
 
-use std::sync::Arc;
-
 use super::handle::{Binding, Db};
 use crate::engine::Connection;
-use crate::recovery::Event;
 use crate::recovery::Question;
 use crate::schema::{Column, Schema, Table};
 use crate::sql::PREFIX_MARK;
-use crate::value::digest;
-use crate::{Result, Row};
+use crate::value::Stored;
+use crate::{Error, ErrorKind, Result};
 
 /// Names may hold `#__`. They are compared as the engine compares quoted names, so on PostgreSQL in their exact case.
 impl Db<'_> {
@@ -44,11 +41,9 @@ impl Db<'_> {
     }
 
     /// A column as it is now, in the engine's own words.
-    ///
-    /// Unlike the questions above, this and [`schema`](Self::schema) are answered afresh when an update resumes.
     pub fn column(&mut self, table: &str, column: &str) -> Result<Option<Column>> {
         let (table, column) = (self.prefixed(table), self.prefixed(column));
-        self.look(|connection| {
+        self.describe(&["definition", &table, &column], |connection| {
             Ok(find_table(connection, &table)?
                 .and_then(|table| table.find_column(&column, &connection.rules()).cloned()))
         })
@@ -57,12 +52,14 @@ impl Db<'_> {
     /// All that is under the prefix, with `#__` in its place, and without the ledger.
     pub fn schema(&mut self) -> Result<Schema> {
         let prefix = self.prefix().to_owned();
-        self.look(|connection| Ok(connection.inspect(None)?.under_prefix(&prefix, &[], &connection.rules())))
+        self.describe(&["schema"], |connection| {
+            Ok(connection.inspect(None)?.under_prefix(&prefix, &[], &connection.rules()))
+        })
     }
 
     /// The name of the current database; on SQLite, its file.
     pub fn database_name(&mut self) -> Result<String> {
-        self.look(|connection| connection.database_name())
+        self.describe(&["database"], |connection| connection.database_name())
     }
 
     pub(crate) fn prefixed(&self, name: &str) -> String {
@@ -77,7 +74,7 @@ impl Db<'_> {
         answer: impl FnOnce(&Table, &dyn Fn(&str, &str) -> bool) -> bool,
     ) -> Result<bool> {
         let (table, prefix) = (self.prefixed(table), self.prefix().to_owned());
-        let lines = self.remember(question, |connection| {
+        let lines = self.ask_catalog(Question { words: question, detail: "" }, |connection| {
             let (found, rules) = (find_table(connection, &table)?, connection.rules());
             let is_so = found.is_some_and(|table| {
                 answer(&table, &|own, given| rules.same_column(own, &given.replace(PREFIX_MARK, &prefix)))
@@ -87,39 +84,32 @@ impl Db<'_> {
         Ok(lines == ["true"])
     }
 
-    /// Reads the catalog, inside the step's transaction and under its settings.
-    pub(crate) fn look<T>(&mut self, read: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
+    /// Reads the catalog, inside the step's transaction and under its settings. An update that resumes gets the answer
+    /// that it got before.
+    pub(crate) fn ask_catalog(
+        &mut self,
+        question: Question<'_>,
+        read: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>,
+    ) -> Result<Vec<String>> {
         match &mut self.bindings[self.at].1 {
             Binding::Direct(connection) => read(*connection),
-            Binding::Step(transaction) => transaction.guarded(|transaction| {
-                transaction.on(Event::Read)?;
-                read(transaction.connection)
-            }),
+            Binding::Step(transaction) => transaction.ask(question, read),
         }
     }
 
-    /// Like [`look`](Self::look), but an update that resumes gets the answer that it got before.
-    pub(crate) fn remember(
+    fn describe<T: Stored>(
         &mut self,
-        question: &[&str],
-        read: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>,
-    ) -> Result<Vec<String>> {
-        let skipping = self.is_skipping();
-        let Binding::Step(transaction) = &mut self.bindings[self.at].1 else { return self.look(read) };
-        let question = Question::Read(transaction.state.position.done, digest(1, question));
-        if let Some(answer) = skipping.then(|| transaction.state.replay.answers.take(question)).flatten() {
-            return answer?.rows.iter().map(|row| row.get(0)).collect();
-        }
-        let lines = self.look(read)?;
-        let transaction = self.transaction("remember")?;
-        if transaction.is_recording() && !skipping {
-            let columns: Arc<[String]> = [String::new()].into();
-            transaction
-                .state
-                .recorder
-                .insist(question, lines.iter().map(|line| Row::new(columns.clone(), vec![line.into()])).collect());
-        }
-        Ok(lines)
+        words: &[&str],
+        read: impl FnOnce(&mut dyn Connection) -> Result<T>,
+    ) -> Result<T> {
+        let mut fresh = None;
+        let lines = self.ask_catalog(Question { words, detail: "" }, |connection| {
+            Ok(vec![fresh.insert(read(connection)?).to_stored()])
+        })?;
+        fresh.or_else(|| T::from_stored(lines.first()?)).ok_or_else(|| {
+            Error::new(ErrorKind::Ledger, "the journal's answer to this question cannot be read")
+                .remedy("finish the update with the release that began it")
+        })
     }
 }
 

@@ -2,8 +2,10 @@
 
 mod backfill;
 mod change;
+mod existing_rows;
 mod handle;
 mod inspect;
+mod keys;
 mod native;
 mod place;
 mod section;

@@ -4,11 +4,9 @@ use std::any::Any;
 use std::panic::Location;
 
 use super::handle::{Binding, Db};
-use crate::engine::{Connection, Witness};
-use crate::error::Fault;
-use crate::{Engine, Error, ErrorKind, Result};
-
-const LABEL: &str = "(code that uses the driver's own connection)";
+use super::place::Place;
+use crate::engine::Connection;
+use crate::{Engine, Error, Result};
 
 impl Db<'_> {
     /// Lends rusqlite's connection, inside the step's transaction. On another engine this is an error.
@@ -54,30 +52,12 @@ impl Db<'_> {
             code(connection.native().downcast_mut().ok_or_else(|| Error::usage("the driver is another"))?)
         };
         self.commit_others()?;
-        let transaction = match &mut self.bindings[self.at].1 {
-            Binding::Direct(connection) => return call(*connection),
-            Binding::Step(transaction) => transaction,
-        };
-        let next = transaction.state.position.after(LABEL, None, &[]);
-        let result = transaction.guarded(|transaction| {
-            if transaction.state.replay.is_active() {
-                return Err(Error::new(ErrorKind::Unresolved, "this update is half applied, and code that uses the driver's own connection cannot be skipped")
-                    .with_fault(Some(Fault::RolledBack))
-                    .at(place)
-                    .remedy("finish or undo the update by hand and run `resolve` (Updater::resolve). Such code belongs inside `db.step`"));
+        match &mut self.bindings[self.at].1 {
+            Binding::Direct(connection) => call(*connection),
+            Binding::Step(transaction) => {
+                let result = transaction.native(&Place(place.file(), place.line() as usize), call);
+                result.map_err(|error| error.at(place))
             }
-            transaction.prepare_to_write()?;
-            let intent = transaction.intent(LABEL, place, next, Witness::None);
-            if !transaction.commits_each() {
-                return transaction.opaque(intent, call);
-            }
-            transaction.alone(intent, None, |connection| {
-                connection.set_unobserved(true)?;
-                let result = call(connection).map_err(|error| error.with_fault(Some(Fault::Partial)));
-                connection.set_unobserved(false).and(result)
-            })
-        });
-        transaction.advance(next, result.is_ok())?;
-        result.map_err(|error| error.at(place))
+        }
     }
 }

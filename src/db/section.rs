@@ -1,112 +1,150 @@
-//! `db.step`: a piece of a function that is skipped whole once it is done.
+//! `db.step` and `db.remember`: parts of a function that an update which resumes need not run again.
 
 use std::panic::Location;
-use std::sync::Arc;
 
 use super::Db;
-use crate::error::Fault;
-use crate::recovery::Event;
-use crate::recovery::{self, Position, Question};
-use crate::value::digest;
-use crate::{Error, Release, Result, Row, UpdateType, Value};
+use super::handle::Binding;
+use crate::recovery::Section;
+use crate::{Error, ErrorKind, FromValue, Release, Result, UpdateType, Value};
+
+enum SectionState {
+    Unfinished,
+    /// With what it kept, and whether running it again has been tried and has failed.
+    Finished {
+        kept: Vec<Value>,
+        is_unrepeatable: bool,
+    },
+}
 
 impl Db<'_> {
-    /// Runs a piece of an update, unless an earlier run has committed it.
+    /// Gives a value that is computed once, and is the same when the update resumes.
     ///
-    /// An update that was cut short after part of it was committed runs again from its start. Its statements are
-    /// skipped, and its queries get the answers that they got before, up to about half a megabyte. Put code that
-    /// reads more than that, or uses the driver's own connection, into a piece, and the DDL that would break its
-    /// queries after it.
+    /// An update that was cut short after part of it was committed runs again from its start, and must then send the
+    /// same statements. So take the clock, random values and anything else from outside the database through this.
+    /// Each `name` may be used once in an update.
     ///
     /// ```
     /// # use schema_chain::{Db, Result};
     /// # fn update(db: &mut Db) -> Result<()> {
-    /// db.execute("ALTER TABLE users ADD COLUMN email TEXT", ())?;
-    /// db.step("copy addresses", |db| {
-    ///     for row in db.query("SELECT id, login FROM users", ())? {
-    ///         db.execute("UPDATE users SET email = ? WHERE id = ?", (row.get::<String>(1)?, row.get::<i64>(0)?))?;
-    ///     }
-    ///     Ok(())
+    /// let started: u64 = db.remember("start", |_| {
+    ///     Ok(std::time::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_secs()))
     /// })?;
-    /// db.execute("ALTER TABLE users DROP COLUMN login", ())?;
+    /// db.execute("INSERT INTO imports (started) VALUES (?)", (started,))?;
     /// # Ok(()) }
     /// ```
     #[track_caller]
-    pub fn step(&mut self, name: &str, section: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let place = Location::caller();
-        if self.sections.iter().any(|earlier| earlier == name) {
-            return Err(Error::usage(format!("two pieces are named {name:?}"))
-                .at(place)
-                .remedy("give each `db.step` of an update its own name"));
-        }
-        self.sections.push(name.to_owned());
-        let question = Question::Section(digest(0, &[name]));
-        if self.skip_section(question).map_err(|error| error.at(place))? {
-            return Ok(());
+    pub fn remember<T: Into<Value> + FromValue>(
+        &mut self,
+        name: &str,
+        compute: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let (place, section) = (Location::caller(), Section::Value(name));
+        self.claim_name(name).map_err(|error| error.at(place))?;
+        let first_release = self.releases.len();
+        let kept = match self.section_state(section) {
+            SectionState::Finished { kept, .. } => {
+                self.skip_section(section, kept.get(1..).unwrap_or_default()).map_err(|error| error.at(place))?;
+                kept
+            }
+            SectionState::Unfinished => self.run_section(section, true, |db| {
+                let value = compute(db)?.into();
+                Ok([value].into_iter().chain(release_values(&db.releases[first_release..])).collect())
+            })?,
+        };
+        // The first run gets its value the same way as a later one.
+        kept.first().and_then(T::from_value).ok_or_else(|| {
+            Error::new(
+                ErrorKind::Conversion,
+                format!("the value remembered as {name:?} is no {}", std::any::type_name::<T>()),
+            )
+            .at(place)
+            .remedy("ask for the type that it was computed as")
+        })
+    }
+
+    /// Runs a part of an update that may not be repeatable, such as one that uses the driver's own connection.
+    ///
+    /// When the update resumes, a part that had finished runs again like the rest: its statements are skipped, and its
+    /// queries get their earlier answers, so that what it reads reaches the code after it. Where that cannot be done,
+    /// since it uses the driver's connection or sends other values this time, it is skipped whole. So such a part must
+    /// leave nothing in the function's variables: use [`remember`](Self::remember) for that.
+    ///
+    /// ```
+    /// # use schema_chain::{Db, Result};
+    /// # fn new_token() -> String { String::new() }
+    /// # fn update(db: &mut Db) -> Result<()> {
+    /// db.execute("ALTER TABLE users ADD COLUMN token TEXT", ())?;
+    /// db.step("give out tokens", |db| {
+    ///     for row in db.query("SELECT id FROM users", ())? {
+    ///         db.execute("UPDATE users SET token = ? WHERE id = ?", (new_token(), row.get::<i64>(0)?))?;
+    ///     }
+    ///     Ok(())
+    /// })?;
+    /// db.execute("CREATE INDEX users_token ON users (token)", ())?;
+    /// # Ok(()) }
+    /// ```
+    #[track_caller]
+    pub fn step(&mut self, name: &str, piece: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let (place, section) = (Location::caller(), Section::Step(name));
+        self.claim_name(name).map_err(|error| error.at(place))?;
+        if let SectionState::Finished { kept, is_unrepeatable: true } = self.section_state(section) {
+            return self.skip_section(section, &kept).map_err(|error| error.at(place));
         }
         let first_release = self.releases.len();
-        let before: Vec<(Position, u64)> =
-            self.transactions().map(|transaction| (transaction.state.position, transaction.state.notes)).collect();
-        section(self)?;
-        let (releases, own) = (self.releases[first_release..].to_vec(), self.at);
-        let mut transactions: Vec<_> = self.transactions().zip(before).enumerate().collect();
-        // The piece counts as done once its own database says so, so that one comes last.
-        transactions.sort_by_key(|(at, _)| *at == own);
-        for (_, (transaction, (start, notes))) in
-            transactions.into_iter().filter(|(_, (transaction, _))| transaction.is_recording())
-        {
-            transaction.state.recorder.insist(question, rows(start, transaction.state.position, &releases));
-            if transaction.state.notes > notes && !transaction.state.replay.is_active() {
-                transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
-            }
-        }
-        Ok(())
+        let captures = size_of_val(&piece) > 0;
+        let run = |db: &mut Self| piece(db).map(|()| release_values(&db.releases[first_release..]));
+        self.run_section(section, captures, run).map(drop)
     }
 
-    fn skip_section(&mut self, question: Question) -> Result<bool> {
-        let own = self.at;
-        let found: Vec<_> = self
-            .transactions()
-            .map(|transaction| {
-                transaction.state.replay.answers.take(question)?.ok().and_then(|answer| read(&answer.rows))
-            })
-            .collect();
-        let Some(Some((.., releases))) = found.get(own) else { return Ok(false) };
-        self.releases.extend_from_slice(releases);
-        for (transaction, (start, end, _)) in
-            self.transactions().zip(found).filter_map(|(transaction, found)| Some((transaction, found?)))
-        {
-            if (transaction.state.position.done, transaction.state.position.texts()) != (start.done, start.texts())
-                && !transaction.state.replay.accepts_edits()
-            {
-                return transaction.guarded(|_| Err(recovery::edited().with_fault(Some(Fault::RolledBack))));
-            }
-            transaction.state.position = end;
-            transaction.state.replay.jump(end);
+    fn claim_name(&mut self, name: &str) -> Result<()> {
+        if self.sections.insert(name.to_owned()) {
+            return Ok(());
         }
-        Ok(true)
+        Err(Error::usage(format!("two pieces are named {name:?}"))
+            .remedy("give each `db.step` and `db.remember` of an update its own name"))
+    }
+
+    /// A section counts as finished once the chain's own database says so.
+    fn section_state(&mut self, section: Section<'_>) -> SectionState {
+        let is_unrepeatable = self.transactions().any(|transaction| transaction.cannot_repeat(section));
+        match &self.bindings[self.home].1 {
+            Binding::Step(home) => home.finished(section),
+            Binding::Direct(_) => None,
+        }
+        .map_or(SectionState::Unfinished, |kept| SectionState::Finished { kept, is_unrepeatable })
+    }
+
+    fn skip_section(&mut self, section: Section<'_>, releases: &[Value]) -> Result<()> {
+        self.releases.extend(releases.as_chunks().0.iter().filter_map(release));
+        self.transactions().try_for_each(|transaction| transaction.skip_section(section))
+    }
+
+    /// `run` gives what is to be kept of the section.
+    fn run_section(
+        &mut self,
+        section: Section<'_>,
+        captures: bool,
+        run: impl FnOnce(&mut Self) -> Result<Vec<Value>>,
+    ) -> Result<Vec<Value>> {
+        self.transactions().for_each(|transaction| transaction.enter_section(section, captures));
+        let result = run(self);
+        let home = self.home;
+        let mut transactions: Vec<_> = self.transactions().enumerate().collect();
+        transactions.sort_by_key(|(at, _)| *at == home);
+        let kept = result.as_deref().ok();
+        let left: Vec<Result<()>> = transactions.into_iter().map(|(_, own)| own.leave_section(section, kept)).collect();
+        result.and_then(|kept| left.into_iter().collect::<Result<()>>().map(|()| kept))
     }
 }
 
-/// What a piece leaves in the journal: where it started, where it ended, and each release that it recorded.
-fn rows(start: Position, end: Position, releases: &[Release]) -> Vec<Row> {
-    let positions =
-        [start, end].map(|position| vec![position.done.into(), format!("{:x}", position.digest).into(), Value::Null]);
-    let releases = releases
-        .iter()
-        .map(|release| vec![(&release.version).into(), release.type_list(" ").into(), (&release.notes).into()]);
-    let columns: Arc<[String]> = vec![String::new(); 3].into();
-    positions.into_iter().chain(releases).map(|values| Row::new(columns.clone(), values)).collect()
+fn release_values(releases: &[Release]) -> Vec<Value> {
+    let values =
+        |release: &Release| [(&release.version).into(), release.type_list(" ").into(), (&release.notes).into()];
+    releases.iter().flat_map(values).collect()
 }
 
-fn read(rows: &[Row]) -> Option<(Position, Position, Vec<Release>)> {
-    let position =
-        |row: &Row| Some(Position { done: row.get(0).ok()?, digest: u128::from_str_radix(row.text(1), 16).ok()? });
-    let release = |row: &Row| {
-        Release::new(row.text(0), row.text(1).split(' ').filter_map(UpdateType::from_word), "")
-            .ok()
-            .map(|release| Release { notes: row.text(2).to_owned(), ..release })
-    };
-    let [start, end, releases @ ..] = rows else { return None };
-    Some((position(start)?, position(end)?, releases.iter().map(release).collect::<Option<_>>()?))
+fn release(values: &[Value; 3]) -> Option<Release> {
+    let [version, types, notes] = values.each_ref().map(String::from_value);
+    let release = Release::new(&version?, types?.split(' ').filter_map(UpdateType::from_word), "").ok()?;
+    Some(Release { notes: notes?, ..release })
 }

@@ -1,10 +1,9 @@
-//! From a text of SQL to the work on the right database.
+//! From a text of SQL to the transaction on the right database.
 
 use super::handle::{Binding, Db};
 use super::place::Place;
 use crate::engine::{Call, Connection};
-use crate::recovery::Event;
-use crate::recovery::{StepStatement, Transaction};
+use crate::recovery::{StepStatement, Transaction, Uncommitted};
 use crate::source::SqlFile;
 use crate::sql::{Script, Statement, render};
 use crate::value::Answer;
@@ -57,48 +56,55 @@ impl<'a> Db<'a> {
     ) -> Result<Answer> {
         let sql = render(statement.text, statement.dialect, &self.options.prefix, !params.is_empty());
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows };
-        let order = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
         let is_read = wants_rows && self.connection().is_read(&sql);
-        let skipping = self.is_skipping();
+        let is_beside_batch = self.others().any(|other| other.is_in_batch());
         if !is_read {
             self.commit_others()?;
         }
         let Binding::Step(transaction) = &mut self.bindings[self.at].1 else {
             return self.connection_mut().call(&call);
         };
-        let was_sound = transaction.state.fatal.is_none();
-        let answer = if is_read { transaction.read(&order, skipping) } else { transaction.write(&order) };
+        if is_beside_batch {
+            // A batch that is committed is never run again, so what it reads need not be kept.
+            return transaction.look(|connection| connection.call(&call));
+        }
+        let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
+        let was_sound = transaction.fatal().is_none();
+        let answer = if is_read { transaction.query(&own) } else { transaction.write(&own) };
         if was_sound {
-            transaction.state.fatal =
-                transaction.state.fatal.take().map(|error| error.in_sql(statement.text, statement.dialect).at(place));
+            transaction.map_fatal(|error| error.in_sql(statement.text, statement.dialect).at(place));
         }
         answer
     }
 
     /// Keeps effects in the order in which the step made them: rows are safe in one database before they leave another.
     pub(crate) fn commit_others(&mut self) -> Result<()> {
-        if self.bindings.len() == 1 || self.is_skipping() {
+        if self.others().any(|other| other.is_in_batch()) {
+            return Err(Error::usage("a backfill's batch cannot write to another database")
+                .remedy("walk the table of the database that is written"));
+        }
+        if matches!(&self.bindings[self.at].1, Binding::Step(own) if own.is_behind()) {
             return Ok(());
         }
-        let own = self.at;
-        for (_, transaction) in self.transactions().enumerate().filter(|(at, _)| *at != own) {
-            if transaction.state.machine.is_in_batch() {
-                return Err(Error::usage("a backfill's batch cannot write to another database")
-                    .remedy("walk the table of the database that is written"));
-            }
-            if transaction.has_uncommitted()
-                && (transaction.ledger.location.has("journal") || transaction.state.position.done > 0)
-            {
-                transaction.guarded(|transaction| transaction.on(Event::Checkpoint))?;
+        for other in self.others() {
+            other.catch_up()?;
+            // Where the step has only read, and there is no ledger, nothing of its own can change the answers.
+            let must_commit = match other.uncommitted() {
+                Uncommitted::Nothing => false,
+                Uncommitted::Answers => other.parts().1.location.has("journal"),
+                Uncommitted::Writes => true,
+            };
+            if must_commit {
+                other.checkpoint()?;
             }
         }
         Ok(())
     }
 
-    pub(crate) fn is_skipping(&self) -> bool {
-        self.bindings
-            .iter()
-            .any(|(_, binding)| matches!(binding, Binding::Step(transaction) if transaction.state.replay.is_behind()))
+    /// The step's transactions on the databases but the current one.
+    pub(crate) fn others(&mut self) -> impl Iterator<Item = &mut Transaction<'a>> {
+        let own = self.at;
+        self.transactions().enumerate().filter(move |(at, _)| *at != own).map(|(_, other)| other)
     }
 
     pub(crate) fn transactions(&mut self) -> impl Iterator<Item = &mut Transaction<'a>> {
@@ -107,7 +113,7 @@ impl<'a> Db<'a> {
         })
     }
 
-    /// The step's work on the current database, for a method that makes sense only in a step.
+    /// The step's transaction on the current database, for a method that makes sense only in a step.
     pub(crate) fn transaction(&mut self, method: &str) -> Result<&mut Transaction<'a>> {
         match &mut self.bindings[self.at].1 {
             Binding::Step(transaction) => Ok(transaction),
@@ -118,14 +124,14 @@ impl<'a> Db<'a> {
     pub(crate) fn connection(&self) -> &dyn Connection {
         match &self.bindings[self.at].1 {
             Binding::Direct(connection) => *connection,
-            Binding::Step(transaction) => transaction.connection,
+            Binding::Step(transaction) => transaction.connection(),
         }
     }
 
     pub(crate) fn connection_mut(&mut self) -> &mut dyn Connection {
         match &mut self.bindings[self.at].1 {
             Binding::Direct(connection) => *connection,
-            Binding::Step(transaction) => transaction.connection,
+            Binding::Step(transaction) => transaction.parts().0,
         }
     }
 }

@@ -3,10 +3,13 @@
 use std::panic::Location;
 
 use super::Db;
+use super::existing_rows::{self, Loss};
 use crate::engine::{Connection, adapt};
 use crate::options::Options;
 use crate::plan::{Entry, Step, StepKind};
+use crate::recovery::Question;
 use crate::schema::{Diff, Leniency, Schema};
+use crate::value::Stored;
 use crate::{Error, Origin, Outcome, Record, Result};
 
 /// How a goal is to be reached.
@@ -17,6 +20,8 @@ pub(crate) struct SyncOptions<'a> {
     pub allows_data_loss: bool,
     /// The journal will finish these very statements. Without it, each must leave a schema from which a new diff does.
     pub is_journalled: bool,
+    /// The statements are only to be shown.
+    pub is_preview: bool,
 }
 
 impl Db<'_> {
@@ -32,18 +37,18 @@ impl Db<'_> {
     /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
     pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String]) -> Result<Outcome> {
         let (options, transaction) = (self.options, self.transaction("tables")?);
+        let chain = &transaction.step().chain;
+        let (connection, ledger) = transaction.parts();
         let (mut leniency, mut rows) = (Leniency::None, Vec::new());
         if !declared_by.is_empty() {
-            let earlier = transaction.ledger.declarers(transaction.connection, &transaction.step.chain)?;
+            let earlier = ledger.declarers(connection, chain)?;
             leniency = self::leniency(options, &earlier, declared_by);
-            let row = |name: &String| Step::new(StepKind::Declares, &transaction.step.chain, name, name);
+            let row = |name: &String| Step::new(StepKind::Declares, chain, name, name);
             let gone = earlier.iter().filter(|name| leniency == Leniency::None && !declared_by.contains(name));
-            rows.extend(gone.flat_map(|name| transaction.ledger.remove(&row(name))));
+            rows.extend(gone.flat_map(|name| ledger.remove(&row(name))));
             for name in declared_by.iter().filter(|name| !earlier.contains(name)) {
                 rows.extend(
-                    transaction
-                        .ledger
-                        .add(&Entry { record: Record::new(&row(name), Origin::Ran), checksum: String::new() }, &[]),
+                    ledger.add(&Entry { record: Record::new(&row(name), Origin::Ran), checksum: String::new() }, &[]),
                 );
             }
         }
@@ -53,14 +58,18 @@ impl Db<'_> {
 
     fn converge(&mut self, goal: &Schema, leniency: Leniency) -> Result<u64> {
         let options = self.options;
-        let is_journalled = self.transaction("synchronize")?.options.resumes;
+        let is_journalled = self.transaction("synchronize")?.resumes();
         let sync = SyncOptions {
             prefix: &options.prefix,
             leniency,
             allows_data_loss: options.allow_data_loss || goal.allows_data_loss,
             is_journalled,
+            is_preview: false,
         };
-        let planned = self.remember(&["synchronize"], |connection| statements(connection, goal, sync))?;
+        let planned = self
+            .ask_catalog(Question { words: &["synchronize"], detail: &goal.to_stored() }, |connection| {
+                statements(connection, goal, sync)
+            })?;
         self.run_each(&planned)?;
         self.synchronized.extend_from_slice(&planned);
         Ok(planned.len() as u64)
@@ -95,7 +104,16 @@ pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, sync: S
             .remedy("list that table too, or make this change in an update"));
         }
     }
-    Ok(connection.ddl(&diff))
+    // Any narrower type needs the permission, so giving it does not mean that values may be erased.
+    let loss = if sync.allows_data_loss { Loss::Approximate } else { Loss::Refused };
+    let first = match existing_rows::prepare(connection, &diff, loss) {
+        Err(obstacle) if sync.is_preview && obstacle.fault().is_none() => {
+            log::warn!("the existing rows cannot meet this: {}", obstacle.message());
+            Vec::new()
+        }
+        other => other?,
+    };
+    Ok([first, connection.ddl(&diff)].concat())
 }
 
 /// Declared tables keep what they may not own, until data loss is allowed.

@@ -5,6 +5,7 @@ use std::panic::Location;
 use super::Db;
 use super::inspect::find_table;
 use super::place::Place;
+use crate::recovery::Question;
 use crate::schema::{Column, TypeText};
 use crate::source::xml::{self, Action, Condition, Query, Test, XmlSchema};
 use crate::sql::{Script, Statement, Words};
@@ -79,20 +80,22 @@ impl Db<'_> {
             }
             test => {
                 let (table, column) = (self.prefixed(table), self.prefixed(value));
-                let answer = self.remember(&["condition", &table, &column], |connection| {
-                    let (found, rules) = (find_table(connection, &table)?, connection.rules());
-                    let own = found.as_ref().and_then(|table| table.find_column(&column, &rules));
-                    // Only MySQL's tables have a collation.
-                    let collation = found.as_ref().and_then(|table| table.options.get("collation"));
-                    let collation = collation
-                        .and_then(|of_table| if column.is_empty() { Some(of_table) } else { own?.collation.as_ref() });
-                    let holds = match test {
-                        Test::Type(wanted) => own.is_some_and(|own| has_type(own, wanted)),
-                        Test::Nullable => own.is_some_and(|own| own.nullable),
-                        _ => collation.is_some_and(|collation| !collation.starts_with("utf8mb4")),
-                    };
-                    Ok(vec![holds.to_string()])
-                })?;
+                let answer =
+                    self.ask_catalog(Question { words: &["condition", &table, &column], detail: "" }, |connection| {
+                        let (found, rules) = (find_table(connection, &table)?, connection.rules());
+                        let own = found.as_ref().and_then(|table| table.find_column(&column, &rules));
+                        // Only MySQL's tables have a collation.
+                        let collation = found.as_ref().and_then(|table| table.options.get("collation"));
+                        let collation = collation.and_then(|of_table| {
+                            if column.is_empty() { Some(of_table) } else { own?.collation.as_ref() }
+                        });
+                        let holds = match test {
+                            Test::Type(wanted) => own.is_some_and(|own| has_type(own, wanted)),
+                            Test::Nullable => own.is_some_and(|own| own.nullable),
+                            _ => collation.is_some_and(|collation| !collation.starts_with("utf8mb4")),
+                        };
+                        Ok(vec![holds.to_string()])
+                    })?;
                 Ok(answer == ["true"])
             }
         }

@@ -29,6 +29,9 @@ pub(crate) trait Catalog {
     /// Whether the engine would store `wanted` as `found`, where their words differ.
     fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool>;
 
+    /// An expression that converts the expression `sql`.
+    fn cast(&self, sql: &str, cast: Cast) -> String;
+
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String>;
 
     /// Statements that fill the new table `to` with the rows of `from`.
@@ -36,6 +39,15 @@ pub(crate) trait Catalog {
 
     /// A statement that renames an index or a constraint, if the engine has one.
     fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String>;
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Cast {
+    /// A text that is compared byte by byte.
+    Text,
+    /// To this many digits after the point, with a half away from zero.
+    Rounded(u64),
+    Day,
 }
 
 /// Something in a database, and the way to be rid of it.

@@ -1,6 +1,7 @@
 //! What a statement does to the transaction around it.
 
 use crate::sql::Words;
+use crate::value::stored::stored;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effect {
@@ -66,28 +67,20 @@ pub(crate) enum Witness {
     None,
 }
 
-impl Witness {
-    /// Its form in the journal.
-    pub fn to_text(&self) -> String {
-        match self {
-            Self::Repeatable => "repeatable".to_owned(),
-            Self::Catalog(noted) => format!("catalog {noted}"),
-            Self::None => "none".to_owned(),
-        }
+stored!(
+    enum Witness {
+        Repeatable,
+        Catalog(noted),
+        None,
     }
-
-    pub fn from_text(text: &str) -> Self {
-        match text.strip_prefix("catalog ") {
-            Some(noted) => Self::Catalog(noted.to_owned()),
-            None if text == "repeatable" => Self::Repeatable,
-            None => Self::None,
-        }
-    }
-}
+);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Verdict {
-    Ran,
+    /// With the number of rows that it put into a new table.
+    Ran {
+        count: u64,
+    },
     /// It did not run, or left no trace and may run again.
     DidNotRun,
     Unknown,

@@ -8,6 +8,7 @@ mod kind;
 pub(crate) mod mysql;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
+mod saved;
 mod settings;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;
@@ -19,9 +20,10 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub(crate) use catalog::{Catalog, SchemaObject, adapt};
+pub(crate) use catalog::{Cast, Catalog, SchemaObject, adapt};
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub use kind::Engine;
+pub(crate) use saved::{Lost, Restore, SessionState};
 pub use target::Target;
 pub(crate) use target::{Access, Database};
 
@@ -30,9 +32,9 @@ use crate::value::Answer;
 use crate::{Error, Result, Row, Value};
 
 /// An open connection, ours or lent.
-pub(crate) trait Connection: Driver + Locking + Session + Effects + Catalog + Send {}
+pub(crate) trait Connection: Driver + Locking + Session + Restore + Effects + Catalog + Send {}
 
-impl<T: Driver + Locking + Session + Effects + Catalog + Send> Connection for T {}
+impl<T: Driver + Locking + Session + Restore + Effects + Catalog + Send> Connection for T {}
 
 /// `driver.rs`: statements in, rows and errors out.
 pub(crate) trait Driver {
@@ -48,6 +50,14 @@ pub(crate) trait Driver {
 
     /// Runs one statement of the host's, with none of the care that [`Effects::send`] takes.
     fn call(&mut self, call: &Call<'_>) -> Result<Answer>;
+
+    /// Runs one query of our own, of one column of a built-in type, and holds none of its rows.
+    fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()>;
+
+    /// How many bytes of SQL one request may hold.
+    fn largest_request(&mut self) -> Result<usize> {
+        Ok(usize::MAX)
+    }
 
     /// The driver's own connection.
     fn native(&mut self) -> &mut dyn Any;
@@ -96,6 +106,12 @@ pub(crate) trait Session {
 
     fn begin(&mut self) -> Result<()>;
 
+    /// Begins a transaction in which not even a function that a query calls can write.
+    fn begin_read_only(&mut self) -> Result<()>;
+
+    /// Runs `record`, which is ours, inside a step's transaction, whatever role the step has taken.
+    fn write_ledger(&mut self, record: &str) -> Result<()>;
+
     /// Runs `record`, which is ours, and commits in the middle of a step. The step's settings stay.
     fn commit(&mut self, record: &str) -> Result<()>;
 
@@ -108,11 +124,15 @@ pub(crate) trait Session {
     /// Rolls back and undoes the step's settings.
     fn abandon(&mut self) -> Result<()>;
 
-    /// Statements that make the step's settings again on another connection.
-    fn step_settings(&mut self) -> Result<Vec<String>>;
+    /// Whether a rollback has left changes behind that no statement was known to make.
+    fn has_left_changes(&self) -> bool {
+        false
+    }
 
-    /// Takes what [`Session::step_settings`] gave. No transaction is open.
-    fn resume_settings(&mut self, settings: &[String]) -> Result<()>;
+    /// The same, and forgets it.
+    fn take_left_changes(&mut self) -> bool {
+        false
+    }
 
     /// Whether a commit now would come between statements that must be undone together.
     fn is_mid_change(&self) -> bool {
@@ -138,6 +158,11 @@ pub(crate) trait Effects {
     /// Whether a statement only reads, by its text alone.
     fn is_read(&self, sql: &str) -> bool;
 
+    /// Whether such a statement writes all the same, by what the catalog says of the functions that it calls.
+    fn query_writes(&mut self, _sql: &str) -> Result<bool> {
+        Ok(false)
+    }
+
     fn effect(&mut self, sql: &str) -> Result<Effect>;
 
     /// Whether a statement works only once the step's earlier ones are committed.
@@ -160,6 +185,11 @@ pub(crate) trait Effects {
 
     /// Brackets an [`Effect::MayCommit`], or the host's use of the driver's own connection: anything may happen inside.
     fn set_unobserved(&mut self, on: bool) -> Result<()>;
+
+    /// Also brackets the latter, of which not even the text is known.
+    fn set_native(&mut self, _on: bool) -> Result<()> {
+        Ok(())
+    }
 
     /// What to note before a statement that runs [`Effect::SelfCommitting`].
     fn witness(&mut self, _sql: &str) -> Result<Witness> {

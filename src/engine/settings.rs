@@ -22,6 +22,11 @@ impl Settings {
         self.0.iter().find(|setting| setting.name == name)
     }
 
+    /// Leaves out what cannot be made again, so that undoing the rest spares it.
+    pub fn keep_objects(&mut self) {
+        self.0.retain(|setting| !setting.set.is_empty());
+    }
+
     /// Those that `earlier` lacks or has otherwise.
     fn changed_since<'a>(&'a self, earlier: &'a Self) -> impl DoubleEndedIterator<Item = &'a Setting> {
         // Most stand at the same position in both, which spares the search.

@@ -221,6 +221,24 @@ impl Ledger {
         )
     }
 
+    pub(crate) fn is_unfinished(&self, step: &Step) -> bool {
+        self.unfinished.iter().any(|other| other.key() == step.key())
+    }
+
+    pub(crate) fn set_unfinished(&mut self, step: &Step) {
+        if !self.is_unfinished(step) {
+            self.unfinished.push(step.clone());
+        }
+    }
+
+    pub(crate) fn set_finished(&mut self, step: &Step) {
+        self.unfinished.retain(|other| other.key() != step.key());
+    }
+
+    pub(crate) fn remove_journal(&self, step: &Step) -> String {
+        format!("DELETE FROM {} WHERE {}", self.table("journal"), self.matching(step))
+    }
+
     /// The values of a step's three key columns.
     pub(crate) fn key(&self, step: &Step) -> String {
         format!("{}, '{}', {}", self.dialect.literal(&step.chain), step.kind.word(), self.dialect.literal(&step.id))

@@ -1,164 +1,305 @@
-//! The journal: how far a step has come, where the engine has committed part of it.
+//! The journal's rows: what a half-applied step has stored. `docs/ledger.md` has the format.
 //!
-//! A step's statements are counted. Each commit in the middle of a step carries a note of the count, so the note
-//! is true exactly if the statements took effect. A statement that commits by itself cannot carry one, so the
-//! note before it states the intent, with a witness by which recovery can tell whether it ran.
+//! Each [`Part`] is one text, cut into rows that fit the server's packets.
 
-use super::answers::encode;
-use crate::engine::{Connection, Verdict, Witness};
+use super::entry::{Bookmark, Change, Entry, Reply, fold_backfills};
+use super::identity::Identity;
+use crate::engine::{Connection, SessionState, Witness};
 use crate::ledger::Ledger;
-use crate::value::{digest, hex, unhex};
-use crate::{Error, ErrorKind, Result, Row, Step, Value};
+use crate::value::Stored;
+use crate::value::stored::{reader, stored};
+use crate::{Error, Result, Row, Step};
 
-/// A place in a step: a count of statements, and what they were.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Position {
-    pub done: u64,
-    /// A running hash of their texts in the upper half, and the sum of their parameters' hashes in the lower.
-    pub digest: u128,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Part {
+    Head,
+    /// Any new head removes it.
+    Aftermath,
+    /// The statements that make the step's temporary tables again.
+    Temporary,
+    Pool,
+    /// The only part that grows. The others are replaced whole.
+    Log,
 }
 
-impl Position {
-    /// The digest of a note whose statements may have been edited.
-    pub const ANY: u128 = 0;
-
-    pub fn after(self, sql: &str, input: Option<&str>, params: &[Value]) -> Self {
-        let texts = digest(self.texts(), &[sql, input.unwrap_or_default()]) >> 64;
-        // A sum, so that a loop over a hash map may take another order, as long as it takes the same rows.
-        let own = params.iter().fold(0, |hash, value| digest(hash, &[&encode(value)])) as u64;
-        Self { done: self.done + 1, digest: texts << 64 | u128::from((self.digest as u64).wrapping_add(own)) }
-    }
-
-    pub fn texts(self) -> u128 {
-        self.digest >> 64
-    }
-}
-
-/// One row of the journal.
+/// Where the step stood at its last checkpoint.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Checkpoint {
-    pub number: u64,
-    pub position: Position,
-    /// Statements that make the step's settings again.
-    pub settings: Vec<String>,
-    /// What a function was told since the note before.
-    pub answers: String,
-    /// How far a backfill has come.
-    pub bookmark: String,
-    /// It counts only in a step's last note.
+pub(super) struct Head {
+    /// The place of the last committed statement.
+    pub place: String,
+    pub session: SessionState,
+    /// Of the backfill with which the log ends.
+    pub bookmark: Option<Bookmark>,
     pub intent: Option<Intent>,
+    pub edits: Edits,
+    /// More is committed than the log tells, so the step cannot resume.
+    pub is_incomplete: bool,
+    pub rows: RowCounts,
 }
 
+/// How many rows each part has, so that a missing one is noticed.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct RowCounts {
+    pub temporary: u64,
+    pub pool: u64,
+    pub log: u64,
+}
+
+/// A statement that was about to commit by itself.
 #[derive(Clone, Debug)]
-pub(crate) struct Intent {
+pub(super) struct Intent {
     pub excerpt: String,
     pub place: String,
-    /// The digest once the statement is done.
-    pub digest: u128,
+    /// `None` for code that uses the driver's own connection.
+    pub statement: Option<(Identity, Change)>,
     pub witness: Witness,
+    /// Its answer, once it is known to have run.
+    pub reply: Option<Reply>,
 }
 
-impl Checkpoint {
-    /// The note that settles this one's intent.
-    pub fn settled(&self, ran: bool) -> Self {
-        let position = match &self.intent {
-            Some(intent) if ran => Position { done: self.position.done + 1, digest: intent.digest },
-            _ => self.position,
-        };
-        Self { number: self.number + 1, position, settings: self.settings.clone(), ..Self::default() }
-    }
+/// What someone has said of the differences between the code and the part that has run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Edits {
+    #[default]
+    Refuse,
+    Accept,
+    Run,
 }
 
-impl Ledger {
-    pub(crate) fn is_unfinished(&self, step: &Step) -> bool {
-        self.unfinished.iter().any(|other| other.key() == step.key())
+/// What was found right after an ordinary failure, before anyone could correct a row.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Aftermath {
+    /// By a query's place in the log: a hash of each row that it then gave. One that failed is left out.
+    pub answers: Vec<(usize, Vec<u64>)>,
+    /// A hash of each statement that a file had after its committed part.
+    pub unrun: Option<Vec<u64>>,
+}
+
+stored!(struct Head { place, session, bookmark, intent, edits, is_incomplete, rows });
+stored!(struct RowCounts { temporary, pool, log });
+stored!(struct Intent { excerpt, place, statement, witness, reply });
+stored!(
+    enum Edits {
+        Refuse,
+        Accept,
+        Run,
+    }
+);
+stored!(struct Aftermath { answers, unrun });
+
+/// All parts of one step.
+#[derive(Default)]
+pub(super) struct Saved {
+    pub head: Head,
+    pub aftermath: Option<Aftermath>,
+    pub temporary: Vec<String>,
+    /// Entries that have run, but in no order that today's code keeps to.
+    pub pool: Vec<Entry>,
+    pub log: Vec<Entry>,
+}
+
+pub(super) enum Found {
+    Nothing,
+    Saved(Box<Saved>),
+    /// Rows in the first release's layout.
+    Notes,
+}
+
+impl Part {
+    const ALL: [Self; 5] = [Self::Head, Self::Aftermath, Self::Temporary, Self::Pool, Self::Log];
+
+    /// Each part has its own range of row numbers.
+    const ROWS: u64 = 1 << 40;
+
+    fn first_row(self) -> u64 {
+        self as u64 * Self::ROWS
     }
 
-    pub(crate) fn notes(&self, connection: &mut dyn Connection, step: &Step) -> Result<Vec<Checkpoint>> {
-        let columns = "n, done, digest, settings, answers, bookmark, intent, intent_place, intent_digest, witness";
-        let rows = self.select(connection, columns, "journal", &format!("WHERE {} ORDER BY n", self.matching(step)))?;
-        rows.iter()
-            .map(|row| {
-                read_note(row).ok_or_else(|| self.damaged("journal", &format!("a row of {step} cannot be read")))
-            })
-            .collect()
-    }
-
-    /// Writes `note` in place of any with its number.
-    pub(crate) fn add_note(&mut self, step: &Step, note: &Checkpoint, replace: bool) -> String {
-        if !self.is_unfinished(step) {
-            self.unfinished.push(step.clone());
+    fn word(self) -> &'static str {
+        match self {
+            Self::Head => "head",
+            Self::Aftermath => "aftermath",
+            Self::Temporary => "temporary",
+            Self::Pool => "pool",
+            Self::Log => "log",
         }
-        let Checkpoint { number, position: Position { done, digest }, answers, bookmark, .. } = note;
-        let settings: Vec<String> = note.settings.iter().map(|sql| hex(sql.as_bytes())).collect();
-        let intent = note.intent.as_ref().map(|intent| {
-            [intent.excerpt.clone(), intent.place.clone(), format!("{:032x}", intent.digest), intent.witness.to_text()]
+    }
+}
+
+impl Saved {
+    /// The intent whose outcome is not known yet.
+    pub fn doubt(&self) -> Option<&Intent> {
+        self.head.intent.as_ref().filter(|intent| intent.reply.is_none())
+    }
+
+    /// The log with all that the head adds to it.
+    pub fn whole_log(&self) -> Vec<Entry> {
+        let bookmark = self.head.bookmark.clone().map(|bookmark| Entry::Bookmark(Box::new(bookmark)));
+        let ran = self.head.intent.as_ref().and_then(|intent| {
+            let reply = intent.reply.clone()?;
+            Some(intent.statement.map_or(Entry::Native, |(identity, change)| Entry::Statement(identity, change, reply)))
         });
-        let intent = intent.unwrap_or_default().map(|text| self.dialect.literal(&text)).join(", ");
-        let insert = format!(
-            "INSERT INTO {} VALUES ({}, {number}, {done}, '{digest:032x}', '{}', '{answers}', '{bookmark}', {intent})",
-            self.table("journal"),
-            self.key(step),
-            settings.join(" ")
-        );
-        if replace { format!("{}; {insert}", self.remove_notes(step, *number)) } else { insert }
-    }
-
-    /// Removes a step's notes from `number` on.
-    pub(crate) fn remove_notes(&self, step: &Step, number: u64) -> String {
-        format!("DELETE FROM {} WHERE {} AND n >= {number}", self.table("journal"), self.matching(step))
-    }
-
-    pub(crate) fn accept_edits(&self, step: &Step) -> String {
-        format!(
-            "UPDATE {} SET digest = '{1:032x}', intent_digest = '{1:032x}' WHERE {2}",
-            self.table("journal"),
-            Position::ANY,
-            self.matching(step)
-        )
+        fold_backfills(self.log.iter().cloned().chain(bookmark).chain(ran).collect())
     }
 }
 
-fn read_note(row: &Row) -> Option<Checkpoint> {
-    let digest = |at: usize| u128::from_str_radix(row.text(at), 16).ok();
-    let intent = match row.text(9) {
-        "" => None,
-        witness => Some(Intent {
-            excerpt: row.get(6).ok()?,
-            place: row.get(7).ok()?,
-            digest: digest(8)?,
-            witness: Witness::from_text(witness),
-        }),
-    };
-    Some(Checkpoint {
-        number: row.get::<i64>(0).ok()?.try_into().ok()?,
-        position: Position { done: row.get::<i64>(1).ok()?.try_into().ok()?, digest: digest(2)? },
-        settings: row
-            .text(3)
-            .split_whitespace()
-            .map(|sql| String::from_utf8(unhex(sql)?).ok())
-            .collect::<Option<_>>()?,
-        answers: row.get(4).ok()?,
-        bookmark: row.get(5).ok()?,
-        intent,
-    })
+/// One step's rows in one database.
+pub(super) struct Journal<'a> {
+    pub connection: &'a mut dyn Connection,
+    pub ledger: &'a mut Ledger,
+    pub step: &'a Step,
 }
 
-impl Intent {
-    /// Whether the statement ran. Where that cannot be known, this is an error, never a guess.
-    pub fn has_run(&self, connection: &mut dyn Connection) -> Result<bool> {
-        let verdict = match &self.witness {
-            Witness::Repeatable => Verdict::DidNotRun,
-            Witness::Catalog(noted) => connection.verdict(noted)?,
-            Witness::None => Verdict::Unknown,
-        };
-        if verdict != Verdict::Unknown {
-            return Ok(verdict == Verdict::Ran);
+impl Journal<'_> {
+    pub fn load(&mut self) -> Result<Found> {
+        if !self.ledger.is_unfinished(self.step) {
+            return Ok(Found::Nothing);
         }
-        let message =
-            "an earlier run stopped during this statement, and the database cannot tell how much of it took effect";
-        Err(Error::new(ErrorKind::Unresolved, message).at(&self.place).in_sql(&self.excerpt, connection.dialect()).remedy(
-            "look at the data, finish or undo the statement by hand, and run `resolve --ran` or `resolve --did-not-run` (Updater::resolve)",
-        ))
+        let rows = self.rows("")?;
+        match rows.first() {
+            None => Ok(Found::Nothing),
+            Some(row) if Part::ALL.iter().all(|part| part.word() != row.text(1)) => Ok(Found::Notes),
+            Some(_) => parse(&rows).map(|saved| Found::Saved(Box::new(saved))).ok_or_else(|| self.unreadable()),
+        }
     }
+
+    pub fn load_temporary(&mut self) -> Result<Vec<String>> {
+        let rows = self.rows(&format!("AND {}", range(Part::Temporary, 0, Part::Temporary)))?;
+        text_of(&rows, Part::Temporary).and_then(|(text, _)| list(&text)).ok_or_else(|| self.unreadable())
+    }
+
+    /// Whether the head that this connection sees has an intent whose outcome is open.
+    pub fn has_open_intent(&mut self) -> Result<bool> {
+        let rows = self.rows(&format!("AND {}", range(Part::Head, 0, Part::Head)))?;
+        let head = text_of(&rows, Part::Head).and_then(|(text, _)| Head::from_stored(&text));
+        Ok(head.and_then(|head| head.intent).is_some_and(|intent| intent.reply.is_none()))
+    }
+
+    fn rows(&mut self, condition: &str) -> Result<Vec<Row>> {
+        let rest = format!("WHERE {} {condition} ORDER BY n", self.ledger.matching(self.step));
+        self.ledger.select(self.connection, "n, digest, answers", "journal", &rest)
+    }
+
+    pub fn unreadable(&self) -> Error {
+        self.ledger.damaged("journal", &format!("the rows of {} cannot be read", self.step))
+    }
+
+    /// Commits another head in place of the present one, and leaves the aftermath as it is.
+    pub fn replace_head(&mut self, head: &Head) -> Result<()> {
+        self.replace(Part::Head, &head.to_stored())
+    }
+
+    pub fn replace(&mut self, part: Part, text: &str) -> Result<()> {
+        self.connection.begin()?;
+        let mut writer = self.writer()?;
+        writer.delete(part, 0, part)?;
+        writer.insert(part, 0, text)?;
+        writer.commit()
+    }
+
+    /// Removes all of the step's rows, in a transaction of its own.
+    pub fn clear(&mut self) -> Result<()> {
+        let chain = Some(self.step.chain.as_str()).filter(|_| self.step.kind.goes_back());
+        self.ledger.write(self.connection, &self.ledger.remove_journal(self.step), chain)?;
+        self.ledger.set_finished(self.step);
+        Ok(())
+    }
+
+    /// A transaction must be open.
+    pub fn writer(&mut self) -> Result<Writer<'_>> {
+        self.ledger.set_unfinished(self.step);
+        let limit = self.connection.largest_request()?.min(1 << 20);
+        Ok(Writer { connection: self.connection, ledger: self.ledger, step: self.step, request: String::new(), limit })
+    }
+}
+
+/// Sends statements in as few requests as fit.
+pub(super) struct Writer<'a> {
+    connection: &'a mut dyn Connection,
+    ledger: &'a Ledger,
+    step: &'a Step,
+    request: String,
+    limit: usize,
+}
+
+impl Writer<'_> {
+    /// Deletes from a row of `first` to the end of `last`.
+    pub fn delete(&mut self, first: Part, row: u64, last: Part) -> Result<()> {
+        let (table, step) = (self.ledger.table("journal"), self.ledger.matching(self.step));
+        self.push(&format!("DELETE FROM {table} WHERE {step} AND {}", range(first, row, last)))
+    }
+
+    /// Stores `text` from a row of `part` on, and gives the number of the row after it.
+    pub fn insert(&mut self, part: Part, mut row: u64, text: &str) -> Result<u64> {
+        let start = format!("INSERT INTO {} VALUES ({}", self.ledger.table("journal"), self.ledger.key(self.step));
+        let room = self.limit.saturating_sub(start.len() + 200).max(1);
+        for offset in (0..text.len()).step_by(room) {
+            let piece = &text[offset..text.len().min(offset + room)];
+            let (number, word) = (part.first_row() + row, part.word());
+            self.push(&format!("{start}, {number}, 0, '{word}', '', '{piece}', '', '', '', '', '')"))?;
+            row += 1;
+        }
+        Ok(row)
+    }
+
+    pub fn push(&mut self, sql: &str) -> Result<()> {
+        if self.request.len() + sql.len() >= self.limit {
+            self.flush()?;
+        }
+        if !self.request.is_empty() {
+            self.request.push(';');
+        }
+        self.request.push_str(sql);
+        Ok(())
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        let request = std::mem::take(&mut self.request);
+        if request.is_empty() { Ok(()) } else { self.connection.write_ledger(&request) }
+    }
+
+    pub fn commit(self) -> Result<()> {
+        self.ledger.renew_lease(self.connection)?;
+        self.connection.commit(&self.request)
+    }
+}
+
+/// The text of a list, to which more can be appended.
+pub(super) fn list_text<T: Stored>(items: &[T]) -> String {
+    let mut text = String::new();
+    items.iter().for_each(|item| item.write(&mut text));
+    text
+}
+
+fn list<T: Stored>(text: &str) -> Option<Vec<T>> {
+    let mut words = reader(text);
+    std::iter::from_fn(|| words.peek().is_some().then(|| T::read(&mut words))).collect()
+}
+
+fn range(first: Part, row: u64, last: Part) -> String {
+    format!("n >= {} AND n < {}", first.first_row() + row, last.first_row() + Part::ROWS)
+}
+
+/// A part's text and its number of rows. `None` if a row in its middle is missing.
+fn text_of(rows: &[Row], part: Part) -> Option<(String, u64)> {
+    let (mut text, mut count) = (String::new(), 0);
+    for row in rows.iter().filter(|row| row.text(1) == part.word()) {
+        (row.get::<u64>(0).ok()? == part.first_row() + count).then_some(())?;
+        text.push_str(row.text(2));
+        count += 1;
+    }
+    Some((text, count))
+}
+
+fn parse(rows: &[Row]) -> Option<Saved> {
+    let head = Head::from_stored(&text_of(rows, Part::Head)?.0)?;
+    let whole =
+        |part: Part, expected: u64| text_of(rows, part).filter(|(_, count)| *count == expected).map(|(text, _)| text);
+    Some(Saved {
+        aftermath: list(&text_of(rows, Part::Aftermath)?.0)?.pop(),
+        temporary: list(&whole(Part::Temporary, head.rows.temporary)?)?,
+        pool: list(&whole(Part::Pool, head.rows.pool)?)?,
+        log: list(&whole(Part::Log, head.rows.log)?)?,
+        head,
+    })
 }

@@ -1,12 +1,12 @@
 //! When a step's transaction begins and commits, as a state machine over plain values.
 //!
 //! `docs/recovery.md` draws it. Nothing here touches a database: [`State::on`] says what to send, and
-//! `transaction.rs` sends it.
+//! `committer.rs` sends it.
 
 use crate::engine::Effect;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct State {
+pub(super) struct State {
     phase: Phase,
     scope: Scope,
 }
@@ -47,7 +47,7 @@ enum Scope {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
+pub(super) enum Event {
     /// A query or a look at the catalog is about to run.
     Read,
     /// Any other statement is about to run.
@@ -66,6 +66,8 @@ pub(crate) enum Event {
     Fatal,
     /// The step commits as it goes, unless it is inside a block or a batch.
     Autocommit,
+    /// The same, but the next write or the section's end will do.
+    AutocommitLater,
     /// All so far must be committed now.
     Checkpoint,
     /// The step is inside a block that has no savepoint: its BEGIN was skipped, or is implicit.
@@ -76,13 +78,15 @@ pub(crate) enum Event {
     BatchesEnd,
     /// The transaction was rolled back from outside the machine.
     RolledBack,
+    /// It was rolled back, and made again up to the statement that failed.
+    Rewound,
     /// The step has failed.
     Abandon,
 }
 
 /// What to send, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Action {
+pub(super) enum Action {
     Begin,
     /// Commit, with the step's progress.
     Checkpoint,
@@ -97,7 +101,7 @@ pub(crate) enum Action {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Refusal {
+pub(super) enum Refusal {
     Aborted,
     EndsBatch,
     RollbackWithoutBegin,
@@ -118,6 +122,15 @@ impl State {
 
     pub fn is_open(self) -> bool {
         matches!(self.phase, Phase::Open | Phase::CommitDue)
+    }
+
+    /// Whether a rollback would lead back to the last checkpoint.
+    pub fn can_roll_back(self) -> bool {
+        self.is_open() || self.phase == Phase::Idle
+    }
+
+    pub fn has_pending_checkpoint(self) -> bool {
+        matches!(self.phase, Phase::CommitDue | Phase::Witnessed | Phase::InDoubt)
     }
 
     pub fn is_in_batch(self) -> bool {
@@ -158,11 +171,13 @@ impl Plan {
 
             (Event::Autocommit, Phase::Idle) => self,
             (Event::Autocommit, _) if scope == Scope::Step => self.checkpoint(),
+            (Event::AutocommitLater, Phase::Open) if scope == Scope::Step => self.then(Phase::CommitDue, &[]),
             (Event::Checkpoint, _) => self.checkpoint(),
 
             (Event::InsideBlock, _) if scope == Scope::Step => self.within(Scope::SplitBlock),
             (Event::OutsideBlock | Event::BatchesEnd, _) => self.within(Scope::Step),
             (Event::BatchesStart, _) => self.settle().within(Scope::Batch),
+            (Event::Rewound, Phase::Idle | Phase::Staged) => self.then(Phase::Open, &[]),
             (Event::RolledBack, _) => self.then(Phase::Idle, &[]),
             _ => self,
         })
@@ -202,10 +217,7 @@ impl Plan {
 
     /// Writes the checkpoint that is pending, if one is.
     fn settle(self) -> Self {
-        match self.state.phase {
-            Phase::CommitDue | Phase::Witnessed | Phase::InDoubt => self.checkpoint(),
-            _ => self,
-        }
+        if self.state.has_pending_checkpoint() { self.checkpoint() } else { self }
     }
 
     fn checkpoint(self) -> Self {

@@ -42,11 +42,21 @@ impl Model {
     fn events(self) -> Vec<Event> {
         use Event::*;
         match self.running {
-            Some(Running::InTransaction) => vec![Succeeded, Failed, Fatal],
+            Some(Running::InTransaction) => vec![Succeeded, Failed, Rewound, Fatal],
             Some(Running::Announced) => vec![CommittedWithWitness, Committed, Failed, FailedHalfway, Fatal],
-            Some(Running::Staged) => vec![Succeeded, Committed, Failed, Fatal],
+            Some(Running::Staged) => vec![Succeeded, Committed, Failed, Rewound, Fatal],
             None => {
-                let others = [Read, Autocommit, Checkpoint, InsideBlock, BatchesStart, BatchesEnd, Fatal, Abandon];
+                let others = [
+                    Read,
+                    Autocommit,
+                    AutocommitLater,
+                    Checkpoint,
+                    InsideBlock,
+                    BatchesStart,
+                    BatchesEnd,
+                    Fatal,
+                    Abandon,
+                ];
                 EFFECTS.map(Write).into_iter().chain(others).collect()
             }
         }
@@ -60,6 +70,7 @@ impl Model {
             self.in_transaction = false;
             self.has_savepoint = false;
         }
+        self.in_transaction |= event == Event::Rewound;
         actions.iter().for_each(|action| self.send(*action, event));
         self.state = state;
         self.running = match event {

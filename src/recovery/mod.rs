@@ -1,14 +1,42 @@
-//! A step's transactions and checkpoints, the journal, and resuming.
+//! A step's transactions and checkpoints, the journal, and resuming. `docs/recovery.md` explains the whole.
+//!
+//! Start at [`Transaction`]. It asks a replay what an earlier run has done, and hands the rest to the sender. The
+//! committer follows the state machine, and has the recorder write the journal.
 
-mod answers;
-mod checkpoints;
+mod advice;
+mod committer;
+mod corrections;
+mod earlier;
+mod entry;
+mod failure;
+mod hints;
+mod identity;
+mod index;
+mod interruption;
 mod journal;
 mod machine;
+mod notes;
+mod ordered;
+mod probe;
+mod recheck;
+mod recorder;
+mod redo;
 mod replay;
+mod resolve;
+mod resume;
+mod sender;
 mod transaction;
 
-pub(crate) use answers::{Question, decode, encode};
-pub(crate) use journal::Position;
-pub(crate) use machine::Event;
-pub(crate) use replay::edited;
-pub(crate) use transaction::{RetryHints, StepStatement, Transaction, TransactionOptions, table_wait_exceeded};
+pub(crate) use advice::{batch_fault, table_wait_exceeded};
+pub(crate) use committer::{Commits, TransactionOptions};
+pub(crate) use entry::{Backfill, Bookmark, Sample, StepStatement};
+pub(crate) use failure::Remains;
+pub(crate) use hints::RetryHints;
+pub(crate) use identity::hash_statement;
+pub(crate) use interruption::{Cut, Interruption};
+pub(crate) use journal::Edits;
+pub(crate) use probe::{BatchFault, Probed, judge};
+pub(crate) use recorder::Uncommitted;
+pub(crate) use replay::{Question, Section};
+pub(crate) use resolve::{Ruling, rule};
+pub(crate) use transaction::Transaction;

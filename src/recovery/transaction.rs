@@ -1,279 +1,425 @@
-//! One attempt at one step on one database: which statements run, and in which transaction.
-//!
-//! As a rule a step is one transaction, and writes no note. It commits earlier only where the engine or the
-//! step itself demands it.
+//! One attempt at one step on one database. Each call is answered by the replay, or else by the database.
 
-use std::collections::BTreeMap;
+use std::collections::HashSet;
 use std::fmt::Display;
-use std::time::Duration;
 
-use super::answers::{Question, Recorder};
-use super::journal::Position;
-use super::machine::{self, Event};
-use super::replay::Replay;
-use crate::backoff::Backoff;
-use crate::engine::{Call, Connection, Effect, Witness};
+use super::advice;
+use super::committer::{Committer, TransactionOptions};
+use super::earlier::Earlier;
+use super::entry::{Backfill, Bookmark, Change, Entry, Reply, Sample, StepStatement};
+use super::failure::{self, Remains};
+use super::hints::RetryHints;
+use super::identity::{Identity, hash_texts};
+use super::journal::{Edits, Journal};
+use super::machine::Event;
+use super::probe::{self, Probe, Probed};
+use super::recorder::Uncommitted;
+use super::replay::{Divergence, Question, Replay, Section};
+use super::resume::{Outline, Resumed, resume};
+use super::sender::Sender;
+use crate::engine::{Call, Connection, Effect};
 use crate::error::Fault;
 use crate::ledger::Ledger;
 use crate::sql::Words;
-use crate::value::{Answer, digest};
-use crate::{Error, ErrorKind, Result, Step};
-
-/// Statements, by number, that earlier attempts have shown to need a commit before them or no transaction.
-pub(crate) type RetryHints = BTreeMap<u64, Fault>;
-
-#[derive(Clone, Copy)]
-pub(crate) struct TransactionOptions {
-    /// A task keeps no journal: it starts again, and checks for itself what is left to do.
-    pub resumes: bool,
-    /// A function's path depends on what the database answers; a file's does not.
-    pub is_function: bool,
-    pub no_transaction: bool,
-    pub table_wait: Duration,
-}
-
-/// One statement of a step.
-pub(crate) struct StepStatement<'a> {
-    pub call: Call<'a>,
-    /// As it was written.
-    pub text: &'a str,
-    pub place: &'a dyn Display,
-    pub can_fail: bool,
-}
+use crate::value::Answer;
+use crate::{Error, Result, Step, Value};
 
 pub(crate) struct Transaction<'a> {
-    pub connection: &'a mut dyn Connection,
-    pub ledger: &'a mut Ledger,
-    pub step: &'a Step,
-    pub options: TransactionOptions,
-    pub hints: &'a mut RetryHints,
-    pub state: State,
+    committer: Committer<'a>,
+    earlier: Option<Earlier>,
+    probe: Option<Probe>,
+    /// The shapes that the samples of the current backfill show.
+    sampled: Option<HashSet<u32>>,
+    /// The last thing that the abandoned step heard was an error.
+    ends_on_error: bool,
+    /// The hints that this attempt began with.
+    first_hints: RetryHints,
 }
 
-#[derive(Default)]
-pub(crate) struct State {
-    /// How far the step has come, and how far of that is committed.
-    pub position: Position,
-    pub committed: Position,
-    /// The number of notes in the journal.
-    pub notes: u64,
-    pub replay: Replay,
-    pub recorder: Recorder,
-    pub machine: machine::State,
-    /// What the next checkpoint says of the backfill that is under way.
-    pub bookmark: String,
-    /// The last note holds a bookmark, and the next takes its place.
-    pub has_bookmark: bool,
-    /// The last note holds an intent.
-    pub in_doubt: bool,
-    /// How the statement has committed, which the machine hears once it is counted.
-    pub outcome: Option<Event>,
-    /// An error after which nothing may run, even if the step ignores it.
-    pub fatal: Option<Error>,
-}
+impl<'a> Transaction<'a> {
+    pub fn new(
+        connection: &'a mut dyn Connection,
+        ledger: &'a mut Ledger,
+        step: &'a Step,
+        hints: &'a mut RetryHints,
+        options: TransactionOptions<'a>,
+    ) -> Self {
+        let first_hints = hints.clone();
+        let committer = Committer::new(Journal { connection, ledger, step }, hints, options);
+        Self { committer, earlier: None, probe: None, sampled: None, ends_on_error: false, first_hints }
+    }
 
-impl Transaction<'_> {
-    /// Runs a query that changes nothing. While any part of the step is being skipped, it is answered as before.
-    pub fn read(&mut self, statement: &StepStatement<'_>, skipping: bool) -> Result<Answer> {
-        let question = Question::Read(self.state.position.done, digest(0, &[statement.text]));
-        // Nothing has run since a later read, so it may as well see the present. But one with no FROM may be a call that writes.
-        let may_replay = skipping
-            || (self.state.notes > 0 && !Words::new(statement.text, self.connection.dialect()).mentions(&["FROM"]));
-        if let Some(answer) = may_replay.then(|| self.state.replay.answers.take(question)).flatten() {
-            return answer;
+    pub fn connection(&self) -> &dyn Connection {
+        self.committer.journal.connection
+    }
+
+    /// The connection and its ledger, for our own statements.
+    pub fn parts(&mut self) -> (&mut dyn Connection, &mut Ledger) {
+        (self.committer.journal.connection, self.committer.journal.ledger)
+    }
+
+    pub fn step(&self) -> &'a Step {
+        self.committer.journal.step
+    }
+
+    pub fn resumes(&self) -> bool {
+        self.committer.options.resumes
+    }
+
+    pub fn fatal(&self) -> Option<&Error> {
+        self.committer.fatal()
+    }
+
+    pub fn map_fatal(&mut self, context: impl FnOnce(Error) -> Error) {
+        self.committer.map_fatal(context);
+    }
+
+    /// Makes `error` the end of the step, even if the step ignores it.
+    pub fn abort(&mut self, error: Error) -> Error {
+        let aborted: Result<()> = self.committer.guarded(|_| Err(error.into_fatal()));
+        aborted.err().unwrap_or_else(probe::ends_probe)
+    }
+
+    pub fn is_behind(&self) -> bool {
+        self.probe.is_some() || self.earlier.as_ref().is_some_and(|earlier| earlier.replay.is_behind())
+    }
+
+    pub fn is_in_batch(&self) -> bool {
+        self.probe.is_some() || self.committer.state().is_in_batch()
+    }
+
+    pub fn uncommitted(&self) -> Uncommitted {
+        self.committer.recorder.uncommitted()
+    }
+
+    /// Takes up where an earlier run stopped.
+    pub fn resume(&mut self, outline: Outline<'_>) -> Result<()> {
+        let Committer { journal, hints, options, .. } = &mut self.committer;
+        if let Some(resumed) = resume(journal, hints, options.is_function, outline)? {
+            let Resumed { replay, head, pool, lost, corrections } = resumed;
+            self.earlier = Some(Earlier::new(replay, corrections, head.edits));
+            self.committer.recorder.resume(head, pool, lost);
+            self.committer.start_redo();
         }
-        let answer = self.guarded(|this| {
-            this.refuse_lost_tables(statement)?;
-            this.on(Event::Read)?;
-            this.send(statement, Effect::Transactional)
-        });
-        if self.is_recording() && !skipping {
-            self.state.recorder.record(question, &answer);
+        Ok(())
+    }
+
+    /// Runs a statement that only reads, by its words.
+    pub fn query(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
+        if self.earlier.is_some() {
+            let identity = self.identify(statement);
+            if let Some(probe) = &mut self.probe {
+                return probe.query(statement.call.sql, identity)?.into_result();
+            }
+            if self.earlier.as_ref().is_some_and(|earlier| earlier.replay.expects_write(identity)) {
+                return self.write(statement);
+            }
         }
-        answer
+        if let Some(reply) = self.replayed(|replay| replay.query(statement))? {
+            self.committer.recorder.record_skipped(Entry::of_query(&statement.call, reply.clone()));
+            return reply.into_result();
+        }
+        if self.committer.guarded(|committer| committer.journal.connection.query_writes(statement.call.sql))? {
+            return self.write(statement);
+        }
+        self.committer.guarded(|committer| Sender { committer }.query(statement))
     }
 
     /// Runs any other statement, or skips it if an earlier run has.
     pub fn write(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
-        let (question, next) = (
-            Question::Write(self.state.position.done),
-            self.state.position.after(statement.text, statement.call.input, statement.call.params),
-        );
-        if self.state.replay.is_active() {
-            let words = Words::new(statement.call.sql, self.connection.dialect());
-            self.state.replay.note_tables(words.clone());
-            match Effect::of_control(&words) {
-                Some(Effect::Begin | Effect::Savepoint) => self.on(Event::InsideBlock)?,
-                Some(_) => self.on(Event::OutsideBlock)?,
-                None => {}
-            }
-            self.skip(next, statement.place)?;
-            return self.state.replay.answers.take(question).unwrap_or_else(|| Ok(Answer::default()));
+        let identity = self.identify(statement);
+        if let Some(probe) = &mut self.probe {
+            return probe.statement(identity).into_result();
         }
-        let answer = self.guarded(|this| this.dispatch(statement, next));
-        if self.is_recording() {
-            self.state.recorder.record(question, &answer);
+        if let Some(interruption) = self.committer.options.interruption.filter(|_| self.committer.options.is_function) {
+            interruption.inspect(statement.text, statement.call.params);
         }
-        self.advance(next, answer.is_ok() || statement.can_fail)?;
-        answer
-    }
-
-    pub fn skip(&mut self, next: Position, place: &dyn Display) -> Result<()> {
-        self.guarded(|this| this.state.replay.pass(next, place).map_err(Error::into_fatal))?;
-        self.state.position = next;
-        Ok(())
-    }
-
-    /// Counts a statement, and commits it if it must not wait.
-    pub fn advance(&mut self, next: Position, is_done: bool) -> Result<()> {
-        if self.state.machine.is_in_batch() || self.state.fatal.is_some() {
-            return Ok(());
-        }
-        self.state.position = next;
-        let event = self.state.outcome.take();
-        self.guarded(|this| {
-            event.map_or(Ok(()), |event| this.on(event))?;
-            if is_done && this.commits_each() { this.on(Event::Autocommit) } else { Ok(()) }
-        })
-    }
-
-    pub fn commits_each(&self) -> bool {
-        self.options.no_transaction && self.state.machine.may_autocommit() && !self.connection.is_mid_change()
-    }
-
-    pub fn is_recording(&self) -> bool {
-        self.options.resumes && self.options.is_function && !self.state.machine.is_in_batch()
-    }
-
-    /// Refuses to go on after an error that has ended the transaction, and remembers such an error.
-    pub fn guarded<T>(&mut self, action: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if let Some(fatal) = &self.state.fatal {
-            return Err(fatal.copy());
-        }
-        action(self).inspect_err(|error| {
-            if error.fault().is_some_and(Fault::is_fatal) {
-                self.state.fatal = Some(error.copy());
-                let _ = self.on(Event::Fatal);
-            }
-        })
-    }
-
-    fn dispatch(&mut self, statement: &StepStatement<'_>, next: Position) -> Result<Answer> {
-        if !self.state.replay.bookmark.is_empty() {
-            // The backfill that was under way here is gone.
-            return Err(super::replay::edited().into_fatal());
-        }
-        self.state.replay.refuse_other_params(statement.call.params)?;
-        self.refuse_lost_tables(statement)?;
-        self.prepare_to_write()?;
-        let hint = self.hints.get(&next.done).copied();
-        let effect = match hint {
-            Some(Fault::NeedsNoTransaction) => Effect::SelfCommitting,
-            _ => self.connection.effect(statement.call.sql)?,
+        let Some(reply) = self.replayed(|replay| replay.statement(statement, identity))? else {
+            self.refuse_in_rerun(Divergence::Statement(identity.shape))?;
+            return self.committer.guarded(|committer| Sender { committer }.write(statement, identity));
         };
-        let needs_commit = hint == Some(Fault::NeedsCommit) || self.connection.needs_commit_before(statement.call.sql);
-        if needs_commit && !self.state.machine.is_in_batch() {
-            self.on(Event::Checkpoint)?;
+        if reply == Reply::Unheard && statement.call.wants_rows {
+            return Err(self.abort(advice::unheard()));
         }
-        let answer = match effect {
-            Effect::Begin | Effect::Commit | Effect::Rollback => {
-                self.steer(effect, statement).map(|()| Answer::default())
-            }
-            Effect::Transactional | Effect::Session | Effect::Savepoint => {
-                self.on(Event::Write(effect))?;
-                self.send(statement, if effect == Effect::Session { effect } else { Effect::Transactional })
-            }
-            Effect::SelfCommitting => self.send_alone(statement, next),
-            Effect::MayCommit => {
-                let intent = self.intent(statement.text, statement.place, next, Witness::None);
-                self.opaque(intent, |connection| connection.send(&statement.call, effect))
-            }
+        let words = Words::new(statement.call.sql, self.connection().dialect());
+        match Effect::of_control(&words) {
+            Some(Effect::Begin | Effect::Savepoint) => self.on(Event::InsideBlock)?,
+            Some(_) if !words.has("AND CHAIN") => self.on(Event::OutsideBlock)?,
+            _ => {}
+        }
+        self.committer.recorder.record_skipped(Entry::Statement(identity, Change::of(words), reply.clone()));
+        reply.into_result()
+    }
+
+    /// Reads the catalog, inside the step's transaction and under its settings. A step that resumes is told the same.
+    pub fn ask(
+        &mut self,
+        question: Question<'_>,
+        read: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>,
+    ) -> Result<Vec<String>> {
+        if let Some(probe) = &mut self.probe {
+            return probe.catalog(question.hash());
+        }
+        if let Some(lines) = self.replayed(|replay| replay.catalog(question))? {
+            self.committer.recorder.record_skipped(Entry::Catalog(question.hash(), lines.clone()));
+            return Ok(lines);
+        }
+        let lines = self.look(read)?;
+        self.committer.recorder.record(|| Entry::Catalog(question.hash(), lines.clone()));
+        Ok(lines)
+    }
+
+    /// Reads what no statement of the step changes.
+    pub fn look<T>(&mut self, read: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
+        self.on(Event::Read)?;
+        self.committer.guarded(|committer| read(committer.journal.connection))
+    }
+
+    /// Lends the driver's own connection to `code`.
+    pub fn native<T>(&mut self, place: &dyn Display, code: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
+        if self.probe.is_some() {
+            return Err(probe::ends_probe());
+        }
+        self.refuse_in_rerun(Divergence::Native)?;
+        self.replayed(|replay| if replay.is_behind() { Err(Divergence::Native) } else { replay.catch_up().map(Some) })?;
+        self.committer.guarded(|committer| Sender { committer }.native(place, code))
+    }
+
+    /// Commits all so far.
+    pub fn checkpoint(&mut self) -> Result<()> {
+        self.on(Event::Checkpoint)
+    }
+
+    /// The step is about to write something new in another database.
+    pub fn catch_up(&mut self) -> Result<()> {
+        let has_accepted_edits = self.edits() == Edits::Accept;
+        let caught_up = self.replayed(|replay| match replay.is_behind() {
+            true if has_accepted_edits => Err(Divergence::Statement(0)),
+            true => replay.catch_up().map(Some),
+            false => Ok(None),
+        });
+        caught_up.map(drop)
+    }
+
+    fn on(&mut self, event: Event) -> Result<()> {
+        self.committer.guarded(|committer| committer.on(event))
+    }
+
+    fn identify(&self, statement: &StepStatement<'_>) -> Identity {
+        let dialect = self.connection().dialect();
+        let identity = Identity::of(statement.text, &statement.call, dialect);
+        let is_compared = self.committer.is_in_section() || self.is_in_batch();
+        if is_compared { identity.with_shape(Words::new(statement.text, dialect)) } else { identity }
+    }
+
+    /// Asks the replay, if there is one. A divergence ends the step.
+    fn replayed<T>(&mut self, ask: impl FnOnce(&mut dyn Replay) -> Result<Option<T>, Divergence>) -> Result<Option<T>> {
+        self.committer.guarded(|_| Ok(()))?;
+        let Some(earlier) = self.earlier.as_mut().filter(|_| !self.committer.state().is_in_batch()) else {
+            return Ok(None);
         };
-        answer.map_err(|error| match error.fault() {
-            Some(fault @ (Fault::NeedsNoTransaction | Fault::NeedsCommit))
-                if hint.is_none() && !self.state.machine.is_in_batch() =>
-            {
-                self.hints.insert(next.done, fault);
-                error
-            }
-            Some(Fault::NeedsNoTransaction | Fault::NeedsCommit) => error.with_fault(Some(Fault::RolledBack)),
-            _ => error,
-        })
+        let answer = ask(&mut *earlier.replay);
+        self.committer.recorder.add_lost(earlier.replay.take_lost());
+        answer.map_err(|divergence| self.diverge(divergence))
     }
 
-    fn refuse_lost_tables(&self, statement: &StepStatement<'_>) -> Result<()> {
-        self.state.replay.refuse_lost_tables(Words::new(statement.call.sql, self.connection.dialect()))
+    fn diverge(&mut self, divergence: Divergence) -> Error {
+        let is_function = self.committer.options.is_function;
+        let error = self.earlier.as_mut().map(|earlier| earlier.diverge(divergence, is_function));
+        self.abort(error.unwrap_or_else(advice::incomplete))
     }
 
-    /// A database that holds no chain gets a ledger only if a step writes to it.
-    pub fn prepare_to_write(&mut self) -> Result<()> {
-        if self.options.resumes && !self.ledger.location.has("journal") {
-            self.on(Event::RolledBack)?;
-            self.connection.rollback()?;
-            self.ledger.create(self.connection)?;
-        }
-        Ok(())
-    }
-
-    /// Runs a statement inside the transaction. A savepoint keeps a forgiven failure from spoiling the rest.
-    fn send(&mut self, statement: &StepStatement<'_>, effect: Effect) -> Result<Answer> {
-        // A function whose statements commit one by one may go on after any of them fails.
-        let may_go_on = statement.can_fail || (self.options.is_function && self.commits_each());
-        if !may_go_on {
-            return self.connection.send(&statement.call, effect);
-        }
-        self.connection.batch("SAVEPOINT schema_chain_try")?;
-        let answer = self.connection.send(&statement.call, effect);
-        match &answer {
-            Ok(_) => self.connection.batch("RELEASE SAVEPOINT schema_chain_try")?,
-            Err(error) if error.fault().is_some_and(Fault::is_fatal) => 0,
-            Err(error) => {
-                let undo = "ROLLBACK TO SAVEPOINT schema_chain_try; RELEASE SAVEPOINT schema_chain_try";
-                // Where the savepoint is gone, the engine has rolled back more than the statement.
-                self.connection.batch(undo).map_err(|undoing| match undoing.fault() {
-                    Some(Fault::Disconnected) => undoing,
-                    _ => error.copy().with_fault(Some(Fault::RolledBack)),
-                })?
-            }
-        };
-        answer
-    }
-
-    fn steer(&mut self, effect: Effect, statement: &StepStatement<'_>) -> Result<()> {
-        if self.connection.has_implicit_begin() {
-            self.on(Event::InsideBlock)?;
-        }
-        self.on(Event::Write(effect))?;
-        if Words::new(statement.call.sql, self.connection.dialect()).has("AND CHAIN") {
-            self.on(Event::Write(Effect::Begin))?;
-        }
-        Ok(())
-    }
-
-    fn send_alone(&mut self, statement: &StepStatement<'_>, next: Position) -> Result<Answer> {
-        let mut backoff = Backoff::for_table(self.options.table_wait);
-        self.alone(
-            self.intent(statement.text, statement.place, next, Witness::None),
-            Some(statement.call.sql),
-            |connection| {
-                loop {
-                    match connection.send(&statement.call, Effect::SelfCommitting) {
-                        Err(error) if error.fault() == Some(Fault::LockTimeout) && backoff.pause().is_some() => {}
-                        Err(error) if error.fault() == Some(Fault::LockTimeout) => {
-                            return Err(table_wait_exceeded(error));
-                        }
-                        other => return other,
-                    }
-                }
-            },
-        )
+    /// All that a finished section writes is committed, so it cannot have anything new to send.
+    fn refuse_in_rerun(&mut self, divergence: Divergence) -> Result<()> {
+        let is_rerun = self.earlier.as_ref().is_some_and(Earlier::is_rerunning);
+        if is_rerun { Err(self.diverge(divergence)) } else { Ok(()) }
     }
 }
 
-/// A table stayed locked for longer than the run may wait.
-pub(crate) fn table_wait_exceeded(error: Error) -> Error {
-    error
-        .with_kind(ErrorKind::Lock)
-        .with_fault(Some(Fault::RolledBack))
-        .remedy("end the long transaction that holds the table and run again, or set a longer --table-wait (Updater::table_wait)")
+/// Sections: `db.step` and `db.remember`.
+impl Transaction<'_> {
+    /// What the section kept, if its end is committed.
+    pub fn finished(&self, section: Section<'_>) -> Option<Vec<Value>> {
+        Some(self.earlier.as_ref()?.replay.finished(section)?.kept)
+    }
+
+    pub fn cannot_repeat(&self, section: Section<'_>) -> bool {
+        self.committer.hints.unrepeatable.contains(&section.hash())
+    }
+
+    pub fn skip_section(&mut self, section: Section<'_>) -> Result<()> {
+        for entry in self.replayed(|replay| replay.skip(section).map(Some))?.unwrap_or_default() {
+            self.committer.recorder.record_skipped(entry);
+        }
+        Ok(())
+    }
+
+    pub fn enter_section(&mut self, section: Section<'_>, captures: bool) {
+        if self.probe.is_none() {
+            self.earlier.iter_mut().for_each(|earlier| earlier.enter_section(section, captures));
+            self.committer.enter_section();
+            self.note(Entry::SectionStart(section.hash()));
+        }
+    }
+
+    /// `kept` is `None` if the section has failed.
+    pub fn leave_section(&mut self, section: Section<'_>, kept: Option<&[Value]>) -> Result<()> {
+        if self.probe.is_some() {
+            return Ok(());
+        }
+        let is_commit_due = self.committer.leave_section();
+        self.committer.guarded(|_| Ok(()))?;
+        if let Some(Err(divergence)) = self.earlier.as_mut().map(|own| own.leave_section(section, kept.is_none())) {
+            return Err(self.diverge(divergence));
+        }
+        let Some(kept) = kept else { return Ok(()) };
+        self.note(Entry::SectionEnd(section.hash(), kept.to_vec()));
+        if is_commit_due && !self.is_behind() { self.checkpoint() } else { Ok(()) }
+    }
+
+    fn note(&mut self, entry: Entry) {
+        if self.is_behind() {
+            self.committer.recorder.record_skipped(entry)
+        } else {
+            self.committer.recorder.record(|| entry)
+        }
+    }
+}
+
+/// Backfills.
+impl Transaction<'_> {
+    /// What earlier runs have done of the backfill that comes now.
+    pub fn earlier_backfill(&mut self, name: &str) -> Result<Option<Backfill>> {
+        let earlier = self.replayed(|replay| replay.backfill(name))?;
+        if earlier.is_none() {
+            self.refuse_in_rerun(Divergence::Statement(0))?;
+        }
+        Ok(earlier)
+    }
+
+    pub fn edits(&self) -> Edits {
+        self.earlier.as_ref().map_or(Edits::Refuse, Earlier::edits)
+    }
+
+    /// Until [`Self::end_probe`], nothing is sent, and all is answered from `sample`.
+    pub fn start_probe(&mut self, sample: &Sample) {
+        self.probe = Some(Probe::new(sample));
+    }
+
+    pub fn end_probe(&mut self, has_failed: bool) -> Probed {
+        self.probe.take().map(|probe| probe.finish(has_failed)).unwrap_or_default()
+    }
+
+    pub fn skip_backfill(&mut self, backfill: Backfill) {
+        self.committer.recorder.record_skipped(Entry::Backfill(Box::new(backfill)));
+    }
+
+    /// Commits all before the backfill, or goes on after the batches of `earlier`.
+    pub fn start_batches(&mut self, name: &str, earlier: Option<Backfill>, place: &dyn Display) -> Result<()> {
+        let samples = earlier.iter().flat_map(|backfill| &backfill.samples);
+        self.sampled = samples.map(|sample| shapes(&sample.entries)).reduce(|all, more| &all | &more);
+        match earlier {
+            Some(backfill) => self.skip_backfill(backfill),
+            None => {
+                self.checkpoint()?;
+                let backfill = Backfill { name: hash_texts(&[name]), samples: Vec::new(), bookmark: None };
+                self.committer.recorder.record_write(Entry::Backfill(Box::new(backfill)), place);
+            }
+        }
+        self.on(Event::BatchesStart)?;
+        self.committer.recorder.start_batches();
+        Ok(())
+    }
+
+    pub fn commit_batch(&mut self, first: &Value, last: &Value, rows: u64) -> Result<()> {
+        let entries = self.committer.recorder.take_batch();
+        let shown = shapes(&entries);
+        let is_new = self.sampled.as_ref().is_none_or(|sampled| !shown.is_subset(sampled));
+        self.sampled.get_or_insert_default().extend(shown);
+        let sample = is_new.then(|| Sample { first: first.clone(), last: last.clone(), rows, entries });
+        let bookmark = Bookmark::After { rows, last: last.clone() };
+        self.committer.recorder.advance(bookmark, sample.map(|sample| Entry::Sample(Box::new(sample))));
+        self.checkpoint()
+    }
+
+    pub fn end_batches(&mut self, rows: u64) -> Result<()> {
+        self.committer.recorder.end_batches();
+        self.committer.recorder.record(|| Entry::Bookmark(Box::new(Bookmark::Finished { rows })));
+        self.on(Event::BatchesEnd)
+    }
+}
+
+fn shapes(entries: &[Entry]) -> HashSet<u32> {
+    entries.iter().filter_map(Entry::identity).map(|identity| identity.shape).collect()
+}
+
+/// The step's end.
+impl Transaction<'_> {
+    /// Checks that the step may end.
+    pub fn conclude(&mut self) -> Result<()> {
+        self.replayed(|replay| replay.catch_up().map(Some))?;
+        if let Some(sql) = self.connection().closing_statement() {
+            self.write(&StepStatement { call: Call::new(sql), text: sql, place: &"the end", can_fail: false })?;
+        }
+        Ok(())
+    }
+
+    /// The step's last commit, with its rows in the ledger and the head of `chain`, and without its journal.
+    pub fn finish(&mut self, mut record: Vec<String>, chain: Option<&str>) -> Result<()> {
+        let (has_rows, is_open) = (self.committer.recorder.has_rows(), self.committer.state().is_open());
+        self.committer.guarded(|committer| {
+            let Journal { connection, ledger, step } = &mut committer.journal;
+            record.extend(has_rows.then(|| ledger.remove_journal(step)));
+            if !is_open && record.is_empty() && chain.is_none() {
+                return connection.abandon();
+            }
+            let begun = if is_open { Ok(()) } else { connection.begin() };
+            begun.and_then(|()| ledger.finish(*connection, &record.join(";"), chain)).map_err(Error::into_fatal)?;
+            ledger.set_finished(step);
+            Ok(())
+        })
+    }
+
+    /// Rolls back to the last commit.
+    pub fn abandon(&mut self) -> Result<()> {
+        self.ends_on_error = self.committer.recorder.forget_last_failure() || self.committer.fatal().is_some();
+        // The next run can do without this checkpoint, by the witness.
+        let _ = self.committer.on(Event::Abandon);
+        self.committer.journal.connection.abandon()?;
+        if self.committer.journal.connection.take_left_changes() && self.resumes() {
+            self.committer.recorder.give_up(&mut self.committer.journal)?;
+        }
+        Ok(())
+    }
+
+    pub fn has_diverged(&self) -> bool {
+        self.earlier.as_ref().is_some_and(Earlier::has_diverged)
+    }
+
+    /// To be called after a divergence in any database.
+    pub fn withdraw_corrections(&mut self) {
+        self.earlier.iter().for_each(|earlier| earlier.withdraw_corrections(self.committer.hints));
+    }
+
+    pub fn give_up_rerun(&mut self) {
+        self.earlier.iter().for_each(|earlier| earlier.give_up_rerun(self.committer.hints));
+    }
+
+    /// Whether another attempt would go otherwise.
+    pub fn has_learnt(&self) -> bool {
+        *self.committer.hints != self.first_hints
+    }
+
+    /// What the step has committed here, once it has failed with `error` and is abandoned.
+    pub fn remains(&mut self, error: &Error, outline: Outline<'_>) -> Result<Remains> {
+        let has_caught_up = !self.is_behind() && !self.has_diverged() && error.fault() != Some(Fault::Disconnected);
+        let passed_on = (self.committer.options.is_function && !self.ends_on_error).then(|| error.message());
+        failure::examine(&mut self.committer.journal, passed_on, has_caught_up, outline)
+    }
+
+    /// Removes a journal that holds nothing of consequence.
+    pub fn clear_journal(&mut self) -> Result<()> {
+        let journal = &mut self.committer.journal;
+        if journal.ledger.is_unfinished(journal.step) { journal.clear() } else { Ok(()) }
+    }
 }

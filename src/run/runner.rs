@@ -178,7 +178,7 @@ impl<'a> Run<'a> {
                     chain.name == step.chain && chain.database != at && history.has_done(&step)
                 };
                 if chains.iter().zip(histories).any(is_done) {
-                    ledger.write(*connection, &ledger.remove_notes(&step, 0), None)?;
+                    ledger.write(*connection, &ledger.remove_journal(&step), None)?;
                 }
             }
         }

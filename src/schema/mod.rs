@@ -22,6 +22,7 @@
 mod column;
 mod constraint;
 mod diff;
+mod fit;
 mod index;
 mod loss;
 mod merge;
@@ -31,6 +32,7 @@ mod prefix;
 mod scope;
 #[cfg(feature = "snapshot")]
 mod snapshot;
+mod stored;
 mod table;
 mod types;
 mod validate;
@@ -41,6 +43,7 @@ pub(crate) use column::Generated;
 pub(crate) use constraint::Rule;
 pub use constraint::{Constraint, OnChange};
 pub(crate) use diff::{Diff, TableDiff, in_dependency_order};
+pub(crate) use fit::{Domain, Fit};
 pub use index::{Index, IndexKey};
 pub(crate) use merge::Leniency;
 pub(crate) use objects::{Attached, EnumType, Trigger, View};
@@ -162,6 +165,12 @@ pub(crate) struct Rules {
     pub keys_hold_columns: bool,
     /// So must a view or a trigger.
     pub views_hold_columns: bool,
+    /// A type's length and precision limit its values.
+    pub enforces_sizes: bool,
+    /// The digits of a second that a time has unless its type says otherwise.
+    pub second_digits: u64,
+    /// Where a required column has no value, the engine may invent one rather than refuse.
+    pub fills_required_columns: bool,
     /// Whether a column of the first kind can become one of the second with every value kept.
     pub keeps_values: fn(&Column, &Column) -> bool,
     /// How the second table's options would lose values of the first.

@@ -4,6 +4,7 @@ mod body;
 mod decode;
 mod dialect;
 mod lexer;
+mod queries;
 mod redact;
 mod rewrite;
 mod risks;
@@ -13,11 +14,12 @@ mod words;
 pub(crate) use decode::{Text, lines};
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
 pub(crate) use lexer::{Kind, Lexer, Token};
+pub(crate) use queries::{depends_only_on_rows, may_read_catalog, may_write, without_locking};
 pub(crate) use redact::{excerpt, redact_secret, secrets};
-pub(crate) use rewrite::render;
+pub(crate) use rewrite::{render, with_constant};
 pub(crate) use risks::{Risk, Watch};
 pub(crate) use split::{Script, Statement};
-pub(crate) use words::{Name, Words};
+pub(crate) use words::{Name, Words, has_word};
 
 /// What stands for the table prefix in names.
 pub(crate) const PREFIX_MARK: &str = "#__";

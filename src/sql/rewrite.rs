@@ -41,6 +41,18 @@ pub(crate) fn render<'a>(sql: &'a str, dialect: Dialect, prefix: &str, has_param
     out.into()
 }
 
+/// Puts `value` in place of each call of `function`. `words` are those of `sql`.
+pub(crate) fn with_constant<'a>(sql: Cow<'a, str>, mut words: Words<'_>, function: &str, value: i64) -> Cow<'a, str> {
+    let (mut out, mut copied) = (String::new(), 0);
+    while let Some(call) = words.find(|word| word.is(function)) {
+        if let Some(close) = words.eat("(").then(|| words.next()).flatten().filter(|close| close.is(")")) {
+            out += &format!("{}({value})", &sql[copied..call.start]);
+            copied = close.end();
+        }
+    }
+    if copied == 0 { sql } else { (out + &sql[copied..]).into() }
+}
+
 fn names_a_sequence(previous: [Option<Token<'_>>; 2]) -> bool {
     matches!(previous, [Some(call), Some(open)] if open.is("(") && call.is_any(&["nextval", "currval", "setval"]))
 }

@@ -45,6 +45,10 @@ impl<'a> Words<'a> {
         Self::new(sql, self.lexer.dialect)
     }
 
+    pub fn dialect(&self) -> Dialect {
+        self.lexer.dialect
+    }
+
     pub fn peek(&self) -> Option<Token<'a>> {
         self.ahead
     }
@@ -170,4 +174,18 @@ impl<'a> Iterator for Words<'a> {
     fn next(&mut self) -> Option<Token<'a>> {
         std::mem::replace(&mut self.ahead, self.lexer.find(Token::is_code))
     }
+}
+
+/// Whether `text` has `word` in any letter case, also inside a string or a routine's body.
+pub(crate) fn has_word(text: &str, word: &str) -> bool {
+    let (text, word) = (text.as_bytes(), word.as_bytes());
+    let is_letter = |at: Option<usize>| {
+        at.and_then(|at| text.get(at)).is_some_and(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
+    };
+    let stands_alone = |at: usize| !is_letter(at.checked_sub(1)) && !is_letter(Some(at + word.len()));
+    !word.is_empty()
+        && text
+            .windows(word.len())
+            .enumerate()
+            .any(|(at, window)| window.eq_ignore_ascii_case(word) && stands_alone(at))
 }

@@ -39,6 +39,7 @@ pub struct Updater {
     pub(super) other_tools: OtherTools,
     pub(super) adopt_from: Option<Tool>,
     pub(super) expected: Option<Schema>,
+    pub(super) ddl_commits: bool,
     pub(super) rows: Vec<Rows>,
 }
 
@@ -62,6 +63,7 @@ impl Updater {
             other_tools: OtherTools::Refuse,
             adopt_from: None,
             expected: None,
+            ddl_commits: false,
             rows: Vec::new(),
         }
     }
@@ -198,6 +200,12 @@ impl Updater {
         insert: impl Fn(&mut Db<'_>) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
         self.rows.push(Rows(version.to_string(), Arc::new(insert)));
+        self
+    }
+
+    /// Makes `verify` cut updates short after each DDL statement too, as if it committed as it does on MySQL.
+    pub fn as_if_ddl_commits(mut self, on: bool) -> Self {
+        self.ddl_commits = on;
         self
     }
 

@@ -133,6 +133,7 @@ impl Updater {
                     leniency: leniency(&self.options, &earlier, declared_by),
                     allows_data_loss: true,
                     is_journalled: false,
+                    is_preview: true,
                 };
                 planned.statements = Some(statements(connection, goal, sync)?);
             }

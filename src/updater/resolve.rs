@@ -2,6 +2,7 @@
 
 use super::Updater;
 use crate::plan::{LedgerEdit, StepKind};
+use crate::recovery::{Ruling, rule};
 use crate::run::{LockedDatabase, Run};
 use crate::source::Steps;
 use crate::{Error, Origin, Result, Step, Target};
@@ -14,12 +15,15 @@ pub enum Resolution {
     Ran,
     /// The statement in doubt took no effect. The next run goes on with it.
     DidNotRun,
-    /// The part that has run was edited, harmlessly. The next run skips as many statements as have run.
+    /// The part that has run was edited, harmlessly. The next run sends nothing in its place. Where it cannot be sure that
+    /// a statement is the edited form of one that ran, it stops again.
     AcceptEdits,
     /// All of the step has been undone by hand. The next run starts it afresh.
     Undone,
     /// All of the step has been finished by hand. It is recorded as applied.
     Finished,
+    /// The part that has run was corrected. The next run skips each statement that has run, and sends the others.
+    RunEdits,
 }
 
 impl Updater {
@@ -28,34 +32,17 @@ impl Updater {
         self.locked(target.into(), |run, steps| {
             run.histories(&steps.chains)?;
             let (chain, step) = unfinished(run, steps)?;
+            let ruling = match resolution {
+                Resolution::Ran => Ruling::Ran,
+                Resolution::DidNotRun => Ruling::DidNotRun,
+                Resolution::AcceptEdits => Ruling::AcceptEdits,
+                Resolution::RunEdits => Ruling::RunEdits,
+                Resolution::Undone => return end(run, steps, chain, &step, End::Undone).map(|()| step),
+                Resolution::Finished => return end(run, steps, chain, &step, End::Finished).map(|()| step),
+            };
             let mut is_settled = false;
-            for (at, LockedDatabase { connection, ledger, .. }) in run
-                .databases
-                .iter_mut()
-                .enumerate()
-                .filter(|(_, database)| database.ledger.is_unfinished(&step) || resolution == Resolution::Finished)
-            {
-                let last = ledger.notes(*connection, &step)?.pop().unwrap_or_default();
-                let mut statements = match resolution {
-                    Resolution::Ran | Resolution::DidNotRun if last.intent.is_none() => continue,
-                    Resolution::Ran | Resolution::DidNotRun => {
-                        vec![ledger.add_note(&step, &last.settled(resolution == Resolution::Ran), false)]
-                    }
-                    Resolution::AcceptEdits => vec![ledger.accept_edits(&step)],
-                    _ if !ledger.location.has("journal") => continue,
-                    Resolution::Undone | Resolution::Finished => vec![ledger.remove_notes(&step, 0)],
-                };
-                let is_own = at == steps.chains[chain].database;
-                let is_over = is_own && matches!(resolution, Resolution::Undone | Resolution::Finished);
-                if is_own && resolution == Resolution::Finished {
-                    statements.extend(match step.kind {
-                        StepKind::Uninstall => ledger.remove_chain(&step.chain),
-                        _ => finished(steps, chain, &step)?.iter().flat_map(|edit| ledger.edit(edit)).collect(),
-                    });
-                }
-                let has_head = is_over && (step.kind, resolution) != (StepKind::Uninstall, Resolution::Finished);
-                ledger.write(*connection, &statements.join(";"), Some(step.chain.as_str()).filter(|_| has_head))?;
-                is_settled = true;
+            for LockedDatabase { connection, ledger, .. } in &mut run.databases {
+                is_settled |= rule(*connection, ledger, &step, ruling).map_err(|error| error.in_step(&step))?;
             }
             match is_settled {
                 true => Ok(step),
@@ -65,6 +52,33 @@ impl Updater {
             }
         })
     }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum End {
+    Undone,
+    Finished,
+}
+
+/// Removes the step's journal from every database, and records it in its own if it was finished.
+fn end(run: &mut Run<'_>, steps: &Steps, chain: usize, step: &Step, end: End) -> Result<()> {
+    let own = steps.chains[chain].database;
+    for (at, LockedDatabase { connection, ledger, .. }) in run.databases.iter_mut().enumerate() {
+        let is_recorded = at == own && end == End::Finished;
+        if !ledger.is_unfinished(step) && !is_recorded {
+            continue;
+        }
+        let mut statements = vec![ledger.remove_journal(step)];
+        let removes_chain = is_recorded && step.kind == StepKind::Uninstall;
+        if removes_chain {
+            statements.extend(ledger.remove_chain(&step.chain));
+        } else if is_recorded {
+            statements.extend(finished(steps, chain, step)?.iter().flat_map(|edit| ledger.edit(edit)));
+        }
+        let head = Some(step.chain.as_str()).filter(|_| at == own && !removes_chain);
+        ledger.write(*connection, &statements.join(";"), head)?;
+    }
+    Ok(())
 }
 
 /// The first half-applied step of the code's chains. A run stops at a failure, so there is seldom another.

@@ -31,6 +31,7 @@ impl Updater {
             leniency: Leniency::None,
             allows_data_loss: true,
             is_journalled: false,
+            is_preview: true,
         };
         self.plain_db(target.into(), Access::Read, |db| statements(db.connection_mut(), &self.goal(schema), sync))
     }

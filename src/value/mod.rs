@@ -2,11 +2,13 @@
 
 mod params;
 mod row;
+pub(crate) mod stored;
 
 use sha2::{Digest, Sha256};
 
 pub use params::Params;
 pub use row::{ColumnIndex, FromValue, Row};
+pub(crate) use stored::Stored;
 
 /// One cell or parameter.
 ///
@@ -27,6 +29,16 @@ pub enum Value {
 }
 
 impl Value {
+    /// Roughly the memory that `values` take.
+    pub(crate) fn bytes(values: &[Self]) -> usize {
+        let held = |value: &Self| match value {
+            Self::Text(text) => text.len(),
+            Self::Bytes(bytes) => bytes.len(),
+            _ => 0,
+        };
+        size_of_val(values) + values.iter().map(held).sum::<usize>()
+    }
+
     /// Text, unless a database has handed us something else under that name.
     pub(crate) fn text_or_bytes(bytes: Vec<u8>) -> Self {
         String::from_utf8(bytes).map_or_else(|error| Self::Bytes(error.into_bytes()), Self::Text)
@@ -34,7 +46,7 @@ impl Value {
 }
 
 /// What a statement gave back.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Answer {
     /// The number of rows that it changed.
     pub count: u64,

@@ -11,12 +11,13 @@ use crate::{Error, ErrorKind, Result};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Row {
     columns: Arc<[String]>,
-    values: Vec<Value>,
+    /// Shared, so that keeping an answer for the journal copies no cell.
+    values: Arc<[Value]>,
 }
 
 impl Row {
     pub(crate) fn new(columns: Arc<[String]>, values: Vec<Value>) -> Self {
-        Self { columns, values }
+        Self { columns, values: values.into() }
     }
 
     /// The cell at a position (from 0) or under a name (in any letter case). Ask for an `Option` to allow NULL.

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use schema_chain::{ErrorKind, Updater};
 
-use crate::cuts::{expect_once, files, mixed};
 use crate::login::during_an_update;
+use crate::recovery::cuts::{expect_once, files, mixed};
 use crate::support::{Folder, TestDb, chain, refused, wait_until};
 
 on_engines! {

@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use schema_chain::{Engine, ErrorKind, Progress};
 
-use crate::cuts::{expect_once, files, mixed};
 use crate::locks::race;
 use crate::login::during_an_update;
+use crate::recovery::cuts::{expect_once, files, mixed};
 use crate::support::{Client, Folder, Server, TestDb, chain, free_port, refused, wait_until};
 
 /// A holder stalls between two steps until another run has taken over and finished.

@@ -1,6 +1,7 @@
 //! Schemas: the rules, and portable tables in MySQL's or MariaDB's words.
 
 use super::{DIALECT, Mysql};
+use crate::engine::Cast;
 use crate::engine::Driver;
 use crate::engine::catalog::{Catalog, SchemaObject, Subject};
 use crate::engine::ddl::check_option_names;
@@ -30,6 +31,9 @@ impl Catalog for Mysql<'_> {
             ddl_blocks_writes: false,
             keys_hold_columns: true,
             views_hold_columns: false,
+            enforces_sizes: true,
+            second_digits: 0,
+            fills_required_columns: true,
             keeps_values,
             option_loss,
             can_join,
@@ -135,6 +139,16 @@ impl Catalog for Mysql<'_> {
                 .rewritten(&query(wanted))?
                 .zip(self.rewritten(&query(found))?)
                 .is_some_and(|(wanted, found)| wanted == found)),
+        }
+    }
+
+    fn cast(&self, sql: &str, cast: Cast) -> String {
+        match cast {
+            Cast::Text => format!(
+                "IF(CHARSET({sql}) = 'binary', CAST({sql} AS BINARY), CAST(CONVERT({sql} USING utf8mb4) AS BINARY))"
+            ),
+            Cast::Rounded(digits) => format!("ROUND(CAST({sql} AS DECIMAL(65, 30)), {digits})"),
+            Cast::Day => format!("LEFT({sql}, 10)"),
         }
     }
 

@@ -36,11 +36,25 @@ impl Driver for Mysql<'_> {
     }
 
     fn select(&mut self, sql: &str) -> Result<Vec<Row>> {
-        Ok(self.call(&Call { wants_rows: true, ..Call::new(sql) })?.rows)
+        let query = |sql| Call { wants_rows: true, ..Call::new(sql) };
+        if self.counts.is_found_on_server() {
+            let found = self.call(&query("SELECT FOUND_ROWS() LIMIT 1"))?.rows;
+            self.counts.cover_found(found.first().map_or(Ok(0), |row| row.get(0))?);
+        }
+        Ok(self.call(&query(sql))?.rows)
+    }
+
+    fn largest_request(&mut self) -> Result<usize> {
+        if self.max_allowed_packet.is_none() {
+            let rows = self.select("SELECT @@max_allowed_packet LIMIT 1")?;
+            self.max_allowed_packet = rows.first().map(|row| row.get(0)).transpose()?;
+        }
+        // Some is left for the COMMIT that goes with the request.
+        Ok(self.max_allowed_packet.unwrap_or(1 << 20).saturating_sub(200))
     }
 
     fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
-        self.row_count.1 = true;
+        self.counts.cover_changed();
         let answer = match call.params {
             [] => read(self.conn.query_iter(call.sql)?, call.wants_rows)?,
             params => {
@@ -49,6 +63,15 @@ impl Driver for Mysql<'_> {
         };
         self.backslash_escapes = !self.conn.no_backslash_escape();
         Ok(answer)
+    }
+
+    fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()> {
+        for row in self.conn.query_iter(format!("{sql} LIMIT {}", u64::MAX))? {
+            let mut row = row?;
+            let columns = row.columns();
+            row.take(0).zip(columns.first()).into_iter().for_each(|(value, column)| visit(cell(value, column)));
+        }
+        Ok(())
     }
 
     fn native(&mut self) -> &mut dyn Any {

@@ -2,14 +2,20 @@
 
 mod catalog;
 mod connect;
+mod counts;
 mod ddl;
 mod defaults;
 mod driver;
 mod effects;
 mod inspect;
 mod lock;
+mod prepared;
 mod printed;
+mod reach;
+mod restore;
 mod session;
+mod targets;
+mod temporary;
 mod witness;
 
 pub(super) use connect::connect;
@@ -38,13 +44,16 @@ pub(super) struct Mysql<'a> {
     conn: Held<'a, mysql::Conn>,
     /// The lock's name, while the run has it.
     lock: Option<String>,
-    /// What `ROW_COUNT()` should answer, and whether a statement of ours has changed it since.
-    row_count: (i64, bool),
+    counts: counts::Counts,
+    max_allowed_packet: Option<usize>,
     /// As of the last statement that worked: the driver forgets it after an error.
     backslash_escapes: bool,
     server: catalog::Server,
     session: session::State,
     step: effects::State,
+    prepared: prepared::Prepared,
+    temporary: temporary::Temporary,
+    facts: reach::Facts,
 }
 
 impl<'a> Mysql<'a> {
@@ -52,11 +61,15 @@ impl<'a> Mysql<'a> {
         Self {
             conn,
             lock: None,
-            row_count: (0, false),
+            counts: Default::default(),
+            max_allowed_packet: None,
             backslash_escapes: true,
             server: Default::default(),
             session: Default::default(),
             step: Default::default(),
+            prepared: Default::default(),
+            temporary: Default::default(),
+            facts: Default::default(),
         }
     }
 }

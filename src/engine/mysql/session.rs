@@ -53,6 +53,7 @@ pub(super) struct State {
     variables: Vec<String>,
     /// Whether `LAST_INSERT_ID()` may be the step's.
     pub inserted: bool,
+    has_left_changes: bool,
 }
 
 impl Session for Mysql<'_> {
@@ -97,7 +98,12 @@ impl Session for Mysql<'_> {
         Ok(())
     }
 
-    fn commit(&mut self, record: &str) -> Result<()> {
+    fn begin_read_only(&mut self) -> Result<()> {
+        self.begin()?;
+        self.batch("START TRANSACTION READ ONLY").map(drop)
+    }
+
+    fn write_ledger(&mut self, record: &str) -> Result<()> {
         // The right to write the ledger may come with the role that the step has left.
         self.refresh()?;
         let role = |settings: &Settings| settings.get("role").map(|role| role.set.clone());
@@ -109,8 +115,12 @@ impl Session for Mysql<'_> {
             .zip(role(&self.session.baseline))
             .filter(|(step, ours)| step != ours);
         let (step, ours) = roles.unwrap_or_default();
+        self.batch(&joined(&[&ours, record, &step])).map(drop)
+    }
+
+    fn commit(&mut self, record: &str) -> Result<()> {
         // `completion_type` could make a bare COMMIT chain or disconnect.
-        self.batch(&joined(&[&ours, record, "COMMIT AND NO CHAIN NO RELEASE", &step])).map(drop)
+        self.write_ledger(&joined(&[record, "COMMIT AND NO CHAIN NO RELEASE"]))
     }
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
@@ -119,25 +129,37 @@ impl Session for Mysql<'_> {
     }
 
     fn rollback(&mut self) -> Result<()> {
-        if self.session.autocommit_is_off { self.batch("ROLLBACK AND NO CHAIN NO RELEASE").map(drop) } else { Ok(()) }
+        if self.session.autocommit_is_off {
+            self.batch("ROLLBACK AND NO CHAIN NO RELEASE")?;
+            // A temporary table draws the same warning, and is restored from the journal.
+            self.session.has_left_changes |= self.temporary.is_empty() && self.has_warned_of_changes()?;
+        }
+        Ok(())
+    }
+
+    fn has_left_changes(&self) -> bool {
+        self.session.has_left_changes
+    }
+
+    fn take_left_changes(&mut self) -> bool {
+        std::mem::take(&mut self.session.has_left_changes)
     }
 
     fn abandon(&mut self) -> Result<()> {
         self.rollback()?;
-        if self.step.holds_tables {
+        if self.step.table_lock.is_some() {
             self.batch("UNLOCK TABLES")?;
         }
         self.end_step()
     }
+}
 
-    fn step_settings(&mut self) -> Result<Vec<String>> {
+impl Mysql<'_> {
+    /// Statements that make the step's settings and variables again.
+    pub(super) fn step_settings(&mut self) -> Result<Vec<String>> {
         self.refresh()?;
         let mut statements =
             self.session.current.as_ref().map(|now| now.redo(&self.session.baseline)).unwrap_or_default();
-        // Last, because they are read under the other settings.
-        statements.extend(
-            self.step.prepared.iter().map(|(name, sql)| format!("PREPARE {name} FROM {}", self.dialect().string(sql))),
-        );
         if self.session.inserted {
             let id: u64 = self.select("SELECT LAST_INSERT_ID()")?.first().map_or(Ok(0), |row| row.get(0))?;
             statements.push(format!("DO LAST_INSERT_ID({id})"));
@@ -145,22 +167,21 @@ impl Session for Mysql<'_> {
         Ok(statements)
     }
 
-    fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
+    pub(super) fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
         (self.session.stale, self.session.inserted) = (true, true);
         for sql in settings {
             self.note_variables(sql);
             if sql.starts_with("PREPARE") {
-                // What it names may be gone by now, and then the step has no more use for it.
+                // The first release kept these here. What it names may be gone by now, and then the step has no more use for it.
                 let _ = self.note_prepared(sql).and_then(|()| self.batch(sql));
             } else {
                 self.apply(std::slice::from_ref(sql))?;
             }
         }
+        self.facts.forget_database();
         Ok(())
     }
-}
 
-impl Mysql<'_> {
     pub(super) fn force_autocommit_off(&mut self) -> Result<()> {
         self.session.autocommit_is_off = true;
         self.batch("SET autocommit = 0").map(drop)
@@ -186,8 +207,13 @@ impl Mysql<'_> {
         self.refresh()?;
         let mut undo = self.session.current.take().map(|now| now.undo(&self.session.baseline)).unwrap_or_default();
         let step = std::mem::take(&mut self.step);
-        undo.splice(..0, step.temporary.iter().map(|table| format!("DROP TEMPORARY TABLE IF EXISTS {table}")));
-        undo.extend(step.prepared.keys().map(|name| format!("DEALLOCATE PREPARE {name}")));
+        let temporary = std::mem::take(&mut self.temporary);
+        undo.splice(..0, temporary.tables().map(|table| format!("DROP TEMPORARY TABLE IF EXISTS {}", table.sql())));
+        undo.extend(std::mem::take(&mut self.prepared).removal());
+        self.counts = Default::default();
+        if !undo.is_empty() {
+            self.facts.forget_database();
+        }
         undo.extend(step.has_set_clock.then(|| "SET timestamp = DEFAULT, insert_id = 0".to_owned()));
         self.session.inserted = false;
         self.session.variables.retain(|name| self.session.baseline.get(&format!("@{name}")).is_some());
@@ -277,12 +303,16 @@ impl Mysql<'_> {
 }
 
 fn set(name: &str, value: &str) -> String {
+    format!("SET SESSION {}", assignment(name, value))
+}
+
+pub(super) fn assignment(name: &str, value: &str) -> String {
     let value = match value {
         "" if name == "character_set_results" => "NULL".to_owned(),
         _ if value.parse::<f64>().is_ok() && value.bytes().all(|byte| !byte.is_ascii_alphabetic()) => value.to_owned(),
         _ => DIALECT.string(value),
     };
-    format!("SET SESSION {name} = {value}")
+    format!("{name} = {value}")
 }
 
 fn literal(value: &Value, collation: &str) -> String {

@@ -63,8 +63,9 @@ impl Mysql<'_> {
         let mut lines = noted.split('\n').map(|line| line.split_once(' ').unwrap_or_default());
         let (verb, flavour) = lines.next().unwrap_or_default();
         let is_comparable = flavour == format!("{:x}", digest(0, &[&self.session.flavour]));
-        let (mut changed, mut unchanged) = (0, 0);
+        let (mut changed, mut unchanged, mut new_table) = (0, 0, None);
         for (before, object) in lines {
+            new_table = object.strip_prefix("TABLE ").filter(|_| verb == "CREATE" && before == ABSENT);
             match self.state(object)? {
                 Some(now) if now == before => unchanged += usize::from(now != ABSENT),
                 Some(now) if is_comparable || now == ABSENT || before == ABSENT => changed += 1,
@@ -75,8 +76,12 @@ impl Mysql<'_> {
             (0, _) => Verdict::DidNotRun,
             // MariaDB drops a list of tables one by one.
             (_, 1..) if verb == "DROP" => Verdict::Unknown,
-            _ => Verdict::Ran,
+            _ => Verdict::Ran { count: new_table.map_or(Ok(0), |table| self.count_rows(table))? },
         })
+    }
+
+    fn count_rows(&mut self, table: &str) -> Result<u64> {
+        self.select(&format!("SELECT COUNT(*) FROM {table} LIMIT 1"))?.first().map_or(Ok(0), |row| row.get(0))
     }
 
     /// A hash of an object's definition without its name, or `None` if we may not see it.

@@ -1,6 +1,7 @@
 //! Schemas: the rules, and portable tables in PostgreSQL's words.
 
 use super::{DIALECT, Postgres};
+use crate::engine::Cast;
 use crate::engine::Driver;
 use crate::engine::catalog::{Catalog, SchemaObject, Subject};
 use crate::engine::ddl::check_option_names;
@@ -22,6 +23,9 @@ impl Catalog for Postgres<'_> {
             keys_hold_columns: true,
             views_hold_columns: true,
             // As text, a host's address gains a netmask.
+            enforces_sizes: true,
+            second_digits: 6,
+            fills_required_columns: false,
             keeps_values: |from, to| {
                 widens(&from.sql_type(), &to.sql_type(), u64::MAX, 6)
                     && (from.type_name() != "inet" || from.kind == to.kind)
@@ -138,6 +142,14 @@ impl Catalog for Postgres<'_> {
                 .is_some_and(|row| super::printed::reusable(row.text(0)) == super::printed::reusable(row.text(1)))),
             Err(error) if matches!(error.fault(), Some(Fault::LockTimeout | Fault::Disconnected)) => Err(error),
             Err(_) => Ok(false),
+        }
+    }
+
+    fn cast(&self, sql: &str, cast: Cast) -> String {
+        match cast {
+            Cast::Text => format!("({sql})::text"),
+            Cast::Rounded(digits) => format!("round(({sql})::numeric, {digits})"),
+            Cast::Day => format!("({sql})::date"),
         }
     }
 

@@ -5,7 +5,7 @@ use super::sequences::{
     all_sequence_options, count_on, counter, create_sequence, identity, is_serial, note_count, own_sequence, sequence,
 };
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
-use crate::schema::{Column, Constraint, Diff, EnumType, Index, Table, TableDiff, TypeText};
+use crate::schema::{Column, Constraint, Diff, Domain, EnumType, Index, Rules, Table, TableDiff, TypeText};
 
 pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
     let mut writer = Writer { diff, out: Vec::new() };
@@ -247,7 +247,7 @@ impl Writer<'_> {
         };
         let is_replaced = self.diff.replaced_enums().iter().any(|kind| self.diff.rules.mentions(&was.sql_type(), kind));
         let is_retyped = (&was.kind, &was.collation) != (&now.kind, &now.collation) || is_replaced;
-        let using = conversion(now, is_enum(was) || is_enum(now));
+        let using = conversion(&name, was, now, is_enum(was) || is_enum(now), &self.diff.rules);
         if was.default.is_some() && (is_retyped || now.default.is_none()) {
             self.out.push(alter("DROP DEFAULT"));
         }
@@ -255,7 +255,7 @@ impl Writer<'_> {
             self.out.push(alter(&spaced([
                 Some(format!("TYPE {}", now.kind)),
                 collation(now),
-                now.generated.is_none().then(|| format!("USING {name}{using}")),
+                now.generated.is_none().then(|| format!("USING {using}")),
             ])));
         }
         self.out.extend(
@@ -321,14 +321,23 @@ fn collation(column: &Column) -> Option<String> {
 }
 
 /// A cast to a sized string would cut values short. One to text leaves the size to the assignment, which refuses them.
-fn conversion(to: &Column, through_text: bool) -> String {
+fn conversion(name: &str, from: &Column, to: &Column, through_text: bool, rules: &Rules) -> String {
     let kind = TypeText::new(&to.sql_type());
     let array = if kind.tail.contains('[') { "[]" } else { "" };
+    let is_number = |domain| matches!(domain, Domain::Whole | Domain::Decimal(_) | Domain::Single | Domain::Double);
+    // The plain casts between these are missing, or read bytes as escapes.
+    match (Domain::of(from, rules), Domain::of(to, rules)) {
+        (Domain::Text(_), Domain::Bytes) => return format!("convert_to({name}, 'UTF8')"),
+        (Domain::Bytes, Domain::Text(_)) => return format!("convert_from({name}, 'UTF8')"),
+        (Domain::Boolean, to_domain) if is_number(to_domain) => return format!("{name}::integer::{}", to.kind),
+        (from_domain, Domain::Boolean) if is_number(from_domain) => return format!("{name} <> 0"),
+        _ => {}
+    }
     match kind.name.as_str() {
-        "character varying" | "character" | "varchar" | "char" => format!("::text{array}"),
-        "bit" | "bit varying" => format!("::varbit{array}"),
-        _ if through_text => format!("::text{array}::{}", to.kind),
-        _ => format!("::{}", to.kind),
+        "character varying" | "character" | "varchar" | "char" => format!("{name}::text{array}"),
+        "bit" | "bit varying" => format!("{name}::varbit{array}"),
+        _ if through_text => format!("{name}::text{array}::{}", to.kind),
+        _ => format!("{name}::{}", to.kind),
     }
 }
 

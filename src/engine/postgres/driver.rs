@@ -7,19 +7,22 @@ use std::sync::Arc;
 use postgres::SimpleQueryMessage;
 use postgres::error::{ErrorPosition, Severity, SqlState};
 use postgres::fallible_iterator::FallibleIterator;
-use postgres::types::Type;
+use postgres::types::{ToSql, Type};
 
 use super::values::{Cell, Parameter};
 use super::{DIALECT, Postgres};
 use crate::engine::target::Held;
 use crate::engine::{Call, Driver, Engine, LedgerLocation, inside_transaction};
 use crate::error::{Fault, with_causes};
-use crate::sql::Dialect;
+use crate::sql::{Dialect, Lexer, Words};
 use crate::value::Answer;
 use crate::{Error, ErrorKind, Result, Row, Value};
 
 /// The two times are equal only in the first statement of a transaction. The driver does not tell.
 const IS_FIRST: &str = "now() = statement_timestamp()";
+
+/// The statements after which a query's columns still have the types that they had, unless a function runs DDL.
+const KEEP_TYPES: &[&str] = &["SELECT", "WITH", "INSERT", "UPDATE", "DELETE"];
 
 thread_local! {
     /// The address of the lent client that last showed us a ledger, and a hash of that ledger's name.
@@ -55,6 +58,9 @@ impl Driver for Postgres<'_> {
     }
 
     fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
+        if !Words::new(call.sql, DIALECT).at(KEEP_TYPES) {
+            self.described.clear();
+        }
         if let Some(input) = call.input {
             let mut writer = self.client.copy_in(call.sql)?;
             // The server's own error comes with `finish`.
@@ -65,19 +71,32 @@ impl Driver for Postgres<'_> {
             return Ok(Answer { count: self.batch(call.sql)?, rows: Vec::new() });
         }
         let params = call.params.iter().map(|value| (Parameter(value), Type::UNKNOWN));
+        if !call.wants_rows {
+            let params: Vec<_> = params.collect();
+            let params: Vec<_> =
+                params.iter().map(|(value, kind)| (value as &(dyn ToSql + Sync), kind.clone())).collect();
+            return Ok(Answer { count: self.client.execute_typed(call.sql, &params)?, rows: Vec::new() });
+        }
+        self.learn_column_types(call.sql)?;
         let mut cursor = self.client.query_typed_raw(call.sql, params)?;
         let (mut rows, mut columns) = (Vec::new(), None);
         while let Some(row) = cursor.next()? {
-            if call.wants_rows {
-                let columns: &Arc<[String]> = columns
-                    .get_or_insert_with(|| row.columns().iter().map(|column| column.name().to_owned()).collect());
-                let cell = |(at, name): (usize, &String)| {
-                    row.try_get(at).map(|Cell(value)| value).map_err(|error| unreadable(name, &error))
-                };
-                rows.push(Row::new(columns.clone(), columns.iter().enumerate().map(cell).collect::<Result<_>>()?));
-            }
+            let columns: &Arc<[String]> =
+                columns.get_or_insert_with(|| row.columns().iter().map(|column| column.name().to_owned()).collect());
+            let cell = |(at, name): (usize, &String)| {
+                row.try_get(at).map(|Cell(value)| value).map_err(|error| unreadable(name, &error))
+            };
+            rows.push(Row::new(columns.clone(), columns.iter().enumerate().map(cell).collect::<Result<_>>()?));
         }
         Ok(Answer { count: cursor.rows_affected().unwrap_or(0), rows })
+    }
+
+    fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()> {
+        let mut cursor = self.client.query_typed_raw(sql, std::iter::empty::<(Parameter<'_>, Type)>())?;
+        while let Some(row) = cursor.next()? {
+            visit(row.try_get::<_, Cell>(0)?.0);
+        }
+        Ok(())
     }
 
     fn native(&mut self) -> &mut dyn Any {
@@ -139,6 +158,41 @@ impl Driver for Postgres<'_> {
             table_options: "",
         })
     }
+}
+
+impl Postgres<'_> {
+    /// The driver looks up a type that is not built in, such as an enum, while the rows wait. With more rows than its
+    /// buffers hold, that never ends. Preparing the query first has it look the types up with no row on its way.
+    fn learn_column_types(&mut self, sql: &str) -> Result<()> {
+        if self.described.iter().any(|known| known == sql) {
+            return Ok(());
+        }
+        // Behind a pooler, only a transaction makes sure that the statement is closed where it was prepared.
+        let is_outside =
+            !self.session.open && self.select(&format!("SELECT {IS_FIRST}"))?.iter().all(|row| row.text(0) == "t");
+        if is_outside {
+            self.batch("BEGIN")?;
+        }
+        let described = self.client.prepare(&without_parameters(sql)).map(drop);
+        if is_outside {
+            self.batch("ROLLBACK")?;
+        }
+        described?;
+        self.described.truncate(15);
+        self.described.insert(0, sql.to_owned());
+        Ok(())
+    }
+}
+
+/// With NULL for each parameter, whose type would be looked up for nothing.
+fn without_parameters(sql: &str) -> String {
+    let mut tokens = Lexer::new(sql, DIALECT).peekable();
+    let mut out = String::new();
+    while let Some(token) = tokens.next() {
+        let is_number = |next: &crate::sql::Token<'_>| next.text.bytes().all(|byte| byte.is_ascii_digit());
+        out += if token.is("$") && tokens.next_if(is_number).is_some() { "(NULL)" } else { token.text };
+    }
+    out
 }
 
 /// Naming a table that does not exist would abort a transaction that the host has open, before we could refuse it.

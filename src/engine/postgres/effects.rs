@@ -4,7 +4,7 @@ use super::{DIALECT, Postgres, lock};
 use crate::engine::effect::is_query;
 use crate::engine::{Call, Driver, Effect, Effects, Verdict, Witness};
 use crate::error::Fault;
-use crate::sql::Words;
+use crate::sql::{Words, has_word};
 use crate::value::Answer;
 use crate::{Error, Result};
 
@@ -43,15 +43,7 @@ impl Effects for Postgres<'_> {
 
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
         let words = Words::new(call.sql, DIALECT);
-        // Any of these can call set_config. Reading the settings takes too long to do it after every update.
-        let is_temporary = || {
-            words.at(&["CREATE"]) && words.clone().take(6).any(|word| word.is_any(&["TEMP", "TEMPORARY", "pg_temp"]))
-        };
-        if effect == Effect::Session || words.at(&["SELECT", "WITH", "DO", "CALL", "PREPARE"]) || is_temporary() {
-            self.session.touched = true;
-            self.note_custom_settings(call.sql)?;
-            self.note_local_settings(call.sql)?;
-        }
+        self.note_session(call, words.clone(), effect)?;
         let mut rest = words.clone();
         if rest.eat("ALTER TYPE") && rest.seek("ADD VALUE") {
             rest.eat("IF NOT EXISTS");
@@ -75,6 +67,8 @@ impl Effects for Postgres<'_> {
 
     fn set_unobserved(&mut self, on: bool) -> Result<()> {
         self.session.touched = true;
+        self.outdate_settings();
+        self.described.clear();
         match (self.session.open, on) {
             (true, _) => Ok(()),
             (false, true) => self.apply_outside_transaction(),
@@ -88,6 +82,32 @@ impl Effects for Postgres<'_> {
 
     fn verdict(&mut self, noted: &str) -> Result<Verdict> {
         self.compare_catalog(noted)
+    }
+}
+
+impl Postgres<'_> {
+    /// Notes what a statement that is about to run may do to the session, and brings back what it needs of it.
+    fn note_session(&mut self, call: &Call<'_>, words: Words<'_>, effect: Effect) -> Result<()> {
+        self.outdate_settings();
+        // Reading the settings takes too long to do it after every update.
+        let runs_code = words.at(&["SELECT", "WITH", "DO", "CALL", "PREPARE", "EXECUTE", "DECLARE"]);
+        let defines = |kinds: &[&str]| words.at(&["CREATE"]) && words.clone().take(6).any(|word| word.is_any(kinds));
+        let is_temporary = defines(&["TEMP", "TEMPORARY", "pg_temp"]);
+        if effect == Effect::Session || runs_code || is_temporary || has_word(call.sql, "set_config") {
+            self.session.touched = true;
+            self.note_custom_settings(call.sql, call.params)?;
+            self.note_local_settings(call.sql)?;
+        } else if defines(&["FUNCTION", "PROCEDURE"]) {
+            self.note_custom_settings(call.sql, &[])?;
+        }
+        let mut rest = words.clone();
+        let prepared = rest.eat("PREPARE").then(|| rest.name()).flatten();
+        self.session.prepared_names.extend(prepared.map(|name| super::witness::folded(&name)));
+        self.temporary.note(call.sql, words);
+        if !self.session.unprepared.is_empty() {
+            self.prepare_for(call.sql)?;
+        }
+        if self.pooled && self.session.open { self.restore_counters_for(call.sql) } else { Ok(()) }
     }
 }
 

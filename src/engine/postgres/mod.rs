@@ -5,14 +5,18 @@
 
 mod catalog;
 mod connect;
+mod counters;
+mod custom;
 mod ddl;
 mod driver;
 mod effects;
 mod inspect;
 mod lock;
 mod printed;
+mod restore;
 mod sequences;
 mod session;
+mod temporary;
 #[cfg(feature = "tls")]
 mod tls;
 mod values;
@@ -46,12 +50,24 @@ pub(super) struct Postgres<'a> {
     pooled: bool,
     /// The key of the advisory lock, while the run has it.
     lock: Option<i64>,
+    /// The latest queries whose columns' types the driver knows.
+    described: Vec<String>,
     session: session::State,
+    temporary: temporary::Temporary,
+    counters: counters::Counters,
 }
 
 impl<'a> Postgres<'a> {
     fn new(client: Held<'a, postgres::Client>) -> Self {
-        Self { client, pooled: false, lock: None, session: Default::default() }
+        Self {
+            client,
+            pooled: false,
+            lock: None,
+            described: Vec::new(),
+            session: Default::default(),
+            temporary: Default::default(),
+            counters: Default::default(),
+        }
     }
 }
 

@@ -3,11 +3,14 @@
 //! A step's settings are undone before each commit, and made again at the start of its next transaction. So
 //! our own statements never run under the step's role, and nothing stays on a pooler's connection.
 
-use super::{DIALECT, Postgres};
+use std::collections::BTreeSet;
+
+use super::restore::{Prepared, ToMake};
+use super::{DIALECT, Postgres, custom};
 use crate::engine::settings::Settings;
 use crate::engine::{Driver, Head, LedgerLocation, Limits, Session};
-use crate::sql::Words;
-use crate::{Error, Result};
+use crate::sql::{Words, has_word};
+use crate::{Error, Result, Value};
 
 /// How long DDL may queue the site's readers behind it, in milliseconds. The odd number tells it from a step's own.
 const LOCK_TIMEOUT: &str = "501";
@@ -38,6 +41,33 @@ pub(super) struct State {
     pub new_values: Vec<String>,
     /// Settings with a dot in their name, which `pg_settings` does not list.
     custom: Vec<String>,
+    /// The routines that set one under a computed name, and whether the step may have done so.
+    unnamed_setters: Vec<String>,
+    pub has_unnamed_setting: bool,
+    /// The settings as a checkpoint has just read them.
+    latest: Option<Settings>,
+    pub to_make: ToMake,
+    pub unprepared: Vec<Prepared>,
+    /// Of all that the step has prepared.
+    pub prepared_names: BTreeSet<String>,
+}
+
+impl State {
+    /// The rest of each statement that starts with `start` and would remove an object of the step's, as last read.
+    pub fn step_objects(&self, start: &str) -> Vec<String> {
+        let undo = self.latest.iter().flat_map(|now| now.undo(&self.baseline));
+        undo.filter_map(|sql| sql.strip_prefix(start).map(str::to_owned)).collect()
+    }
+
+    /// Whether the host had a temporary object of this name before the run.
+    pub fn is_hosts(&self, name: &str) -> bool {
+        let is_named = |sql: &str| {
+            [name, &DIALECT.name(name)]
+                .iter()
+                .any(|name| [' ', '('].iter().any(|end| sql.contains(&format!("pg_temp.{name}{end}"))))
+        };
+        self.baseline.0.iter().any(|setting| setting.set.is_empty() && is_named(&setting.unset))
+    }
 }
 
 impl Session for Postgres<'_> {
@@ -51,6 +81,11 @@ impl Session for Postgres<'_> {
             let ours = self.settings()?;
             self.session.restore = ours.undo(&self.session.baseline);
             self.session.baseline = ours;
+        }
+        for routine in self.select(custom::SETTERS)? {
+            let named = custom::set_by(routine.text(1), &[]);
+            self.session.unnamed_setters.extend(named.has_unknown.then(|| routine.text(0).to_owned()));
+            self.watch_custom_settings(named.names)?;
         }
         Ok(())
     }
@@ -77,55 +112,115 @@ impl Session for Postgres<'_> {
         self.session.open = true;
         self.session.new_values.clear();
         let sql = format!("BEGIN; {lock} SET LOCAL lock_timeout = {timeout}; {}", self.session.carried.join(";"));
-        self.batch(&sql).map(drop)
+        self.batch(&sql)?;
+        self.make_objects()
+    }
+
+    fn begin_read_only(&mut self) -> Result<()> {
+        self.begin()?;
+        self.batch("SET TRANSACTION READ ONLY").map(drop)
+    }
+
+    fn write_ledger(&mut self, record: &str) -> Result<()> {
+        let roles = |settings: &Settings| {
+            let set = |name| settings.get(name).map(|setting| setting.set.clone());
+            ["session_authorization", "role"].into_iter().filter_map(set).collect::<Vec<_>>().join(";")
+        };
+        let (ours, steps) = (roles(&self.session.baseline), self.session.latest.as_ref().map(roles));
+        match steps.filter(|steps| *steps != ours) {
+            Some(steps) => self.batch(&format!("{ours}; {record}; {steps}")),
+            None => self.batch(record),
+        }
+        .map(drop)
     }
 
     fn commit(&mut self, record: &str) -> Result<()> {
-        let now = self.changed_but_tables()?;
+        if self.session.latest.is_none() {
+            self.session.latest = Some(self.changed()?);
+        }
+        if self.pooled {
+            self.carry_objects()?;
+        }
+        let mut now = self.session.latest.take().unwrap_or_default();
+        if !self.pooled {
+            now.keep_objects();
+        }
         self.commit_with(&now, record)?;
         self.session.carried = self.redo(&now);
+        self.temporary.committed();
         Ok(())
     }
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
         let now = self.changed()?;
         self.commit_with(&now, &format!("{record};{}", head.sql))?;
-        self.session.touched = false;
-        self.session.covered.clear();
-        self.session.carried.clear();
+        self.end_step();
         Ok(())
     }
 
     fn rollback(&mut self) -> Result<()> {
-        if std::mem::take(&mut self.session.open) { self.batch("ROLLBACK").map(drop) } else { Ok(()) }
+        self.session.latest = None;
+        if !std::mem::take(&mut self.session.open) {
+            return Ok(());
+        }
+        // In the same request, so that a pooler sends it to the same connection. No rollback undoes a PREPARE.
+        let names: Vec<String> = self.session.prepared_names.iter().map(|name| DIALECT.literal(name)).collect();
+        let tidy = format!(
+            "DECLARE n text; BEGIN FOR n IN SELECT name FROM pg_prepared_statements WHERE name IN ({}) LOOP \
+             EXECUTE format('DEALLOCATE %I', n); END LOOP; END",
+            names.join(", ")
+        );
+        let tidy =
+            if self.pooled && !names.is_empty() { format!("; DO {}", DIALECT.literal(&tidy)) } else { String::new() };
+        self.batch(&format!("ROLLBACK{tidy}")).map(drop)
     }
 
     fn abandon(&mut self) -> Result<()> {
         self.rollback()?;
-        self.session.carried.clear();
         if !self.pooled {
             let undo = self.changed()?.undo(&self.session.baseline);
             self.run_all(&undo)?;
         }
-        self.session.touched = false;
-        self.session.covered.clear();
-        Ok(())
-    }
-
-    fn step_settings(&mut self) -> Result<Vec<String>> {
-        let now = self.changed()?;
-        Ok(self.redo(&now))
-    }
-
-    fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
-        settings.iter().try_for_each(|sql| self.note_custom_settings(sql))?;
-        self.session.touched = true;
-        self.session.carried = settings.to_vec();
+        self.end_step();
         Ok(())
     }
 }
 
 impl Postgres<'_> {
+    /// Statements that make the step's settings again. Any trigger or function may have made one, so the server is asked.
+    pub(super) fn step_settings(&mut self) -> Result<Vec<String>> {
+        self.session.touched = true;
+        let now = self.settings()?;
+        let statements = self.redo(&now);
+        self.session.latest = Some(now);
+        Ok(statements)
+    }
+
+    pub(super) fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
+        settings.iter().try_for_each(|sql| self.note_custom_settings(sql, &[]))?;
+        self.session.touched = true;
+        self.session.carried = settings.to_vec();
+        Ok(())
+    }
+
+    /// To be called before a statement of the step's.
+    pub(super) fn outdate_settings(&mut self) {
+        self.session.latest = None;
+    }
+
+    fn end_step(&mut self) {
+        self.session.touched = false;
+        self.session.has_unnamed_setting = false;
+        self.session.latest = None;
+        self.session.covered.clear();
+        self.session.carried.clear();
+        self.session.to_make = ToMake::default();
+        self.session.unprepared.clear();
+        self.session.prepared_names.clear();
+        self.temporary = Default::default();
+        self.counters = Default::default();
+    }
+
     fn run_all(&mut self, statements: &[String]) -> Result<()> {
         if statements.is_empty() { Ok(()) } else { self.batch(&statements.join(";")).map(drop) }
     }
@@ -142,13 +237,6 @@ impl Postgres<'_> {
 
     fn changed(&mut self) -> Result<Settings> {
         if self.session.touched { self.settings() } else { Ok(self.session.baseline.clone()) }
-    }
-
-    /// Temporary tables cannot be made again, so they stay to the end of the step.
-    fn changed_but_tables(&mut self) -> Result<Settings> {
-        let mut now = self.changed()?;
-        now.0.retain(|setting| !setting.set.is_empty());
-        Ok(now)
     }
 
     /// The step's role comes last, since it may lack the right to make the other settings.
@@ -179,25 +267,27 @@ impl Postgres<'_> {
     }
 
     pub(super) fn undo_outside_transaction(&mut self) -> Result<()> {
+        self.temporary.touch();
+        self.counters.outdate();
         if self.pooled {
             return Ok(());
         }
-        let now = self.changed_but_tables()?;
+        let mut now = self.changed()?;
+        now.keep_objects();
         self.session.carried = self.redo(&now);
         self.run_all(&now.undo(&self.session.baseline))
     }
 
     /// Remembers the value of each custom setting that `sql` names, before it runs.
-    pub(super) fn note_custom_settings(&mut self, sql: &str) -> Result<()> {
-        let mut words = Words::new(sql, DIALECT);
-        let is_set = words.eat("SET");
-        words.pass(&["SESSION", "LOCAL"]);
-        let mut names: Vec<String> =
-            words.clone().name().filter(|_| is_set).map(|name| name.parts.join(".")).into_iter().collect();
-        while words.any(|word| word.is("set_config")) {
-            names.extend(words.clone().nth(1).map(|name| name.unquoted()));
-        }
-        for name in names.into_iter().map(|name| name.to_lowercase()).filter(|name| name.contains('.')) {
+    pub(super) fn note_custom_settings(&mut self, sql: &str, params: &[Value]) -> Result<()> {
+        let named = custom::set_by(sql, params);
+        let calls_setter = self.session.unnamed_setters.iter().any(|routine| has_word(sql, routine));
+        self.session.has_unnamed_setting |= named.has_unknown || calls_setter;
+        self.watch_custom_settings(named.names)
+    }
+
+    fn watch_custom_settings(&mut self, names: Vec<String>) -> Result<()> {
+        for name in names {
             if !self.session.custom.contains(&name) {
                 let value = self.select(&format!("SELECT current_setting({}, true)", DIALECT.literal(&name)))?;
                 self.session.baseline.0.retain(|setting| setting.name != name);
@@ -250,9 +340,14 @@ impl Postgres<'_> {
             "SELECT name::text, current_setting(name, true), at FROM (VALUES {}) v (at, name)
              UNION ALL SELECT name, setting, 1e6 FROM pg_catalog.pg_settings WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'
              UNION ALL SELECT format('DROP %s IF EXISTS pg_temp.%I CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'S' THEN 'SEQUENCE' ELSE 'TABLE' END, relname), '', 2e6
-                 FROM pg_catalog.pg_class WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'v', 'S')
+                 FROM pg_catalog.pg_class WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'p', 'v', 'S')
+                  AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE objid = pg_class.oid AND deptype = 'i' AND relkind = 'S')
              UNION ALL SELECT format('DROP ROUTINE IF EXISTS pg_temp.%I(%s) CASCADE', proname, pg_get_function_identity_arguments(oid)), '', 2e6
                  FROM pg_catalog.pg_proc WHERE pg_my_temp_schema() <> 0 AND pronamespace = pg_my_temp_schema()
+             UNION ALL SELECT format('DROP TYPE IF EXISTS pg_temp.%I CASCADE', typname), '', 2e6 FROM pg_catalog.pg_type t
+                 WHERE pg_my_temp_schema() <> 0 AND typnamespace = pg_my_temp_schema()
+                   AND (typtype IN ('d', 'e', 'r') OR (SELECT relkind FROM pg_catalog.pg_class WHERE oid = t.typrelid) = 'c')
+             UNION ALL SELECT format('CLOSE %I', name), '', 2e6 FROM pg_catalog.pg_cursors WHERE is_holdable
              UNION ALL SELECT format('DEALLOCATE %I', name), '', 2e6 FROM pg_catalog.pg_prepared_statements WHERE from_sql
              ORDER BY 3, 1",
             named.join(", ")

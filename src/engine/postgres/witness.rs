@@ -36,7 +36,7 @@ impl Postgres<'_> {
             return Ok(Verdict::Unknown);
         };
         if self.members(subject)? != members {
-            return Ok(Verdict::Ran);
+            return Ok(Verdict::Ran { count: 0 });
         }
         for index in
             self.invalid_indexes_of(subject)?.iter().filter(|index| !invalid.split(' ').any(|old| old == *index))
@@ -122,6 +122,6 @@ impl IndexBuild {
 }
 
 /// A name as the catalog has it.
-fn folded(name: &Name) -> String {
+pub(super) fn folded(name: &Name) -> String {
     if name.sql.ends_with('"') { name.bare().to_owned() } else { name.bare().to_ascii_lowercase() }
 }

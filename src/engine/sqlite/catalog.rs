@@ -1,6 +1,7 @@
 //! Schemas: the rules, and portable tables in SQLite's words.
 
 use super::{DIALECT, Sqlite};
+use crate::engine::Cast;
 use crate::engine::Driver;
 use crate::engine::catalog::{Catalog, SchemaObject, Subject};
 use crate::engine::ddl::is_simple;
@@ -21,6 +22,9 @@ impl Catalog for Sqlite<'_> {
             ddl_blocks_writes: false,
             keys_hold_columns: false,
             views_hold_columns: false,
+            enforces_sizes: false,
+            second_digits: 9,
+            fills_required_columns: true,
             keeps_values,
             option_loss,
             can_join: |_, _| true,
@@ -112,6 +116,14 @@ impl Catalog for Sqlite<'_> {
     /// SQLite keeps each text as it was given, and only a rebuild changes one.
     fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool> {
         Ok(matches!(subject, Subject::Expression(_)) && super::ddl::unqualified(wanted) == found)
+    }
+
+    fn cast(&self, sql: &str, cast: Cast) -> String {
+        match cast {
+            Cast::Text => format!("CAST({sql} AS TEXT)"),
+            Cast::Rounded(digits) => format!("round({sql}, {digits})"),
+            Cast::Day => format!("substr({sql}, 1, 10)"),
+        }
     }
 
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {

@@ -2,7 +2,7 @@
 
 use super::DIALECT;
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
-use crate::schema::{Column, Constraint, Diff, Rule, Table, TableDiff, in_dependency_order};
+use crate::schema::{Column, Constraint, Diff, Domain, Rule, Rules, Table, TableDiff, in_dependency_order};
 use crate::sql::{Kind, Lexer};
 
 pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
@@ -88,12 +88,32 @@ fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
     });
     out.push(create_table(&draft));
     out.extend(copy_rows(table.old, &draft));
+    out.extend(table.changed_columns.iter().filter_map(|(was, now)| respell(&draft.name, was, now, &diff.rules)));
     out.push(format!("DROP TABLE {}", DIALECT.name(name)));
     // The modern RENAME checks every view and trigger, and fails on those that name the table just dropped.
     out.push("PRAGMA legacy_alter_table = ON".to_owned());
     out.push(format!("ALTER TABLE {} RENAME TO {}", DIALECT.name(&draft.name), DIALECT.name(name)));
     out.push("PRAGMA legacy_alter_table = OFF".to_owned());
     out.extend(draft.indexes.iter().map(|index| DIALECT.create_index(name, index)));
+}
+
+/// SQLite converts between numbers and text by itself, and leaves all else as it was.
+fn respell(table: &str, was: &Column, now: &Column, rules: &Rules) -> Option<String> {
+    let name = DIALECT.name(&now.name);
+    let value = match (Domain::of(was, rules), Domain::of(now, rules)) {
+        _ if now.generated.is_some() => return None,
+        (Domain::Timestamp(_) | Domain::Text(_), Domain::Date) => format!("substr({name}, 1, 10)"),
+        (Domain::Date | Domain::Text(_), Domain::Timestamp(_)) => {
+            format!("iif(length({name}) = 10, {name} || ' 00:00:00', {name})")
+        }
+        (Domain::Timestamp(_) | Domain::Text(_), Domain::Time(_)) => {
+            format!("iif({name} LIKE '____-%', substr({name}, 12), {name})")
+        }
+        (Domain::Text(_), Domain::Bytes) => format!("CAST({name} AS BLOB)"),
+        (Domain::Bytes, Domain::Text(_)) => format!("CAST({name} AS TEXT)"),
+        _ => return None,
+    };
+    Some(format!("UPDATE OR ABORT {} SET {name} = {value}", DIALECT.name(table)))
 }
 
 /// A check may put its table's name before a column, and a draft has another name.

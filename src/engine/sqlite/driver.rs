@@ -47,6 +47,15 @@ impl Driver for Sqlite<'_> {
         Ok(Answer { count: if self.db.total_changes() == before { 0 } else { self.db.changes() }, rows })
     }
 
+    fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()> {
+        let mut statement = self.db.prepare(sql)?;
+        let mut cursor = statement.query([])?;
+        while let Some(row) = cursor.next()? {
+            visit(cell(row.get_ref(0)?));
+        }
+        Ok(())
+    }
+
     fn native(&mut self) -> &mut dyn Any {
         &mut *self.db
     }

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::engine::effect::is_query;
 use crate::engine::{Call, Effect, Effects, Session};
 use crate::error::Fault;
-use crate::sql::Words;
+use crate::sql::{Words, has_word};
 use crate::value::Answer;
 
 /// Pragmas that fail, or do nothing, inside a transaction.
@@ -39,7 +39,7 @@ impl Effects for Sqlite<'_> {
             self.flush()?;
         }
         if matches!(effect, Effect::Session | Effect::SelfCommitting)
-            || (words.at(&["CREATE"]) && words.mentions(&["TEMP", "TEMPORARY"]))
+            || (words.at(&["CREATE"]) && (has_word(call.sql, "TEMP") || has_word(call.sql, "TEMPORARY")))
         {
             self.touch_settings()?;
         }
@@ -48,6 +48,9 @@ impl Effects for Sqlite<'_> {
         {
             return self.obey_foreign_keys_pragma(&value).map(|()| Answer::default());
         }
+        self.temporary.note(words.clone());
+        let sql = self.with_changes(call.sql);
+        let call = &Call { sql: &sql, ..*call };
         let in_transaction = !self.db.is_autocommit();
         self.call_guarded(call, words).map_err(|error| match in_transaction && self.db.is_autocommit() {
             true => error.with_fault(Some(Fault::RolledBack)),
@@ -57,6 +60,7 @@ impl Effects for Sqlite<'_> {
 
     fn set_unobserved(&mut self, on: bool) -> Result<()> {
         self.touch_settings()?;
+        self.temporary.touch();
         self.suspend_foreign_keys(on)
     }
 }

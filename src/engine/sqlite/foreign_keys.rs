@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_FKEY as ENFORCE;
 
 use super::{DIALECT, Sqlite};
-use crate::engine::{Call, Driver};
+use crate::engine::{Call, Driver, SessionState};
 use crate::sql::Words;
 use crate::value::{Answer, digest};
 use crate::{Error, ErrorKind, Result};
@@ -34,6 +34,16 @@ type Violations = BTreeMap<u128, (u64, Vec<String>)>;
 impl Guard {
     pub fn is_watching(&self) -> bool {
         self.before.is_some()
+    }
+
+    pub fn save(&self, saved: &mut SessionState) {
+        self.created.iter().for_each(|table| saved.add("new_child", table));
+        saved.add("keys_off", self.switched_off);
+    }
+
+    pub fn restore(&mut self, session: &SessionState) {
+        self.created = session.all("new_child").map(str::to_owned).collect();
+        self.switched_off = session.get("keys_off") == Some(true);
     }
 
     pub fn forget_watch(&mut self) {

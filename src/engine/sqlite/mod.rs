@@ -8,7 +8,9 @@ mod effects;
 mod foreign_keys;
 mod inspect;
 mod lock;
+mod restore;
 mod session;
+mod temporary;
 
 use std::time::Duration;
 
@@ -43,6 +45,9 @@ pub(super) struct Sqlite<'a> {
     lock: Option<lock::LockFile>,
     session: session::State,
     keys: foreign_keys::Guard,
+    temporary: temporary::Temporary,
+    /// What `changes()` should answer, once a statement of ours has changed it.
+    changes: Option<u64>,
 }
 
 impl<'a> Sqlite<'a> {
@@ -54,6 +59,8 @@ impl<'a> Sqlite<'a> {
             lock: None,
             session: Default::default(),
             keys: Default::default(),
+            temporary: Default::default(),
+            changes: None,
         }
     }
 

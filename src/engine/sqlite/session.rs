@@ -46,6 +46,13 @@ pub(super) struct State {
     rolled_back: usize,
 }
 
+impl State {
+    /// The host's settings and objects, if the step may have changed any.
+    pub fn baseline(&self) -> Option<&Settings> {
+        self.baseline.as_ref()
+    }
+}
+
 impl Session for Sqlite<'_> {
     fn open_run(&mut self, _: &LedgerLocation, limits: &Limits) -> Result<()> {
         // The run tries a blocked step again, for as long once more.
@@ -65,6 +72,15 @@ impl Session for Sqlite<'_> {
             self.call(&Call::new("BEGIN IMMEDIATE"))?;
         }
         Ok(())
+    }
+
+    fn begin_read_only(&mut self) -> Result<()> {
+        self.flush()?;
+        self.batch("BEGIN").map(drop)
+    }
+
+    fn write_ledger(&mut self, record: &str) -> Result<()> {
+        self.batch(record).map(drop)
     }
 
     fn commit(&mut self, record: &str) -> Result<()> {
@@ -114,19 +130,6 @@ impl Session for Sqlite<'_> {
         self.end_step()
     }
 
-    fn step_settings(&mut self) -> Result<Vec<String>> {
-        match self.session.baseline.clone() {
-            Some(baseline) => Ok(self.settings()?.redo(&baseline)),
-            None => Ok(Vec::new()),
-        }
-    }
-
-    fn resume_settings(&mut self, settings: &[String]) -> Result<()> {
-        self.flush()?;
-        self.touch_settings()?;
-        settings.iter().try_for_each(|sql| self.batch(sql).map(drop))
-    }
-
     fn is_mid_change(&self) -> bool {
         self.keys.is_watching()
     }
@@ -171,6 +174,13 @@ impl Sqlite<'_> {
         if self.db.is_autocommit() { Ok(()) } else { self.batch("ROLLBACK").map(drop) }
     }
 
+    pub(super) fn step_settings(&mut self) -> Result<Vec<String>> {
+        match self.session.baseline.clone() {
+            Some(baseline) => Ok(self.settings()?.redo(&baseline)),
+            None => Ok(Vec::new()),
+        }
+    }
+
     /// To be called before anything that may change a setting.
     pub(super) fn touch_settings(&mut self) -> Result<()> {
         if self.session.baseline.is_none() {
@@ -181,6 +191,8 @@ impl Sqlite<'_> {
 
     fn end_step(&mut self) -> Result<()> {
         self.keys = Default::default();
+        self.temporary = Default::default();
+        self.changes = None;
         let Some(baseline) = self.session.baseline.take() else { return Ok(()) };
         // A dump writes virtual tables straight into the catalog, which this connection must then read again.
         let reload = baseline.get("writable_schema").map_or("", |setting| &setting.set);

@@ -107,6 +107,24 @@ impl TestDb {
         self.all_tables().into_iter().filter(|table| !table.contains("schema_chain_")).collect()
     }
 
+    /// Each table's columns and rows, the ledger's aside.
+    pub fn contents(&self) -> Vec<String> {
+        let mut client = self.connect();
+        let mut contents = client.rows(self.pick(
+            "SELECT sql FROM sqlite_master WHERE sql NOT NULL",
+            "SELECT concat_ws(' ', table_name, column_name, data_type) FROM information_schema.columns WHERE table_schema = 'public'
+             UNION ALL SELECT indexdef FROM pg_indexes WHERE schemaname = 'public'",
+            "SELECT concat_ws(' ', table_name, column_name, column_type) FROM information_schema.columns WHERE table_schema = DATABASE()
+             UNION ALL SELECT concat_ws(' ', table_name, index_name) FROM information_schema.statistics WHERE table_schema = DATABASE()",
+        ));
+        contents.retain(|fact| !fact.contains("schema_chain_"));
+        for table in self.tables() {
+            contents.extend(client.rows(&format!("SELECT * FROM {table}")).iter().map(|row| format!("{table}: {row}")));
+        }
+        contents.sort();
+        contents
+    }
+
     /// The versions in the ledger, in the order of recording.
     pub fn applied(&self) -> Vec<String> {
         self.rows("SELECT step FROM schema_chain_steps WHERE kind = 'update' ORDER BY seq")

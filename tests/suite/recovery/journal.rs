@@ -2,29 +2,22 @@
 
 use schema_chain::{Db, ErrorKind, Resolution, Result, schema_update};
 
-use crate::support::{Cut, Folder, Proxy, TestDb, chain, refused};
+use super::{cut_after, fail_once_at_the_gate};
+use crate::support::{Folder, TestDb, chain, refused};
 
 on_engines! {
     every: [a_function_takes_the_same_path_when_it_resumes, a_backfill_goes_on_with_the_batch_that_failed, each_resolution_of_an_edit_is_honoured,
-        a_loop_that_resumes_on_other_rows_is_refused],
+        a_loop_resumes_on_the_rows_that_it_first_read],
     postgres: [settings_hold_when_a_step_resumes, a_block_that_fails_after_its_own_commit_needs_resolving],
     mysql: [
-        a_long_loop_writes_no_notes,
+        a_long_loop_makes_no_checkpoints,
         last_insert_id_row_count_and_variables_survive,
         a_procedure_is_in_doubt_only_if_it_has_committed,
         a_cut_in_a_swap_of_like_tables_needs_resolving,
         ddl_that_is_prepared_from_a_string_is_recovered,
         a_write_that_no_rollback_undoes_is_not_repeated,
-        a_temporary_table_that_is_gone_is_not_guessed_at,
+        a_temporary_table_goes_on_hiding_a_real_one,
     ],
-}
-
-/// Fails where it reads the table `gate`, which is then created.
-fn fail_once_at_the_gate(db: &TestDb, updater: &schema_chain::Updater) {
-    refused(updater.ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
-    db.run("CREATE TABLE gate (n INTEGER)");
-    updater.ensure_current(&db.url).unwrap();
-    assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal"), ["0"]);
 }
 
 #[schema_update(1, chain = "paths", no_transaction)]
@@ -64,12 +57,11 @@ fn a_backfill_goes_on_with_the_batch_that_failed(db: TestDb) {
     db.run("CREATE TABLE words (word VARCHAR(9) PRIMARY KEY, n INTEGER); INSERT INTO words (word) VALUES ('e'), ('d'), ('c'), ('b'), ('a')");
     refused(chain("walk").ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
     assert_eq!(db.rows("SELECT n FROM words ORDER BY word"), ["11", "11", "11", "11", "10"]);
-    assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal"), ["2"], "batches share one note");
     fail_once_at_the_gate(&db, &chain("walk"));
     assert_eq!(db.rows("SELECT n FROM words ORDER BY word"), ["11", "11", "11", "11", "11", "5"]);
 }
 
-/// Its query's answer is too large to be kept, and has lost the rows that are done.
+/// Its query's answer is large, and would now lack the rows that are done.
 #[schema_update(1, chain = "shrinking", no_transaction)]
 fn shrinking(db: &mut Db) -> Result<()> {
     for row in db.query("SELECT id, ? FROM t WHERE n IS NULL ORDER BY id", ["x".repeat(600_000)])? {
@@ -79,12 +71,10 @@ fn shrinking(db: &mut Db) -> Result<()> {
     Ok(())
 }
 
-fn a_loop_that_resumes_on_other_rows_is_refused(db: TestDb) {
+fn a_loop_resumes_on_the_rows_that_it_first_read(db: TestDb) {
     db.run("CREATE TABLE t (id INTEGER, n INTEGER); INSERT INTO t (id) VALUES (1), (2), (3)");
-    refused(chain("shrinking").ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
-    db.run("CREATE TABLE gate (n INTEGER)");
-    refused(chain("shrinking").ensure_current(&db.url), ErrorKind::Edited, &["other parameters", "backfill"]);
-    assert_eq!(db.applied(), [""; 0]);
+    fail_once_at_the_gate(&db, &chain("shrinking"));
+    assert_eq!(db.rows("SELECT n FROM t"), ["1", "1", "1"]);
 }
 
 fn each_resolution_of_an_edit_is_honoured(db: TestDb) {
@@ -131,14 +121,14 @@ fn a_block_that_fails_after_its_own_commit_needs_resolving(db: TestDb) {
     assert_eq!(db.rows("SELECT n FROM t"), ["1", "2"]);
 }
 
-fn a_long_loop_writes_no_notes(db: TestDb) {
+fn a_long_loop_makes_no_checkpoints(db: TestDb) {
     let updates = "UPDATE t SET n = n + 1;".repeat(2_000);
     let folder = Folder::with(&[(
         "1_a.sql",
         &format!("CREATE TABLE t SELECT 0 AS n; {updates} CREATE TABLE u (n INT); SELECT * FROM gate;"),
     )]);
     refused(folder.updater().ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
-    assert_eq!(db.rows("SELECT done FROM schema_chain_journal ORDER BY n"), ["0", "1", "2001", "2002"]);
+    assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal WHERE digest = 'log'"), ["3"]);
     fail_once_at_the_gate(&db, &folder.updater());
     assert_eq!(db.rows("SELECT n FROM t"), ["2000"]);
 }
@@ -178,17 +168,6 @@ fn a_procedure_is_in_doubt_only_if_it_has_committed(db: TestDb) {
     assert_eq!(db.rows("SELECT n FROM t ORDER BY n"), ["1", "2"]);
 }
 
-/// Applies `folder` after `setup`, and cuts the connection once the server has run the request that holds `words`.
-fn cut_after(db: &TestDb, setup: &str, folder: &Folder, words: &str) {
-    let rehearsal = db.sibling();
-    rehearsal.run(setup);
-    let proxy = Proxy::new(&rehearsal, Cut::Never);
-    folder.updater().ensure_current(&proxy.url).unwrap();
-    let number = proxy.take_requests().iter().position(|request| request.ends_with(words)).unwrap() + 1;
-    db.run(setup);
-    refused(folder.updater().ensure_current(&Proxy::new(db, Cut::After(number)).url), ErrorKind::Connection, &[words]);
-}
-
 fn a_cut_in_a_swap_of_like_tables_needs_resolving(db: TestDb) {
     let swap = "RENAME TABLE a TO c, b TO a, c TO b";
     let folder = Folder::with(&[("1_swap.sql", swap)]);
@@ -216,14 +195,12 @@ fn a_write_that_no_rollback_undoes_is_not_repeated(db: TestDb) {
     assert_eq!(db.rows("SELECT n FROM t"), ["1"]);
 }
 
-fn a_temporary_table_that_is_gone_is_not_guessed_at(db: TestDb) {
+fn a_temporary_table_goes_on_hiding_a_real_one(db: TestDb) {
     db.run("CREATE TABLE t SELECT 1 AS n");
     let folder = Folder::with(&[(
         "1_a.sql",
         "CREATE TEMPORARY TABLE t (n INT); CREATE TABLE u (n INT); SELECT * FROM gate;\nDELETE FROM t;",
     )]);
-    refused(folder.updater().ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
-    db.run("CREATE TABLE gate (n INT)");
-    refused(folder.updater().ensure_current(&db.url), ErrorKind::Unresolved, &["1_a.sql:2", "temporary table"]);
+    fail_once_at_the_gate(&db, &folder.updater());
     assert_eq!(db.rows("SELECT n FROM t"), ["1"]);
 }

@@ -1,0 +1,139 @@
+//! What a change of the schema would do to the rows that are there. Left to themselves, the engines differ: one
+//! refuses, another rounds, and a third invents a value.
+
+use std::collections::BTreeSet;
+
+use crate::engine::{Cast, Connection};
+use crate::schema::{Column, Diff, Domain, Fit, TableDiff};
+use crate::{Error, ErrorKind, FromValue, Result, Value};
+
+/// Which values may be changed so that they fit a new type.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Loss {
+    Refused,
+    /// A number is rounded, and a timestamp becomes its day.
+    Approximate,
+    /// A value that the type has nothing like also becomes NULL.
+    Erase,
+}
+
+/// The statements that must come before those of `diff`, or the reason why the rows cannot meet it.
+pub(super) fn prepare(connection: &mut dyn Connection, diff: &Diff<'_>, loss: Loss) -> Result<Vec<String>> {
+    let mut statements = Vec::new();
+    for table in &diff.changed_tables {
+        if diff.rules.fills_required_columns {
+            refuse_invented_values(connection, table)?;
+        }
+        for (was, now) in &table.changed_columns {
+            statements.extend(convert(connection, &table.old.name, was, now, loss)?);
+        }
+    }
+    Ok(statements)
+}
+
+fn refuse_invented_values(connection: &mut dyn Connection, table: &TableDiff<'_>) -> Result<()> {
+    let (rules, dialect) = (connection.rules(), connection.dialect());
+    let mut has_row = |condition: &str| {
+        let sql = format!("SELECT 1 FROM {} {condition} LIMIT 1", dialect.name(&table.old.name));
+        connection.select(&sql).map(|rows| !rows.is_empty())
+    };
+    let refusal = |column: &Column, cause: &str| {
+        Error::new(ErrorKind::Sql, format!("{}.{} {cause}, so nothing was changed", table.old.name, column.name))
+    };
+    let new_key: Vec<&str> =
+        table.added_constraints.iter().filter(|key| key.is_primary_key()).flat_map(|key| key.columns()).collect();
+    for now in &table.new.columns {
+        let is_required = !now.nullable || new_key.iter().any(|name| rules.same_column(name, &now.name));
+        if !is_required || now.generated.is_some() {
+            continue;
+        }
+        let has_default = now.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"));
+        match table.old.find_column(&now.name, &rules) {
+            None if !has_default && !now.auto_increment && has_row("")? => {
+                return Err(refusal(now, "is new and NOT NULL, has no default, and the table has rows")
+                    .remedy("give it a default, or add it as nullable, fill it, and then make it NOT NULL"));
+            }
+            Some(was) if was.nullable && has_row(&format!("WHERE {} IS NULL", dialect.name(&was.name)))? => {
+                return Err(refusal(now, "is to be NOT NULL, and is NULL in some rows").remedy("fill those rows first"));
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+/// The values of a column that would not survive as they are.
+#[derive(Default)]
+struct Misfits {
+    respelled: u64,
+    approximate: u64,
+    unfit: u64,
+    /// The distinct texts of the latter, if they may be erased.
+    unfit_texts: BTreeSet<String>,
+}
+
+fn convert(
+    connection: &mut dyn Connection,
+    table: &str,
+    was: &Column,
+    now: &Column,
+    loss: Loss,
+) -> Result<Vec<String>> {
+    let (rules, dialect) = (connection.rules(), connection.dialect());
+    let (from, to) = (Domain::of(was, &rules), Domain::of(now, &rules));
+    let is_safe = from == to
+        || to == Domain::Other
+        || (rules.enforces_sizes && to != Domain::Boolean && (rules.keeps_values)(was, now));
+    if is_safe || now.generated.is_some() {
+        return Ok(Vec::new());
+    }
+    let (place, table, column) = (format!("{table}.{}", was.name), dialect.name(table), dialect.name(&was.name));
+    let text = connection.cast(&column, Cast::Text);
+    let may_erase = loss == Loss::Erase && now.nullable && was.nullable && from != Domain::Bytes;
+    let mut misfits = Misfits::default();
+    let selected = if from == Domain::Other { &text } else { &column };
+    connection.scan(&format!("SELECT {selected} FROM {table}"), &mut |value: Value| match to.fit(&value, &rules) {
+        Fit::Exact => {}
+        Fit::Respelled => misfits.respelled += 1,
+        Fit::Approximate => misfits.approximate += 1,
+        Fit::Not => {
+            misfits.unfit += 1;
+            misfits.unfit_texts.extend(may_erase.then(|| String::from_value(&value)).flatten());
+        }
+    })?;
+
+    let refusal = |rows: u64, what: &str| {
+        Error::new(
+            ErrorKind::DataLoss,
+            format!("{place} has {rows} value(s) that {what} {}, so nothing was changed", now.kind),
+        )
+    };
+    if misfits.unfit > 0 && !may_erase {
+        return Err(refusal(misfits.unfit, "cannot become").remedy("correct those values, or set them to NULL, first"));
+    }
+    if misfits.approximate > 0 && loss == Loss::Refused {
+        return Err(refusal(misfits.approximate, "would lose a part, such as a fraction or a time of day, as")
+            .remedy("convert them first, or pass --allow-data-loss (Updater::allow_data_loss)"));
+    }
+    let literals: Vec<String> = misfits.unfit_texts.iter().map(|text| dialect.literal(text)).collect();
+    let erase =
+        |literals: &[String]| format!("UPDATE {table} SET {column} = NULL WHERE {text} IN ({})", literals.join(", "));
+    let mut statements: Vec<String> = literals.chunks(2_000).map(erase).collect();
+    let must_rewrite = misfits.approximate > 0 || (misfits.respelled > 0 && matches!(from, Domain::Text(_)));
+    if let Some(nearest) = nearest(connection, &column, to).filter(|_| must_rewrite) {
+        let differs = format!("{text} <> {}", connection.cast(&nearest, Cast::Text));
+        statements.push(format!("UPDATE {table} SET {column} = {nearest} WHERE {differs}"));
+    }
+    Ok(statements)
+}
+
+/// The value that a column's value is to become, where the engines would not agree on it.
+fn nearest(connection: &dyn Connection, column: &str, to: Domain) -> Option<String> {
+    Some(match to {
+        Domain::Boolean => format!("CASE WHEN {} = 0 THEN 0 ELSE 1 END", connection.cast(column, Cast::Rounded(30))),
+        Domain::Whole => connection.cast(column, Cast::Rounded(0)),
+        Domain::Decimal(Some(scale)) => connection.cast(column, Cast::Rounded(scale)),
+        Domain::Date => connection.cast(column, Cast::Day),
+        _ => return None,
+    })
+}

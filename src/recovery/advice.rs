@@ -1,0 +1,157 @@
+//! What recovery says when it stops. Each way out that is named here has a test that follows it.
+
+use super::journal::Intent;
+use super::machine::Refusal;
+use super::probe::BatchFault;
+use super::replay::Divergence;
+use crate::engine::Lost;
+use crate::error::Fault;
+use crate::sql::Dialect;
+use crate::{Error, ErrorKind};
+
+/// Stands where a statement would be shown.
+pub(super) const NATIVE: &str = "(code that uses the driver's own connection)";
+
+pub(super) const BY_HAND: &str = "undo the committed part by hand and run `resolve --undone`, or finish the step by \
+    hand and run `resolve --finished` (Updater::resolve)";
+
+pub(super) const SETTLE_STATEMENT: &str = "look at the data, and finish this statement by hand and run `resolve --ran`, \
+    or undo what it did and run `resolve --did-not-run` (Updater::resolve); then run again";
+
+pub(super) const RUN_EDITS: &str = "`resolve --run-edits` (Updater::resolve) makes the next run send each statement \
+    that differs from those that ran, and skip the others";
+
+/// What else is known of a divergence.
+#[derive(Clone, Copy)]
+pub(super) struct Circumstances {
+    pub is_function: bool,
+    /// An answer that the step was given has been corrected since it stopped.
+    pub has_corrections: bool,
+    /// The journal is in the first release's layout, which knows no single statements.
+    pub is_notes: bool,
+    pub has_accepted_edits: bool,
+}
+
+pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
+    let (kind, cause) = match divergence {
+        Divergence::Native => {
+            (ErrorKind::Unresolved, "code that uses the driver's own connection cannot be skipped outside `db.step`")
+        }
+        Divergence::MissingAnswer => {
+            (ErrorKind::Unresolved, "the release that began it did not keep the answer that it got here")
+        }
+        _ if known.has_corrections => (
+            ErrorKind::Edited,
+            "rows that it has read were changed since, so it no longer sends the statements that ran",
+        ),
+        Divergence::Parameters => (ErrorKind::Edited, "this statement ran with other parameters"),
+        Divergence::Question => (ErrorKind::Edited, "the part that has run did not ask this, or asked it otherwise"),
+        _ => (ErrorKind::Edited, "the part that has run is now different"),
+    };
+    let mut ways = Vec::new();
+    if known.has_corrections {
+        ways.push("to go on with the rows as they were first read, run `resolve --accept-edits`".to_owned());
+    } else if kind == ErrorKind::Edited {
+        ways.push("put the code that has run back as it was; the rest may change".to_owned());
+    }
+    let is_rewording = matches!(divergence, Divergence::Statement(_) | Divergence::Omission);
+    if is_rewording && !(known.has_corrections || known.is_notes || known.has_accepted_edits) {
+        ways.push("if the edit changes no result, run `resolve --accept-edits`".to_owned());
+    }
+    if kind == ErrorKind::Edited && !known.is_notes {
+        ways.push(format!("if the new statements may run on top of the old, {RUN_EDITS}"));
+    }
+    ways.push(BY_HAND.to_owned());
+    let mut remedy = ways.join(";\nor ");
+    if known.is_function && kind == ErrorKind::Edited && !known.has_corrections {
+        remedy += "\nIf the code is unchanged, it differs from run to run: take the clock and random values from \
+                   `db.remember`, and sort what comes out of a HashMap";
+    }
+    Error::new(kind, format!("this step is half applied, and {cause}")).into_fatal().remedy(remedy)
+}
+
+pub(crate) fn batch_fault(fault: BatchFault) -> Error {
+    let error = match fault {
+        BatchFault::Edited => {
+            let cause =
+                "this backfill has committed batches, and its code now sends other statements or values for them";
+            Error::new(ErrorKind::Edited, cause).remedy(
+                "put the code back as it was;\nor if the rows that are done may stay as they are, run `resolve \
+                 --accept-edits`;\nor to walk the whole table again, run `resolve --run-edits` (Updater::resolve)\nIf the \
+                 code is unchanged, it reads the clock: take the time from `db.remember`, before the backfill",
+            )
+        }
+        BatchFault::Stateful => {
+            let cause =
+                "this backfill has committed batches, and carries a value such as a counter from one to the next";
+            Error::new(ErrorKind::Unresolved, cause).remedy(format!(
+                "change the batch so that it reads that value from the table, and run `resolve --accept-edits`;\nor {BY_HAND}"
+            ))
+        }
+    };
+    error.into_fatal()
+}
+
+pub(super) fn ambiguous_rows(sql: &str, dialect: Dialect) -> Error {
+    let cause = "this step is half applied, and rows were added to what this query reads. The step has added or deleted \
+                 rows itself, so it cannot tell whether these are work that is left";
+    Error::new(ErrorKind::Unresolved, cause).in_sql(sql, dialect).into_fatal().remedy(
+        "to leave those rows alone, run `resolve --accept-edits`;\nor to treat them as the others, run `resolve \
+         --run-edits` (Updater::resolve)",
+    )
+}
+
+pub(super) fn in_doubt(intent: &Intent, dialect: Dialect) -> Error {
+    let cause = "an earlier run stopped during this statement, and the database cannot tell how much of it took effect";
+    let remedy = if intent.excerpt == NATIVE { BY_HAND } else { SETTLE_STATEMENT };
+    Error::new(ErrorKind::Unresolved, cause).at(&intent.place).in_sql(&intent.excerpt, dialect).remedy(remedy)
+}
+
+pub(super) fn incomplete() -> Error {
+    let cause = "this step is half applied, and more of it took effect than the journal could record";
+    Error::new(ErrorKind::Unresolved, cause).remedy(BY_HAND)
+}
+
+pub(super) fn unheard() -> Error {
+    let cause = "this step is half applied, and the rows that this statement gave never arrived";
+    Error::new(ErrorKind::Unresolved, cause).into_fatal().remedy(BY_HAND)
+}
+
+pub(super) fn lost(lost: &Lost) -> Error {
+    let cause = format!("this step is half applied, and {lost} went with the run that stopped");
+    Error::new(ErrorKind::Unresolved, cause).into_fatal().remedy(BY_HAND)
+}
+
+pub(super) fn unrestorable(error: Error) -> Error {
+    if matches!(error.fault(), Some(Fault::Disconnected | Fault::LockTimeout)) {
+        return error;
+    }
+    let cause = format!("this step is half applied, and its session cannot be restored: {}", error.message());
+    Error::new(ErrorKind::Unresolved, cause).remedy(format!("fix that cause and run again;\nor {BY_HAND}"))
+}
+
+pub(super) fn ended_transaction() -> Error {
+    Error::usage("this ended the step's transaction, and lost or split its work")
+        .into_fatal()
+        .remedy("use a savepoint instead")
+}
+
+/// A table stayed locked for longer than the run may wait.
+pub(crate) fn table_wait_exceeded(error: Error) -> Error {
+    error.with_kind(ErrorKind::Lock).with_fault(Some(Fault::RolledBack)).remedy(
+        "end the long transaction that holds the table and run again, or set a longer --table-wait (Updater::table_wait)",
+    )
+}
+
+pub(super) fn refused(refusal: Refusal) -> Error {
+    match refusal {
+        Refusal::Aborted => Error::usage("the step's transaction has failed").into_fatal(),
+        Refusal::EndsBatch => Error::usage(
+            "a backfill's batch is one transaction, and this statement would end it or write a table that has none",
+        )
+        .remedy("run it before or after the backfill"),
+        Refusal::RollbackWithoutBegin => {
+            Error::in_source("this ROLLBACK has no BEGIN").remedy("put BEGIN before the statements that it is to undo")
+        }
+    }
+}

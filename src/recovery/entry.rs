@@ -1,0 +1,291 @@
+//! The log of a step: each statement that it sent, and all that it was told.
+
+use std::fmt::Display;
+
+use super::identity::{Identity, Key};
+use crate::engine::Call;
+use crate::error::Fault;
+use crate::sql::Words;
+use crate::value::Answer;
+use crate::value::stored::stored;
+use crate::{Error, ErrorKind, Result, Row, Value};
+
+/// One statement of a step.
+pub(crate) struct StepStatement<'a> {
+    pub call: Call<'a>,
+    /// As it was written.
+    pub text: &'a str,
+    pub place: &'a dyn Display,
+    pub can_fail: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Entry {
+    Statement(Identity, Change, Reply),
+    Query(Box<Query>),
+    /// A question about the schema, by its hash, and the answer.
+    Catalog(u64, Vec<String>),
+    /// Code that used the driver's own connection.
+    Native,
+    SectionStart(u64),
+    /// With what the section leaves to the code after it.
+    SectionEnd(u64, Vec<Value>),
+    Backfill(Box<Backfill>),
+    /// These two add to the backfill before them.
+    Sample(Box<Sample>),
+    Bookmark(Box<Bookmark>),
+}
+
+/// The most that a statement may do to the rows that an earlier query has read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Change {
+    /// It adds a table, a column or an index.
+    Nothing,
+    Values,
+    Anything,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Reply {
+    Count(u64),
+    Rows(Box<Answer>),
+    Failed(Box<Failure>),
+    /// Someone has said that the statement ran. Its answer never arrived.
+    Unheard,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Failure {
+    pub kind: FailureKind,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum FailureKind {
+    Sql,
+    /// It left changes that no rollback undoes.
+    Partial,
+    Conversion,
+    Source,
+    Usage,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Query {
+    /// As the engine got it, so that it can be asked again.
+    pub sql: String,
+    pub params: Vec<Value>,
+    pub reply: Reply,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Backfill {
+    /// A hash of its table and key.
+    pub(super) name: u64,
+    /// The first batch, and each later one that sent a new kind of statement.
+    pub samples: Vec<Sample>,
+    pub bookmark: Option<Bookmark>,
+}
+
+/// All of one batch, by which an edit to the batches' code is noticed.
+#[derive(Clone, Debug)]
+pub(crate) struct Sample {
+    pub first: Value,
+    pub last: Value,
+    /// How many rows were done with it.
+    pub rows: u64,
+    pub(super) entries: Vec<Entry>,
+}
+
+/// How far a backfill has come.
+#[derive(Clone, Debug)]
+pub(crate) enum Bookmark {
+    After { rows: u64, last: Value },
+    Finished { rows: u64 },
+}
+
+stored!(
+    enum Entry {
+        Statement(identity, change, reply),
+        Query(query),
+        Catalog(question, lines),
+        Native,
+        SectionStart(name),
+        SectionEnd(name, kept),
+        Backfill(backfill),
+        Sample(sample),
+        Bookmark(bookmark),
+    }
+);
+stored!(
+    enum Change {
+        Nothing,
+        Values,
+        Anything,
+    }
+);
+stored!(
+    enum Reply {
+        Count(count),
+        Rows(answer),
+        Failed(failure),
+        Unheard,
+    }
+);
+stored!(struct Failure { kind, message });
+stored!(
+    enum FailureKind {
+        Sql,
+        Partial,
+        Conversion,
+        Source,
+        Usage,
+    }
+);
+stored!(struct Query { sql, params, reply });
+stored!(struct Backfill { name, samples, bookmark });
+stored!(struct Sample { first, last, rows, entries });
+stored!(enum Bookmark { After { rows, last }, Finished { rows } });
+
+impl Bookmark {
+    pub fn rows(&self) -> u64 {
+        match self {
+            Self::After { rows, .. } | Self::Finished { rows } => *rows,
+        }
+    }
+}
+
+impl Entry {
+    pub fn of_query(call: &Call<'_>, reply: Reply) -> Self {
+        Self::Query(Box::new(Query { sql: call.sql.to_owned(), params: call.params.to_vec(), reply }))
+    }
+
+    pub fn key(&self) -> Option<Key> {
+        match self {
+            Self::Statement(identity, ..) => Some(identity.key()),
+            Self::Query(query) => Some(Key::of_query(&query.sql, &query.params)),
+            Self::Catalog(question, _) => Some(Key::Catalog(*question)),
+            Self::SectionStart(name) => Some(Key::SectionStart(*name)),
+            Self::SectionEnd(name, _) => Some(Key::SectionEnd(*name)),
+            Self::Backfill(backfill) => Some(Key::Backfill(backfill.name)),
+            Self::Native | Self::Sample(_) | Self::Bookmark(_) => None,
+        }
+    }
+
+    /// What it did to the database. `None` if it is no write.
+    pub fn change(&self) -> Option<Change> {
+        match self {
+            Self::Statement(_, change, _) => Some(*change),
+            Self::Native | Self::Backfill(_) => Some(Change::Anything),
+            _ => None,
+        }
+    }
+
+    pub fn identity(&self) -> Option<Identity> {
+        if let Self::Statement(identity, ..) = self { Some(*identity) } else { None }
+    }
+
+    pub fn reply(&self) -> Option<&Reply> {
+        match self {
+            Self::Statement(_, _, reply) => Some(reply),
+            Self::Query(query) => Some(&query.reply),
+            _ => None,
+        }
+    }
+
+    pub fn failure(&self) -> Option<&Failure> {
+        if let Reply::Failed(failure) = self.reply()? { Some(failure) } else { None }
+    }
+
+    /// Whether it failed and left nothing, so that it may be tried again.
+    pub fn failed_cleanly(&self) -> bool {
+        self.failure().is_some_and(|failure| failure.kind != FailureKind::Partial)
+    }
+
+    /// Roughly the memory that it holds on to.
+    pub fn bytes(&self) -> usize {
+        let question = if let Self::Query(query) = self { query.sql.len() + Value::bytes(&query.params) } else { 0 };
+        size_of::<Self>() + question + self.reply().map_or(0, Reply::bytes)
+    }
+}
+
+impl Change {
+    pub fn of(mut words: Words<'_>) -> Self {
+        if words.at(&["UPDATE"]) {
+            return Self::Values;
+        }
+        let creates = words.eat_any(&["CREATE TABLE", "CREATE INDEX", "CREATE UNIQUE INDEX"]).is_some();
+        let only_adds =
+            || words.eat("ALTER TABLE") && words.name().is_some() && words.parts().all(|change| change.at(&["ADD"]));
+        if creates || only_adds() { Self::Nothing } else { Self::Anything }
+    }
+}
+
+impl Reply {
+    pub fn of(result: &Result<Answer>) -> Self {
+        match result {
+            Ok(answer) if answer.rows.is_empty() => Self::Count(answer.count),
+            Ok(answer) => Self::Rows(Box::new(answer.clone())),
+            Err(error) => Self::Failed(Box::new(Failure::of(error))),
+        }
+    }
+
+    pub fn into_result(self) -> Result<Answer> {
+        match self {
+            Self::Count(count) => Ok(Answer { count, rows: Vec::new() }),
+            Self::Unheard => Ok(Answer::default()),
+            Self::Rows(answer) => Ok(*answer),
+            Self::Failed(failure) => Err(failure.into_error()),
+        }
+    }
+
+    /// `None` if it is an error.
+    pub fn rows(&self) -> Option<&[Row]> {
+        match self {
+            Self::Count(_) => Some(&[]),
+            Self::Rows(answer) => Some(&answer.rows),
+            Self::Failed(_) | Self::Unheard => None,
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.rows().unwrap_or_default().iter().map(|row| size_of::<Row>() + Value::bytes(row.values())).sum()
+    }
+}
+
+impl Failure {
+    fn of(error: &Error) -> Self {
+        let kind = match error.kind() {
+            _ if error.fault() == Some(Fault::Partial) => FailureKind::Partial,
+            ErrorKind::Conversion => FailureKind::Conversion,
+            ErrorKind::Source => FailureKind::Source,
+            ErrorKind::Usage => FailureKind::Usage,
+            _ => FailureKind::Sql,
+        };
+        Self { kind, message: error.message().to_owned() }
+    }
+
+    fn into_error(self) -> Error {
+        let (kind, fault) = match self.kind {
+            FailureKind::Sql => (ErrorKind::Sql, None),
+            FailureKind::Partial => (ErrorKind::Sql, Some(Fault::Partial)),
+            FailureKind::Conversion => (ErrorKind::Conversion, None),
+            FailureKind::Source => (ErrorKind::Source, None),
+            FailureKind::Usage => (ErrorKind::Usage, None),
+        };
+        Error::new(kind, self.message).with_fault(fault)
+    }
+}
+
+/// Moves each sample and bookmark into its backfill.
+pub(super) fn fold_backfills(entries: Vec<Entry>) -> Vec<Entry> {
+    let mut folded = Vec::with_capacity(entries.len());
+    for entry in entries {
+        match (folded.last_mut(), entry) {
+            (Some(Entry::Backfill(backfill)), Entry::Sample(sample)) => backfill.samples.push(*sample),
+            (Some(Entry::Backfill(backfill)), Entry::Bookmark(bookmark)) => backfill.bookmark = Some(*bookmark),
+            (_, entry) => folded.push(entry),
+        }
+    }
+    folded
+}

@@ -1,0 +1,146 @@
+//! The hashes by which a statement or a question is known again. They are stored, so they must never change.
+
+use std::hash::Hasher;
+
+use siphasher::sip::SipHasher13;
+
+use crate::Value;
+use crate::engine::Call;
+use crate::sql::{Dialect, Kind, Words};
+use crate::value::Stored;
+use crate::value::stored::{Reader, write_word};
+
+/// What finds an entry again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Key {
+    Statement { text: u64, params: u64 },
+    Query { text: u64, params: u64 },
+    Catalog(u64),
+    SectionStart(u64),
+    SectionEnd(u64),
+    Backfill(u64),
+}
+
+/// Hashes of a statement. Two are the same statement if `text` and `params` are equal.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Identity {
+    pub text: u64,
+    pub params: u64,
+    /// Of its verb and the object that it names first.
+    pub subject: u32,
+    /// Of its words without their literals. It is computed only inside a section or a batch.
+    pub shape: u32,
+}
+
+impl Key {
+    pub fn of_query(sql: &str, params: &[Value]) -> Self {
+        Self::Query { text: hash_texts(&[sql]), params: hash_values(params) }
+    }
+}
+
+impl Identity {
+    pub fn of(text: &str, call: &Call<'_>, dialect: Dialect) -> Self {
+        Self {
+            text: hash_statement(text, call.input),
+            params: hash_values(call.params),
+            subject: subject(Words::new(text, dialect)),
+            shape: 0,
+        }
+    }
+
+    pub fn with_shape(self, words: Words<'_>) -> Self {
+        Self { shape: shape(words), ..self }
+    }
+
+    pub fn key(self) -> Key {
+        Key::Statement { text: self.text, params: self.params }
+    }
+}
+
+/// One word, since a long loop stores one for each turn.
+impl Stored for Identity {
+    fn write(&self, out: &mut String) {
+        write_word(format_args!("{:x}-{:x}-{:x}-{:x}", self.text, self.params, self.subject, self.shape), out);
+    }
+
+    fn read(words: &mut Reader<'_>) -> Option<Self> {
+        let mut parts = words.next()?.split('-');
+        let mut part = || u64::from_str_radix(parts.next()?, 16).ok();
+        Some(Self {
+            text: part()?,
+            params: part()?,
+            subject: part()?.try_into().ok()?,
+            shape: part()?.try_into().ok()?,
+        })
+    }
+}
+
+pub(crate) fn hash_statement(text: &str, input: Option<&str>) -> u64 {
+    hash_texts(&[text, input.unwrap_or_default()])
+}
+
+pub(super) fn hash_texts(texts: &[&str]) -> u64 {
+    let mut hasher = SipHasher13::new();
+    texts.iter().for_each(|text| hash_bytes(&mut hasher, b't', text.as_bytes()));
+    hasher.finish()
+}
+
+pub(super) fn hash_values(values: &[Value]) -> u64 {
+    let mut hasher = SipHasher13::new();
+    for value in values {
+        match value {
+            Value::Null => hash_bytes(&mut hasher, b'n', &[]),
+            Value::Integer(number) => hash_bytes(&mut hasher, b'i', &number.to_le_bytes()),
+            Value::Real(number) => hash_bytes(&mut hasher, b'r', &number.to_le_bytes()),
+            Value::Text(text) => hash_bytes(&mut hasher, b't', text.as_bytes()),
+            Value::Bytes(bytes) => hash_bytes(&mut hasher, b'b', bytes),
+        }
+    }
+    hasher.finish()
+}
+
+/// The same on every platform, which the standard `Hash` is not.
+fn hash_bytes(hasher: &mut SipHasher13, tag: u8, bytes: &[u8]) {
+    hasher.write(&[tag]);
+    hasher.write(&(bytes.len() as u64).to_le_bytes());
+    hasher.write(bytes);
+}
+
+fn subject(mut words: Words<'_>) -> u32 {
+    const BEFORE_NAME: &[&str] = &[
+        "OR",
+        "REPLACE",
+        "IGNORE",
+        "INTO",
+        "FROM",
+        "UNIQUE",
+        "TEMPORARY",
+        "TEMP",
+        "TABLE",
+        "INDEX",
+        "VIEW",
+        "TRIGGER",
+        "FUNCTION",
+        "PROCEDURE",
+        "CONCURRENTLY",
+        "IF",
+        "NOT",
+        "EXISTS",
+        "ONLY",
+    ];
+    let verb = words.next().map_or("", |verb| verb.text).to_ascii_lowercase();
+    let name = words.find(|word| !word.is_any(BEFORE_NAME)).map(|name| name.unquoted()).unwrap_or_default();
+    hash_texts(&[&verb, &name.to_ascii_lowercase()]) as u32
+}
+
+fn shape(words: Words<'_>) -> u32 {
+    let mut hasher = SipHasher13::new();
+    for word in words {
+        let is_literal = word.kind == Kind::String || word.text.starts_with(|first: char| first.is_ascii_digit());
+        // Lists of any length, and numbers of either sign, have one shape.
+        if !is_literal && !word.is_any(&["?", ",", "-", ".", "(", ")", "NULL"]) {
+            hash_bytes(&mut hasher, b't', word.text.as_bytes());
+        }
+    }
+    hasher.finish() as u32
+}

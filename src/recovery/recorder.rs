@@ -1,0 +1,334 @@
+//! Keeps a step's log in memory, and writes it to the journal at each checkpoint.
+
+use std::fmt::{Display, Write};
+
+use super::entry::{Bookmark, Entry};
+use super::journal::{Head, Intent, Journal, Part, RowCounts, Writer, list_text};
+use crate::Result;
+use crate::engine::{Lost, SessionState};
+use crate::value::Stored;
+
+/// How much a function that has not committed yet may hold on to. Beyond it the log is dropped; if the function then
+/// does commit, it is first rolled back and run again with no limit.
+const PROVISIONAL_BYTES: usize = 32 << 20;
+
+/// What becomes of the entries.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Retention {
+    /// The step keeps no journal.
+    Never,
+    /// They are kept up to [`PROVISIONAL_BYTES`].
+    Provisional(usize),
+    Dropped,
+    Always,
+}
+
+/// What the journal holds of this step.
+enum Written {
+    Nothing,
+    /// An earlier attempt's rows. The next checkpoint replaces them with this attempt's log, and with this pool.
+    Earlier(Vec<Entry>),
+    /// This attempt's checkpoint.
+    Checkpoint,
+}
+
+/// What the open transaction has written to the journal, without committing it.
+#[derive(Clone, Copy)]
+enum Staged {
+    Nothing,
+    /// A head and the first pending entries.
+    Entries {
+        count: usize,
+        rows: RowCounts,
+    },
+    /// Something, of which a rollback may have undone a part.
+    Unknown,
+}
+
+pub(super) struct Recorder {
+    retention: Retention,
+    written: Written,
+    staged: Staged,
+    /// As of the last checkpoint.
+    head: Head,
+    /// The entries since then.
+    pending: Vec<Entry>,
+    /// The entries of the backfill's batch that is under way.
+    batch: Option<Vec<Entry>>,
+    bookmark: Option<Bookmark>,
+    /// What an earlier attempt's session held and this one lacks.
+    lost: Vec<Lost>,
+    place: String,
+    /// The step's writes so far, skipped ones included.
+    writes: u64,
+    uncommitted: Uncommitted,
+}
+
+/// What a rollback now would take away.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Uncommitted {
+    Nothing,
+    Answers,
+    Writes,
+}
+
+impl Recorder {
+    pub fn new(retention: Retention) -> Self {
+        Self {
+            retention,
+            written: Written::Nothing,
+            staged: Staged::Nothing,
+            head: Head::default(),
+            pending: Vec::new(),
+            batch: None,
+            bookmark: None,
+            lost: Vec::new(),
+            place: String::new(),
+            writes: 0,
+            uncommitted: Uncommitted::Nothing,
+        }
+    }
+
+    /// Goes on after an earlier attempt.
+    pub fn resume(&mut self, head: Head, pool: Vec<Entry>, lost: Vec<Lost>) {
+        self.retention = Retention::Always;
+        self.written = Written::Earlier(pool);
+        self.place.clone_from(&head.place);
+        self.head = head;
+        self.lost = lost;
+    }
+
+    pub fn retention(&self) -> Retention {
+        self.retention
+    }
+
+    pub fn has_checkpoint(&self) -> bool {
+        !matches!(self.written, Written::Nothing)
+    }
+
+    /// Whether the step's end must clear the journal.
+    pub fn has_rows(&self) -> bool {
+        self.has_checkpoint() || !matches!(self.staged, Staged::Nothing)
+    }
+
+    pub fn writes(&self) -> u64 {
+        self.writes
+    }
+
+    pub fn uncommitted(&self) -> Uncommitted {
+        self.uncommitted
+    }
+
+    pub fn bookmark(&self) -> Option<&Bookmark> {
+        self.bookmark.as_ref()
+    }
+
+    /// The session as of the last checkpoint.
+    pub fn session(&self) -> &SessionState {
+        &self.head.session
+    }
+
+    pub fn lost(&self) -> &[Lost] {
+        &self.lost
+    }
+
+    pub fn add_lost(&mut self, lost: Vec<Lost>) {
+        self.lost.extend(lost);
+    }
+
+    /// `sql` has run, and may have put a new value in place of a lost one.
+    pub fn renew_lost(&mut self, sql: &str) {
+        self.lost.retain(|lost| !lost.is_renewed_by(sql));
+    }
+
+    pub fn place(&self) -> &str {
+        &self.place
+    }
+
+    /// Adds what has just happened. `entry` is called only if it will be kept.
+    pub fn record(&mut self, entry: impl FnOnce() -> Entry) {
+        if self.retention != Retention::Never {
+            self.uncommitted = self.uncommitted.max(Uncommitted::Answers);
+        }
+        if !matches!(self.retention, Retention::Never | Retention::Dropped) {
+            self.keep(entry());
+        }
+    }
+
+    pub fn record_write(&mut self, entry: Entry, place: &dyn Display) {
+        self.uncommitted = Uncommitted::Writes;
+        if self.batch.is_none() {
+            self.writes += 1;
+            self.place.clear();
+            let _ = write!(self.place, "{place}");
+        }
+        self.record(|| entry);
+    }
+
+    /// Adds what an earlier attempt has committed.
+    pub fn record_skipped(&mut self, entry: Entry) {
+        self.writes += u64::from(entry.change().is_some());
+        self.pending.push(entry);
+    }
+
+    fn keep(&mut self, entry: Entry) {
+        if let Some(batch) = &mut self.batch {
+            return batch.push(entry);
+        }
+        if let Retention::Provisional(bytes) = &mut self.retention {
+            *bytes += entry.bytes();
+            if *bytes > PROVISIONAL_BYTES {
+                self.retention = Retention::Dropped;
+                self.pending = Vec::new();
+                return self.unstage();
+            }
+        }
+        self.pending.push(entry);
+    }
+
+    /// The step fails with the error that it last met, which its next attempt must not be told again.
+    pub fn forget_last_failure(&mut self) -> bool {
+        self.unstage();
+        self.pending.pop_if(|entry| entry.failed_cleanly()).is_some()
+    }
+
+    /// From now on entries are set aside, until [`Self::take_batch`] or [`Self::end_batches`].
+    pub fn start_batches(&mut self) {
+        self.batch = Some(Vec::new());
+    }
+
+    pub fn take_batch(&mut self) -> Vec<Entry> {
+        self.batch.as_mut().map(std::mem::take).unwrap_or_default()
+    }
+
+    /// Takes a batch's end, and its sample if it is one.
+    pub fn advance(&mut self, bookmark: Bookmark, sample: Option<Entry>) {
+        self.bookmark = Some(bookmark);
+        self.pending.extend(sample.filter(|_| self.retention != Retention::Never));
+    }
+
+    pub fn end_batches(&mut self) {
+        self.batch = None;
+        self.bookmark = None;
+    }
+
+    /// To be called when the transaction, or a part of it, may have been rolled back.
+    pub fn unstage(&mut self) {
+        if !matches!(self.staged, Staged::Nothing) {
+            self.staged = Staged::Unknown;
+        }
+    }
+
+    /// Commits the open transaction together with all that is pending.
+    pub fn checkpoint(&mut self, journal: &mut Journal<'_>, intent: Option<Intent>) -> Result<()> {
+        if self.retention == Retention::Never {
+            journal.ledger.renew_lease(journal.connection)?;
+            journal.connection.commit("")?;
+            self.uncommitted = Uncommitted::Nothing;
+            return Ok(());
+        }
+        let temporary = journal.connection.save_temporary()?;
+        let session = journal.connection.save_session()?;
+        let mut head = self.next_head(session, intent);
+        let going_back = self.blank_chain_head(journal);
+        let mut writer = journal.writer()?;
+        head.rows = self.write_log(&mut writer)?;
+        if let Some(statements) = temporary {
+            if head.rows.temporary > 0 {
+                writer.delete(Part::Temporary, 0, Part::Temporary)?;
+            }
+            head.rows.temporary = writer.insert(Part::Temporary, 0, &list_text(&statements))?;
+        }
+        self.write_head(&mut writer, &head, going_back)?;
+        writer.commit()?;
+
+        self.head = head;
+        self.pending.clear();
+        self.retention = Retention::Always;
+        self.written = Written::Checkpoint;
+        self.staged = Staged::Nothing;
+        self.uncommitted = Uncommitted::Nothing;
+        Ok(())
+    }
+
+    /// Writes an intent into the open transaction, where it is found later only if its statement commits.
+    pub fn stage(&mut self, journal: &mut Journal<'_>, intent: Intent) -> Result<()> {
+        if self.retention == Retention::Never {
+            return Ok(());
+        }
+        let is_native = intent.statement.is_none();
+        let mut session = journal.connection.save_session()?;
+        // The statement may change them before it commits.
+        session.lost.extend(journal.connection.temporary_names()?.into_iter().map(Lost::Name));
+        let mut head = self.next_head(session, Some(intent));
+        let going_back = self.blank_chain_head(journal);
+        let mut writer = journal.writer()?;
+        // The driver's own connection is seldom used to commit, and then no log could help to skip that code.
+        if is_native && !self.pending.is_empty() {
+            head.is_incomplete = true;
+            self.write_head(&mut writer, &head, going_back)?;
+            self.staged = Staged::Unknown;
+        } else {
+            head.is_incomplete |= self.batch.is_some();
+            head.rows = self.write_log(&mut writer)?;
+            self.write_head(&mut writer, &head, going_back)?;
+            self.staged = Staged::Entries { count: self.pending.len(), rows: head.rows };
+        }
+        writer.flush()
+    }
+
+    /// After a rollback that has left changes behind: keeps the step from being run again.
+    pub fn give_up(&mut self, journal: &mut Journal<'_>) -> Result<()> {
+        let head = Head { is_incomplete: true, ..self.head.clone() };
+        let going_back = self.blank_chain_head(journal);
+        journal.connection.begin()?;
+        let mut writer = journal.writer()?;
+        self.write_head(&mut writer, &head, going_back)?;
+        writer.commit()
+    }
+
+    fn next_head(&self, mut session: SessionState, intent: Option<Intent>) -> Head {
+        let earlier: Vec<Lost> = self.lost.iter().filter(|lost| !session.lost.contains(lost)).cloned().collect();
+        session.lost.extend(earlier);
+        Head {
+            place: self.place.clone(),
+            session,
+            bookmark: self.bookmark.clone(),
+            intent,
+            edits: Default::default(),
+            is_incomplete: self.retention == Retention::Dropped || self.head.is_incomplete,
+            rows: self.head.rows,
+        }
+    }
+
+    /// An update that is being reverted still has its row, so without this the check would call the database current.
+    fn blank_chain_head(&self, journal: &Journal<'_>) -> Option<String> {
+        let is_first = journal.step.kind.goes_back() && !self.has_checkpoint();
+        is_first.then(|| journal.ledger.set_head(&journal.step.chain, ""))
+    }
+
+    fn write_log(&self, writer: &mut Writer<'_>) -> Result<RowCounts> {
+        let (written, mut rows) = match (self.staged, &self.written) {
+            (Staged::Entries { count, rows }, _) => (count, rows),
+            (_, Written::Earlier(pool)) => {
+                writer.delete(Part::Temporary, 0, Part::Log)?;
+                (0, RowCounts { pool: writer.insert(Part::Pool, 0, &list_text(pool))?, ..RowCounts::default() })
+            }
+            (Staged::Unknown, _) => {
+                writer.delete(Part::Log, self.head.rows.log, Part::Log)?;
+                (0, self.head.rows)
+            }
+            (Staged::Nothing, _) => (0, self.head.rows),
+        };
+        rows.log = writer.insert(Part::Log, rows.log, &list_text(&self.pending[written..]))?;
+        Ok(rows)
+    }
+
+    fn write_head(&self, writer: &mut Writer<'_>, head: &Head, going_back: Option<String>) -> Result<()> {
+        if self.has_rows() {
+            writer.delete(Part::Head, 0, Part::Aftermath)?;
+        }
+        writer.insert(Part::Head, 0, &head.to_stored())?;
+        going_back.map_or(Ok(()), |sql| writer.push(&sql))
+    }
+}

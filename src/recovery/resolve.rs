@@ -1,0 +1,50 @@
+//! Takes what someone who has looked at the database says of a half-applied step.
+
+use super::advice::BY_HAND;
+use super::entry::Reply;
+use super::journal::{Edits, Found, Intent, Journal};
+use super::notes::Notes;
+use crate::engine::Connection;
+use crate::ledger::Ledger;
+use crate::{Error, Result, Step};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Ruling {
+    Ran,
+    DidNotRun,
+    AcceptEdits,
+    RunEdits,
+}
+
+/// Whether the ruling had anything to settle in this database.
+pub(crate) fn rule(connection: &mut dyn Connection, ledger: &mut Ledger, step: &Step, ruling: Ruling) -> Result<bool> {
+    let mut journal = Journal { connection, ledger, step };
+    let mut saved = match journal.load()? {
+        Found::Nothing => return Ok(false),
+        Found::Notes => return rule_on_notes(&mut journal, ruling),
+        Found::Saved(saved) => saved,
+    };
+    if saved.head.is_incomplete {
+        return Err(Error::usage("more of this step took effect than the journal could record").remedy(BY_HAND));
+    }
+    match (ruling, saved.doubt().cloned()) {
+        (Ruling::Ran | Ruling::DidNotRun, None) => return Ok(false),
+        (Ruling::Ran, Some(intent)) => saved.head.intent = Some(Intent { reply: Some(Reply::Unheard), ..intent }),
+        (Ruling::DidNotRun, Some(_)) => saved.head.intent = None,
+        (Ruling::AcceptEdits, _) => saved.head.edits = Edits::Accept,
+        (Ruling::RunEdits, _) => saved.head.edits = Edits::Run,
+    }
+    journal.replace_head(&saved.head).map(|()| true)
+}
+
+fn rule_on_notes(journal: &mut Journal<'_>, ruling: Ruling) -> Result<bool> {
+    let notes = Notes::load(journal)?;
+    match ruling {
+        Ruling::Ran | Ruling::DidNotRun if notes.head().intent.is_none() => Ok(false),
+        Ruling::Ran | Ruling::DidNotRun => notes.settle(journal, ruling == Ruling::Ran).map(|()| true),
+        Ruling::AcceptEdits | Ruling::RunEdits => {
+            Err(Error::usage("the release that began this step did not record its statements one by one")
+                .remedy(format!("put the code that has run back as it was;\nor {BY_HAND}")))
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! Takes a half-applied step up: restores its session, settles its intent, and builds its replay.
+
+use std::collections::BTreeSet;
+
+use super::advice;
+use super::entry::{Entry, Reply};
+use super::hints::RetryHints;
+use super::index::Index;
+use super::journal::{Edits, Found, Head, Intent, Journal, Saved};
+use super::notes::{Notes, NotesReplay};
+use super::ordered::{AcceptedEdits, OrderedReplay, Tolerance};
+use super::recheck::{self, Correction};
+use super::replay::Replay;
+use crate::Result;
+use crate::engine::{Connection, Lost, SessionState, Verdict, Witness};
+
+/// A hash of each statement of a step, if it is made of files.
+pub(crate) type Outline<'a> = &'a dyn Fn() -> Option<Vec<u64>>;
+
+pub(super) struct Resumed {
+    pub replay: Box<dyn Replay>,
+    pub head: Head,
+    pub pool: Vec<Entry>,
+    pub lost: Vec<Lost>,
+    pub corrections: Vec<Correction>,
+}
+
+/// `None` if no earlier run has committed anything.
+pub(super) fn resume(
+    journal: &mut Journal<'_>,
+    hints: &RetryHints,
+    is_function: bool,
+    outline: Outline<'_>,
+) -> Result<Option<Resumed>> {
+    match journal.load()? {
+        Found::Nothing => Ok(None),
+        Found::Notes => from_notes(journal, is_function).map(Some),
+        Found::Saved(saved) => from_log(journal, *saved, hints, outline).map(Some),
+    }
+}
+
+/// Gives what could not be restored. No transaction is open afterwards.
+pub(super) fn restore(
+    connection: &mut dyn Connection,
+    session: &SessionState,
+    temporary: &[String],
+) -> Result<Vec<Lost>> {
+    connection.abandon()?;
+    let mut lost = connection.restore_session(session, temporary).map_err(advice::unrestorable)?;
+    lost.extend_from_slice(&session.lost);
+    Ok(lost)
+}
+
+fn from_notes(journal: &mut Journal<'_>, is_function: bool) -> Result<Resumed> {
+    let mut notes = Notes::load(journal)?;
+    let head = notes.head();
+    let lost = restore(journal.connection, &head.session, &[])?;
+    if let Some(intent) = &head.intent {
+        let reply = verdict(journal.connection, intent)?;
+        notes.settle(journal, reply.is_some())?;
+        notes = Notes::load(journal)?;
+        journal.connection.rollback()?;
+    }
+    let replay =
+        NotesReplay::new(&notes, journal.connection.dialect(), is_function).ok_or_else(|| journal.unreadable())?;
+    Ok(Resumed { replay: Box::new(replay), head, pool: Vec::new(), lost, corrections: Vec::new() })
+}
+
+fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, outline: Outline<'_>) -> Result<Resumed> {
+    if saved.head.is_incomplete {
+        return Err(advice::incomplete());
+    }
+    let mut lost = restore(journal.connection, &saved.head.session, &saved.temporary)?;
+    if let Some(intent) = saved.doubt().cloned() {
+        let reply = verdict(journal.connection, &intent)?;
+        saved.head.intent = reply.map(|reply| Intent { reply: Some(reply), ..intent });
+        journal.replace_head(&saved.head)?;
+    }
+
+    let (dialect, edits) = (journal.connection.dialect(), saved.head.edits);
+    let mut log = saved.whole_log();
+    let left = match &saved.aftermath {
+        Some(aftermath) => aftermath.answers.clone(),
+        None => recheck::untouched_answers(&log, dialect),
+    };
+    let unchanged = if edits == Edits::Run { recheck::unchanged(&log, &left) } else { BTreeSet::new() };
+    let mut corrections = Vec::new();
+    if !left.is_empty() {
+        let first = log.clone();
+        corrections = recheck::apply_corrections(journal.connection, &mut log, left, &hints.uncorrected)?;
+        lost = restore(journal.connection, &saved.head.session, &saved.temporary)?;
+        for at in corrections.iter().filter(|correction| correction.is_ambiguous).map(|correction| correction.at) {
+            match (edits, &first[at]) {
+                (Edits::Refuse, Entry::Query(query)) => return Err(advice::ambiguous_rows(&query.sql, dialect)),
+                (Edits::Accept, entry) => log[at] = entry.clone(),
+                _ => {}
+            }
+        }
+    }
+
+    let tolerance = Tolerance {
+        deleted_rows: corrections.iter().map(|correction| correction.deleted).sum(),
+        has_only_deletions: corrections.iter().all(|correction| !correction.has_new_values),
+        accepted: (edits == Edits::Accept).then(|| accepted_edits(&saved, &log, outline)),
+    };
+    let mut pool = saved.pool;
+    let mut unused = unused_of(pool.clone(), &log);
+    if edits == Edits::Run {
+        // The new statements may change what those queries give, and the old ones have not.
+        let is_evidence = |(at, entry): &(usize, Entry)| !unchanged.contains(at) && !entry.failed_cleanly();
+        unused.extend(std::mem::take(&mut log).into_iter().enumerate().filter(is_evidence).map(|(_, entry)| entry));
+        pool.clone_from(&unused);
+    }
+    let replay = Box::new(OrderedReplay::new(log, unused, dialect, tolerance));
+    Ok(Resumed { replay, head: saved.head, pool, lost, corrections })
+}
+
+/// The pool is stored whole, and what has been taken from it stands in the log as well.
+fn unused_of(pool: Vec<Entry>, log: &[Entry]) -> Vec<Entry> {
+    if pool.is_empty() {
+        return pool;
+    }
+    let mut pool = Index::new(pool);
+    log.iter().filter_map(Entry::key).for_each(|key| drop(pool.take_first(key)));
+    pool.into_entries()
+}
+
+fn accepted_edits(saved: &Saved, log: &[Entry], outline: Outline<'_>) -> AcceptedEdits {
+    let Some(unrun) = saved.aftermath.as_ref().and_then(|aftermath| aftermath.unrun.as_ref()) else {
+        return AcceptedEdits::default();
+    };
+    let length = log.iter().filter_map(Entry::change).count() + unrun.len();
+    AcceptedEdits {
+        unrun: unrun.iter().copied().collect(),
+        keeps_length: outline().is_some_and(|outline| outline.len() == length),
+    }
+}
+
+/// The statement's answer if it ran. Where that cannot be known, this is an error, never a guess.
+fn verdict(connection: &mut dyn Connection, intent: &Intent) -> Result<Option<Reply>> {
+    let verdict = match &intent.witness {
+        Witness::Repeatable => Verdict::DidNotRun,
+        Witness::Catalog(noted) => connection.verdict(noted)?,
+        Witness::None => Verdict::Unknown,
+    };
+    match verdict {
+        Verdict::Ran { count } => Ok(Some(Reply::Count(count))),
+        Verdict::DidNotRun => Ok(None),
+        Verdict::Unknown => Err(advice::in_doubt(intent, connection.dialect())),
+    }
+}

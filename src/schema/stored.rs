@@ -1,0 +1,64 @@
+//! The model as the journal stores it, for a function that has asked for a schema and is cut short.
+
+use super::{
+    Attached, Column, Constraint, EnumType, Generated, Index, IndexKey, Rule, Schema, Table, Trigger, Type, View,
+};
+use crate::Engine;
+use crate::value::Stored;
+use crate::value::stored::{Reader, stored};
+
+stored!(struct Schema {
+    engine, tables, views, triggers, enums, spent_functions, excluded, warnings, drops_unlisted, allows_data_loss,
+});
+stored!(struct Table { name, columns, constraints, indexes, options, own_options, comment, beyond });
+stored!(struct Column {
+    name, table, kind, own_types, nullable, default, default_value, collation, generated, auto_increment, identity,
+    sequence, sequence_options, check, extra, comment,
+});
+stored!(struct Generated { expression, stored });
+stored!(struct Index { name, keys, unique, method, predicate, options, comment, is_invalid, engines });
+stored!(struct IndexKey { target, is_expression, length, descending, options, nulls });
+stored!(struct Constraint { name, rule, options, comment });
+stored!(struct View { name, query, options, comment, attached });
+stored!(struct Trigger { name, table, sql, function, attached });
+stored!(struct EnumType { name, values, comment });
+
+stored!(
+    enum Engine {
+        Sqlite,
+        Postgres,
+        Mysql,
+    }
+);
+stored!(
+    enum Type {
+        Boolean,
+        SmallInt,
+        Integer,
+        BigInt,
+        Double,
+        Decimal(digits, scale),
+        Varchar(length),
+        Text,
+        Blob,
+        Date,
+        Time,
+        Timestamp,
+        Json,
+        Uuid,
+        Native(sql),
+    }
+);
+stored!(enum Rule {
+    PrimaryKey(keys), Unique(keys), Check(sql), ForeignKey { columns, table, to, on_delete, on_update }, Other(sql),
+});
+
+impl Stored for Attached {
+    fn write(&self, out: &mut String) {
+        self.0.write(out);
+    }
+
+    fn read(words: &mut Reader<'_>) -> Option<Self> {
+        Vec::read(words).map(Self)
+    }
+}

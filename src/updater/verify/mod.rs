@@ -1,0 +1,124 @@
+//! Tests a chain on an empty database, by running it in every way that a customer's database might see it.
+
+mod contents;
+mod resuming;
+mod trial;
+
+use trial::Trial;
+
+use super::Updater;
+use super::options::Rows;
+use crate::engine::{Access, Database, SchemaObject};
+use crate::options::Options;
+use crate::plan::{Action, Request, version_of};
+use crate::source::Body;
+use crate::{Error, ErrorKind, Result, Target};
+
+impl Updater {
+    /// Tests the steps on an empty database, and leaves it empty. Any other database is refused.
+    ///
+    /// It checks that the chain applies; that stopping at any version and going on, and `install.sql`, give the same
+    /// schema; that each `down` restores the schema before it; that tasks change no schema when they run again; that
+    /// an update which is cut short after any of its commits resumes, and gives the same schema and rows; and
+    /// that the result is the [expected schema](Self::expect_schema). The error lists all that differs.
+    pub fn verify<'a>(&self, target: impl Into<Target<'a>>) -> Result<()> {
+        let target = target.into();
+        let steps = self.steps(&target)?;
+        self.rows.iter().try_for_each(|Rows(version, _)| {
+            let (at, parsed) = version_of(&steps.chains, version)?;
+            steps.chains[at].find(&parsed).map(drop).ok_or_else(|| {
+                Error::usage(format!("rows are to be inserted at version {version}, which has no update"))
+            })
+        })?;
+        let request = Request { site: self.request.site.clone(), ..Request::default() };
+        let options = Options { listener: Default::default(), backup: false, ..self.options.clone() };
+        let quiet = Self { request, options, ..self.clone() };
+        target.open(Access::Write, &self.init_sql, |databases| {
+            let mut trial = Trial {
+                updater: &quiet,
+                steps: &steps,
+                kept: refuse_unless_empty(databases)?,
+                databases,
+                findings: Vec::new(),
+            };
+            let result = trial.run_all().and(trial.wipe());
+            match &trial.findings[..] {
+                [] => result,
+                found => Err(Error::new(
+                    ErrorKind::Differs,
+                    format!(
+                        "verify found faults:\n  {}",
+                        found
+                            .iter()
+                            .cloned()
+                            .chain(result.err().map(|error| error.to_string()))
+                            .collect::<Vec<_>>()
+                            .join("\n  ")
+                    ),
+                )),
+            }
+        })
+    }
+}
+
+/// What each database has that is no data and may stay: schemas and extensions.
+fn refuse_unless_empty(databases: &mut [Database<'_>]) -> Result<Vec<Vec<SchemaObject>>> {
+    let contents: Vec<Vec<SchemaObject>> =
+        databases.iter_mut().map(|database| database.connection.contents()).collect::<Result<_>>()?;
+    match contents.iter().flatten().find(|object| !object.is_container) {
+        Some(object) => Err(Error::usage(format!(
+            "verify drops all that it finds, so it needs an empty database, and this one has {}",
+            object.name
+        ))
+        .remedy("create a scratch database, or use sqlite::memory:")),
+        None => Ok(contents),
+    }
+}
+
+impl<'a> Trial<'a, '_> {
+    fn run_all(&mut self) -> Result<()> {
+        let chains = &self.steps.chains;
+        // Where old updates are gone, or were never kept, the install script is the only way to start.
+        let needs_install = chains.iter().any(|chain| {
+            chain.install.is_some() && (chain.deleted.is_some() || chain.newest_only || chain.updates.is_empty())
+        });
+        let request = Request { no_install: !needs_install, ..self.updater.request.clone() };
+        self.execute(&request, |_| {})?;
+        let whole = self.schemas()?;
+        if let Some(expected) = &self.updater.expected {
+            self.compare_with_expected(expected, &whole[0])?;
+        }
+        self.execute(&Request { recheck: true, ..request.clone() }, |_| {})?;
+        self.compare("running the tasks again changes the schema", &whole)?;
+        if needs_install {
+            return Ok(());
+        }
+
+        self.each_update(&request, |trial, action| trial.execute_alone(action).map(|()| true))?;
+        self.compare("stopping at each version and going on gives another schema", &whole)?;
+        if chains.iter().flat_map(|chain| chain.nodes()).any(|node| node.down.is_some()) {
+            self.each_update(&request, Self::there_and_back)?;
+        }
+        self.check_resuming(&request)?;
+        if chains.iter().any(|chain| chain.install.is_some()) {
+            self.wipe()?;
+            self.execute(&self.updater.request, |_| {})?;
+            self.compare("install.sql gives another schema than the updates", &whole)?;
+        }
+        Ok(())
+    }
+
+    /// Applies an update, and if it has a way down, reverts it and applies it again.
+    fn there_and_back(&mut self, action: &Action<'a, Body>) -> Result<bool> {
+        if let Some(down) = action.node.down.as_deref() {
+            let before = self.schemas()?;
+            self.execute_alone(action)?;
+            self.execute_alone(&Action::new(action.chain, down))?;
+            if !self.compare(&format!("{} does not restore the schema ({})", down.step, down.place), &before)? {
+                // What it left behind would only make the later steps fail.
+                return Ok(false);
+            }
+        }
+        self.execute_alone(action).map(|()| true)
+    }
+}

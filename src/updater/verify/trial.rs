@@ -1,0 +1,137 @@
+//! Runs a chain on an empty database, compares what comes of it, and empties the database again.
+
+use crate::engine::{Database, SchemaObject, adapt};
+use crate::options::Options;
+use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
+use crate::run::Run;
+use crate::schema::{Diff, Leniency, Schema};
+use crate::source::{Body, Steps};
+use crate::updater::options::Rows;
+use crate::{Db, Result, Updater};
+
+pub(super) struct Trial<'a, 'd> {
+    pub updater: &'a Updater,
+    pub steps: &'a Steps,
+    pub databases: &'a mut [Database<'d>],
+    pub kept: Vec<Vec<SchemaObject>>,
+    pub findings: Vec<String>,
+}
+
+impl<'a> Trial<'a, '_> {
+    /// Plans as any run does, lets `narrow` cut the actions down, and runs them. Gives the first update that was planned.
+    pub fn execute(
+        &mut self,
+        request: &Request,
+        narrow: impl Fn(&mut Vec<Action<'a, Body>>),
+    ) -> Result<Option<Action<'a, Body>>> {
+        let (chains, first) = (&self.steps.chains, std::cell::Cell::new(None));
+        Run::lock(&self.updater.options, self.databases)?.execute(chains, |_, histories| {
+            let mut planned = plan(chains, histories, request)?;
+            first.set(
+                planned
+                    .actions
+                    .iter()
+                    .find(|action| is_update(action))
+                    .map(|action| Action::new(action.chain, action.node)),
+            );
+            narrow(&mut planned.actions);
+            Ok(planned)
+        })?;
+        Ok(first.take())
+    }
+
+    pub fn execute_alone(&mut self, action: &Action<'a, Body>) -> Result<()> {
+        self.execute_alone_with(&self.updater.options, action)
+    }
+
+    pub fn execute_alone_with(&mut self, options: &Options, action: &Action<'a, Body>) -> Result<()> {
+        let planner = |_: &mut Run<'_>, _: &[_]| {
+            Ok(Plan { edits: Vec::new(), actions: vec![Action::new(action.chain, action.node)] })
+        };
+        Run::lock(options, self.databases)?.execute(&self.steps.chains, planner).map(drop)
+    }
+
+    /// From an empty database, hands each update to `apply`, until that says no. Tells whether the chain's end was reached.
+    pub fn each_update(
+        &mut self,
+        request: &Request,
+        mut apply: impl FnMut(&mut Self, &Action<'a, Body>) -> Result<bool>,
+    ) -> Result<bool> {
+        self.wipe()?;
+        // This runs the tasks that come before the next update, and at the end all that are left.
+        let up_to_update = |actions: &mut Vec<Action<'a, Body>>| {
+            actions.truncate(actions.iter().position(is_update).unwrap_or(usize::MAX))
+        };
+        while let Some(action) = self.execute(request, up_to_update)? {
+            if !apply(self, &action)? {
+                return Ok(false);
+            }
+            let chain = &self.steps.chains[action.chain];
+            for Rows(version, insert) in &self.updater.rows {
+                if version_of(&self.steps.chains, version)? == (action.chain, chain.version(&action.node.step.id)) {
+                    insert(&mut Db::outside_step(&self.updater.options, self.databases, chain.database))?;
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    pub fn schemas(&mut self) -> Result<Vec<Schema>> {
+        let read = |database: &mut Database<'_>| {
+            let mut schema = database.connection.inspect(None)?;
+            drop(schema.set_ledgers_aside(""));
+            Ok(schema)
+        };
+        self.databases.iter_mut().map(read).collect()
+    }
+
+    /// Whether the databases are as `expected`.
+    pub fn compare(&mut self, title: &str, expected: &[Schema]) -> Result<bool> {
+        let mut differences = Vec::new();
+        for (database, (found, expected)) in self.schemas()?.iter().zip(expected).enumerate() {
+            differences.extend(self.schema_differences(database, found, expected)?);
+        }
+        Ok(self.note(title, &differences))
+    }
+
+    pub fn schema_differences(&mut self, database: usize, found: &Schema, expected: &Schema) -> Result<Vec<String>> {
+        let connection = &mut *self.databases[database].connection;
+        let mut expected = expected.clone();
+        adapt(connection, &mut expected, found)?;
+        let lacking = |from: &Schema, other: &Schema, state: &str| {
+            let objects = from.warnings.iter().filter(|object| !other.warnings.contains(object));
+            objects.map(|object| format!("{object} is {state}")).collect::<Vec<_>>()
+        };
+        let changes = Diff::new(found, &expected, connection.rules()).in_words();
+        Ok([changes, lacking(&expected, found, "missing"), lacking(found, &expected, "extra")].concat())
+    }
+
+    pub fn compare_with_expected(&mut self, expected: &Schema, found: &Schema) -> Result<()> {
+        let (connection, prefix) = (&mut *self.databases[0].connection, &self.updater.options.prefix);
+        let rules = connection.rules();
+        let mut goal = Schema { drops_unlisted: true, ..expected.clone() }.with_prefix(prefix, &rules);
+        goal.validate(&rules)?;
+        adapt(connection, &mut goal, found)?;
+        let expected = goal.merged_into(found, &|name| name.starts_with(prefix), Leniency::None, &rules)?;
+        self.note("the result differs from the expected schema", &Diff::new(found, &expected, rules).in_words());
+        Ok(())
+    }
+
+    pub fn note(&mut self, title: &str, differences: &[String]) -> bool {
+        self.findings
+            .extend((!differences.is_empty()).then(|| format!("{title}:\n    {}", differences.join("\n    "))));
+        differences.is_empty()
+    }
+
+    pub fn wipe(&mut self) -> Result<()> {
+        for (database, kept) in self.databases.iter_mut().zip(&self.kept) {
+            let objects = database.connection.contents()?.into_iter().filter(|object| !kept.contains(object));
+            objects.into_iter().try_for_each(|object| database.connection.batch(&object.drop).map(drop))?;
+        }
+        Ok(())
+    }
+}
+
+fn is_update(action: &Action<'_, Body>) -> bool {
+    action.node.step.kind == StepKind::Update
+}

@@ -1,0 +1,18 @@
+PRAGMA foreign_keys=OFF;
+BEGIN TRANSACTION;
+CREATE TABLE IF NOT EXISTS "schema_chain_steps" (chain VARCHAR(100) NOT NULL, kind VARCHAR(20) NOT NULL, step VARCHAR(190) NOT NULL, seq BIGINT NOT NULL, name TEXT NOT NULL, checksum VARCHAR(64) NOT NULL, applied_at VARCHAR(20) NOT NULL, duration_ms BIGINT NOT NULL, origin VARCHAR(20) NOT NULL, outcome VARCHAR(40) NOT NULL, PRIMARY KEY (chain, kind, step)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS "schema_chain_releases" (chain VARCHAR(100) NOT NULL, kind VARCHAR(20) NOT NULL, step VARCHAR(190) NOT NULL, n INTEGER NOT NULL, seq BIGINT NOT NULL, version VARCHAR(100) NOT NULL, types VARCHAR(200) NOT NULL, notes TEXT NOT NULL, released_on VARCHAR(10) NOT NULL, PRIMARY KEY (chain, kind, step, n)) WITHOUT ROWID;
+CREATE TABLE IF NOT EXISTS "schema_chain_journal" (chain VARCHAR(100) NOT NULL, kind VARCHAR(20) NOT NULL, step VARCHAR(190) NOT NULL, n BIGINT NOT NULL, done BIGINT NOT NULL, digest VARCHAR(32) NOT NULL, settings TEXT NOT NULL, answers TEXT NOT NULL, bookmark TEXT NOT NULL, intent TEXT NOT NULL, intent_place TEXT NOT NULL, intent_digest VARCHAR(32) NOT NULL, witness TEXT NOT NULL, PRIMARY KEY (chain, kind, step, n)) WITHOUT ROWID;
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',0,0,'head','','place tsrc/u.rs:22 session values 3 tlast_insert_rowid t3 tchanges t1 tkeys_off tfalse . bookmark 1 After 2 i2 edits Refuse rows log 5 . . ','','','','','');
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',1099511627776,0,'aftermath','','answers 1 3 3 12535329887263571915 12297834858917791660 4379298835930427079 . ','','','','','');
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',4398046511104,0,'log','','Statement d686e956bcc78395-d1fba762150c532c-e9115a03-0 Nothing Count 0 ','','','','','');
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',4398046511105,0,'log','','Statement b848367205747c38-d1fba762150c532c-66872f83-0 Anything Count 3 ','','','','','');
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',4398046511106,0,'log','','SectionStart 11754266389752375411 Query sql tSELECT+id,+n+FROM+a+ORDER+BY+id reply Rows 0 columns 2 tid tn + i1 i1 + i2 i2 + i3 i3 . . SectionEnd 11754266389752375411 0 SectionStart 10983302254327011280 Statement adf8036ee403804a-87606ebbf2b4242e-7243d6ad-24de4c7c Values Count 3 SectionEnd 10983302254327011280 3 t0.8 tbugfix tScaled. ','','','','','');
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',4398046511107,0,'log','','Catalog 13124204652567726026 1 tfalse Catalog 424853808508933555 1 tALTER+TABLE+%22a%22+ADD+COLUMN+%22old%22+INTEGER Statement 691772a609873473-d1fba762150c532c-dbc51ce9-0 Nothing Count 0 ','','','','','');
+INSERT INTO schema_chain_journal VALUES('old_all','update','1',4398046511108,0,'log','','Backfill name 5385995987908852705 . Sample first i1 last i1 rows 1 entries 1 Statement c4e7bb23c7c135f7-21963f636d8b6c5a-7243d6ad-8959b55f Values Count 1 . ','','','','','');
+CREATE TABLE IF NOT EXISTS "schema_chain_heads" (chain VARCHAR(100) NOT NULL PRIMARY KEY, format INTEGER NOT NULL, fingerprint TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE a (id INT PRIMARY KEY, n INT, "old" INTEGER);
+INSERT INTO a VALUES(1,11,NULL);
+INSERT INTO a VALUES(2,21,NULL);
+INSERT INTO a VALUES(3,30,NULL);
+COMMIT;
