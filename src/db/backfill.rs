@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, Location, catch_unwind};
 use super::Db;
 use super::keys::Keys;
 use super::place::Place;
+use crate::engine::Connection;
 use crate::recovery::{Backfill, BatchFault, Bookmark, Edits, Probed, Sample, batch_fault, judge};
 use crate::sql::PREFIX_MARK;
 use crate::{Error, Result, Value};
@@ -52,9 +53,16 @@ impl Db<'_> {
         let bookmark = earlier.as_ref().and_then(|earlier| earlier.bookmark.clone());
         let transaction = self.transaction("backfill")?;
         let from = match bookmark {
-            Some(Bookmark::Finished { rows }) => {
-                earlier.into_iter().for_each(|earlier| transaction.skip_backfill(earlier));
-                return Ok(rows);
+            Some(Bookmark::Finished { rows, last }) => {
+                let is_end_known = last.is_some() || rows == 0;
+                let are_added = |connection: &mut dyn Connection| {
+                    Ok(is_end_known && keys.page(connection, last.as_ref())?.is_some())
+                };
+                if !transaction.reopens_backfill(are_added).map_err(|error| error.at(caller))? {
+                    earlier.into_iter().for_each(|earlier| transaction.skip_backfill(earlier));
+                    return Ok(rows);
+                }
+                (rows, last)
             }
             Some(Bookmark::After { rows, last }) => (rows, Some(last)),
             None => {
@@ -68,8 +76,8 @@ impl Db<'_> {
         let walked = self.walk(&keys, from, &mut batch);
         let transaction = self.transaction("backfill")?;
         // Half a batch must not be committed by a step that ignores the error.
-        let rows = walked.map_err(|error| transaction.abort(error.at(caller)))?;
-        transaction.end_batches(rows).map(|()| rows)
+        let (rows, last) = walked.map_err(|error| transaction.abort(error.at(caller)))?;
+        transaction.end_batches(rows, last).map(|()| rows)
     }
 
     fn walk<T>(
@@ -77,7 +85,7 @@ impl Db<'_> {
         keys: &Keys,
         (mut rows, mut after): (u64, Option<Value>),
         batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    ) -> Result<u64> {
+    ) -> Result<(u64, Option<Value>)> {
         while let Some(page) = self.transaction("backfill")?.look(|connection| keys.page(connection, after.as_ref()))? {
             batch(self, &page.first, &page.last)?;
             rows += page.rows;
@@ -85,7 +93,7 @@ impl Db<'_> {
             self.rows_done(rows);
             after = Some(page.last);
         }
-        Ok(rows)
+        Ok((rows, after))
     }
 
     /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start again.
@@ -112,6 +120,12 @@ impl Db<'_> {
                     return Err(self.transaction("backfill")?.abort(batch_fault(fault).at(Location::caller())));
                 }
             }
+        }
+        if edits == Edits::Run {
+            self.message(
+                "the backfill does the same for the batches that were sampled, so its rows are not walked again; if they \
+                 should be, undo the update by hand and run `resolve --undone`",
+            );
         }
         Ok(Some(earlier))
     }

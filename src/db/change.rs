@@ -10,7 +10,7 @@ use super::place::Place;
 use crate::engine::{Connection, adapt};
 use crate::plan::nearest;
 use crate::recovery::Question;
-use crate::schema::{Column, Constraint, Diff, Index, Rule, Rules, Schema, Table};
+use crate::schema::{Column, Constraint, Diff, Domain, Index, Rule, Rules, Schema, Table};
 use crate::sql::Statement;
 use crate::value::Stored;
 use crate::{Error, Result};
@@ -351,12 +351,19 @@ fn edited(
     edit(&mut goal.tables[0], &rules)?;
     goal = goal.with_prefix(prefix, &rules);
     goal.validate(&rules)?;
+    let mut statements = Vec::new();
+    // Once it is in the engine's words, such a type may be plain text.
+    for now in &goal.tables[0].columns {
+        if let Some((was, to)) = live.tables[at].find_column(&now.name, &rules).zip(Domain::of_portable(&now.kind)) {
+            statements.extend(existing_rows::convert(connection, table, was, now, to, loss)?);
+        }
+    }
     adapt(connection, &mut goal, live)?;
     let mut after = live.clone();
     after.tables[at] = goal.tables.remove(0);
     let diff = Diff::new(live, &after, rules);
     diff.refuse_breaking()?;
-    Ok([existing_rows::prepare(connection, &diff, loss)?, connection.ddl(&diff)].concat())
+    Ok([statements, existing_rows::prepare(connection, &diff, loss)?, connection.ddl(&diff)].concat())
 }
 
 fn position(schema: &Schema, table: &str, rules: &Rules) -> Result<usize> {

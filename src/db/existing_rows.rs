@@ -25,7 +25,14 @@ pub(super) fn prepare(connection: &mut dyn Connection, diff: &Diff<'_>, loss: Lo
             refuse_invented_values(connection, table)?;
         }
         for (was, now) in &table.changed_columns {
-            statements.extend(convert(connection, &table.old.name, was, now, loss)?);
+            let to = Domain::of(now, &diff.rules);
+            let rules = diff.rules;
+            let is_safe = Domain::of(was, &rules) == to
+                || to == Domain::Other
+                || (rules.enforces_sizes && to != Domain::Boolean && (rules.keeps_values)(was, now));
+            if !is_safe {
+                statements.extend(convert(connection, &table.old.name, was, now, to, loss)?);
+            }
         }
     }
     Ok(statements)
@@ -72,19 +79,18 @@ struct Misfits {
     unfit_texts: BTreeSet<String>,
 }
 
-fn convert(
+/// The statements that make the values of `was` fit `to`, the domain of `now`.
+pub(super) fn convert(
     connection: &mut dyn Connection,
     table: &str,
     was: &Column,
     now: &Column,
+    to: Domain,
     loss: Loss,
 ) -> Result<Vec<String>> {
     let (rules, dialect) = (connection.rules(), connection.dialect());
-    let (from, to) = (Domain::of(was, &rules), Domain::of(now, &rules));
-    let is_safe = from == to
-        || to == Domain::Other
-        || (rules.enforces_sizes && to != Domain::Boolean && (rules.keeps_values)(was, now));
-    if is_safe || now.generated.is_some() {
+    let from = Domain::of(was, &rules);
+    if now.generated.is_some() {
         return Ok(Vec::new());
     }
     let (place, table, column) = (format!("{table}.{}", was.name), dialect.name(table), dialect.name(&was.name));
@@ -120,7 +126,7 @@ fn convert(
         |literals: &[String]| format!("UPDATE {table} SET {column} = NULL WHERE {text} IN ({})", literals.join(", "));
     let mut statements: Vec<String> = literals.chunks(2_000).map(erase).collect();
     let must_rewrite = misfits.approximate > 0 || (misfits.respelled > 0 && matches!(from, Domain::Text(_)));
-    if let Some(nearest) = nearest(connection, &column, to).filter(|_| must_rewrite) {
+    if let Some(nearest) = nearest(connection, &column, from, to).filter(|_| must_rewrite) {
         let differs = format!("{text} <> {}", connection.cast(&nearest, Cast::Text));
         statements.push(format!("UPDATE {table} SET {column} = {nearest} WHERE {differs}"));
     }
@@ -128,12 +134,15 @@ fn convert(
 }
 
 /// The value that a column's value is to become, where the engines would not agree on it.
-fn nearest(connection: &dyn Connection, column: &str, to: Domain) -> Option<String> {
+fn nearest(connection: &dyn Connection, column: &str, from: Domain, to: Domain) -> Option<String> {
     Some(match to {
         Domain::Boolean => format!("CASE WHEN {} = 0 THEN 0 ELSE 1 END", connection.cast(column, Cast::Rounded(30))),
         Domain::Whole => connection.cast(column, Cast::Rounded(0)),
         Domain::Decimal(Some(scale)) => connection.cast(column, Cast::Rounded(scale)),
         Domain::Date => connection.cast(column, Cast::Day),
+        Domain::Timestamp(_) if matches!(from, Domain::Text(_)) => {
+            format!("replace(replace({column}, 'T', ' '), 'Z', '')")
+        }
         _ => return None,
     })
 }

@@ -87,11 +87,13 @@ impl Db<'_> {
     pub fn step(&mut self, name: &str, piece: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
         let (place, section) = (Location::caller(), Section::Step(name));
         self.claim_name(name).map_err(|error| error.at(place))?;
+        let captures = size_of_val(&piece) > 0;
         if let SectionState::Finished { kept, is_unrepeatable: true } = self.section_state(section) {
+            let checked = self.transactions().try_for_each(|own| own.refuse_corrected(section, captures));
+            checked.map_err(|error| error.at(place))?;
             return self.skip_section(section, &kept).map_err(|error| error.at(place));
         }
         let first_release = self.releases.len();
-        let captures = size_of_val(&piece) > 0;
         let run = |db: &mut Self| piece(db).map(|()| release_values(&db.releases[first_release..]));
         self.run_section(section, captures, run).map(drop)
     }

@@ -33,6 +33,9 @@ pub(super) struct Circumstances {
 }
 
 pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
+    if let Some(error) = beyond_edits(divergence) {
+        return error;
+    }
     let (kind, cause) = match divergence {
         Divergence::Native => {
             (ErrorKind::Unresolved, "code that uses the driver's own connection cannot be skipped outside `db.step`")
@@ -68,6 +71,32 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
                    `db.remember`, and sort what comes out of a HashMap";
     }
     Error::new(kind, format!("this step is half applied, and {cause}")).into_fatal().remedy(remedy)
+}
+
+/// The divergences that `resolve --run-edits` does not settle.
+fn beyond_edits(divergence: Divergence) -> Option<Error> {
+    let (cause, way) = match divergence {
+        Divergence::Outdated => (
+            "this statement has run, but a corrected one has since changed what it may have read",
+            "to send it again, change its text in any way, such as by a comment inside it, and run again;\nor to leave \
+             its result as it is, run `resolve --accept-edits`",
+        ),
+        Divergence::Session => (
+            "this new statement may depend on a variable, a setting or a last id that later statements have changed",
+            "move it below the part that has run, with statements that set what it needs, and run again",
+        ),
+        Divergence::CorrectedSection => (
+            "rows were changed that a finished `db.step` has read, and that part cannot be run again",
+            "deal with those rows by hand, and run `resolve --accept-edits`",
+        ),
+        Divergence::UnwalkedRows => (
+            "rows were added to this table since its backfill ended",
+            "deal with those rows by hand, or delete them, and run `resolve --accept-edits`",
+        ),
+        _ => return None,
+    };
+    let error = Error::new(ErrorKind::Unresolved, format!("this step is half applied, and {cause}"));
+    Some(error.into_fatal().remedy(format!("{way};\nor {BY_HAND}")))
 }
 
 pub(crate) fn batch_fault(fault: BatchFault) -> Error {

@@ -7,7 +7,29 @@ use std::collections::{HashMap, HashSet, VecDeque};
 use std::sync::Arc;
 
 use super::identity::hash_values;
-use crate::Row;
+use crate::{Row, Value};
+
+/// What a query gave right after the failure.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Left {
+    /// A hash of each row.
+    pub rows: Vec<u64>,
+    /// For each row that the first answer lacks, in order: a hash of each cell.
+    pub cells: Vec<Vec<u64>>,
+}
+
+/// By each query's place in the log.
+pub(super) type LeftAnswers = Vec<(usize, Left)>;
+
+/// What a query's words say of its answer.
+#[derive(Clone, Default)]
+pub(super) struct Traits {
+    pub is_ordered: bool,
+    /// When a row goes, another may move up.
+    pub is_limited: bool,
+    /// The columns that change by themselves, such as the time.
+    pub unsteady: Vec<usize>,
+}
 
 pub(super) struct Corrected {
     pub rows: Vec<Row>,
@@ -16,10 +38,33 @@ pub(super) struct Corrected {
     pub added: usize,
     /// The step's own statements have changed this answer too.
     pub is_merged: bool,
+    /// An added row may as well be a new version of one that the step has written.
+    pub is_unclear: bool,
 }
 
-pub(super) fn hashes(rows: &[Row]) -> Vec<u64> {
-    rows.iter().map(|row| hash_values(row.values())).collect()
+impl Traits {
+    pub fn hashes(&self, rows: &[Row]) -> Vec<u64> {
+        match self.unsteady.is_empty() {
+            true => rows.iter().map(|row| hash_values(row.values())).collect(),
+            false => rows.iter().map(|row| hash_values(&self.steady(row))).collect(),
+        }
+    }
+
+    pub fn left(&self, first: &[Row], rows: &[Row]) -> Left {
+        let (known, hashes): (HashSet<u64>, _) = (self.hashes(first).into_iter().collect(), self.hashes(rows));
+        let own = rows.iter().zip(&hashes).filter(|(_, hash)| !known.contains(hash));
+        Left { cells: own.map(|(row, _)| self.cells(row)).collect(), rows: hashes }
+    }
+
+    fn cells(&self, row: &Row) -> Vec<u64> {
+        self.steady(row).chunks(1).map(hash_values).collect()
+    }
+
+    fn steady(&self, row: &Row) -> Vec<Value> {
+        let value =
+            |(at, value): (usize, &Value)| if self.unsteady.contains(&at) { Value::Null } else { value.clone() };
+        row.values().iter().enumerate().map(value).collect()
+    }
 }
 
 /// `rows` with the columns of `first`, which `SELECT *` has fewer of. `None` if one of them is gone.
@@ -40,29 +85,98 @@ pub(super) fn with_columns_of(first: &[Row], rows: Vec<Row>) -> Option<Vec<Row>>
     rows.iter().map(|row| Some(Row::new(columns.clone(), project(row)?))).collect()
 }
 
-/// The first answer as it would have been with the corrections. `None` if there are none, or if one is to a row that
-/// the step itself has changed: then the step has dealt with that row, and the correction simply comes after.
-pub(super) fn correct(first: &[Row], left: &[u64], present: &[Row], is_ordered: bool) -> Option<Corrected> {
-    let (first_hashes, present_hashes) = (hashes(first), hashes(present));
-    let gone: Vec<u64> = surplus(left, &present_hashes).into_iter().map(|at| left[at]).collect();
-    let new = surplus(&present_hashes, left);
-    if !surplus(&gone, &first_hashes).is_empty() {
-        return None;
-    }
+/// The first answer as it would have been with the corrections, or `None` if it is the same. A correction to a cell
+/// that the step itself has written is left out: it simply comes after the step.
+pub(super) fn correct(first: &[Row], left: &Left, present: &[Row], traits: &Traits) -> Option<Corrected> {
+    let (first_hashes, present_hashes) = (traits.hashes(first), traits.hashes(present));
+    let mut new: Vec<&Row> = surplus(&present_hashes, &left.rows).into_iter().map(|at| &present[at]).collect();
+    let known: HashSet<u64> = first_hashes.iter().copied().collect();
+    let own_rows = left.rows.iter().filter(|hash| !known.contains(hash));
+    let own_cells: HashMap<&u64, &Vec<u64>> = own_rows.zip(&left.cells).collect();
+    let (gone, own_gone): (Vec<u64>, Vec<u64>) =
+        surplus(&left.rows, &present_hashes).into_iter().map(|at| left.rows[at]).partition(|hash| known.contains(hash));
+
     let stays: HashSet<usize> = surplus(&first_hashes, &gone).into_iter().collect();
-    let mut rows: Vec<Option<&Row>> = (0..first.len()).map(|at| stays.contains(&at).then(|| &first[at])).collect();
-    let changed = fill_gaps(&mut rows, first, new.iter().map(|at| &present[*at]).collect());
-    let mut rows: Vec<Row> = rows.into_iter().flatten().cloned().collect();
-    if is_ordered && keeps_order(&first_hashes, left) {
-        order_as(&mut rows, &present_hashes);
+    let mut rows: Vec<Option<Row>> =
+        (0..first.len()).map(|at| stays.contains(&at).then(|| first[at].clone())).collect();
+    let (mut deleted, mut changed, mut untraced) = (0, 0, 0);
+    let key = Key::find(first, left, traits);
+    let mut new_by_key: HashMap<u64, &Row> =
+        new.iter().filter_map(|row| Some((key.of(&traits.cells(row))?, *row))).collect();
+    let mut paired = HashSet::new();
+    for hash in &own_gone {
+        let cells = own_cells.get(hash).map_or(&[][..], |cells| cells);
+        let newer = key.of(cells).and_then(|id| new_by_key.remove(&id));
+        paired.extend(newer.map(std::ptr::from_ref));
+        match (key.row_of(cells), newer) {
+            (Some(at), Some(newer)) => {
+                let merged = merge(&first[at], cells, newer, traits);
+                changed += usize::from(merged != first[at]);
+                rows[at] = Some(merged);
+            }
+            (Some(at), None) => deleted += usize::from(rows[at].take().is_some()),
+            (None, Some(_)) => {}
+            (None, None) => untraced += 1,
+        }
     }
-    (hashes(&rows) != first_hashes).then(|| Corrected {
-        rows,
-        deleted: gone.len() - changed,
-        changed,
-        added: new.len() - changed,
-        is_merged: !is_same_set(&first_hashes, left),
-    })
+    new.retain(|row| !paired.contains(&std::ptr::from_ref(*row)));
+    if traits.is_limited || first.len().max(left.rows.len()).max(present.len()) == 1 {
+        new.truncate(new.len().saturating_sub(untraced));
+    }
+
+    let gaps: Vec<usize> = (0..first.len()).filter(|at| !stays.contains(at)).collect();
+    let replaced = gaps.len().min(new.len());
+    let added = new.len() - replaced;
+    (deleted, changed) = (deleted + gaps.len() - replaced, changed + replaced);
+    let is_unclear = untraced > 0 && added > 0;
+    fill_gaps(&mut rows, first, gaps, new);
+    let mut rows: Vec<Row> = rows.into_iter().flatten().collect();
+    if traits.is_ordered && keeps_order(&first_hashes, &left.rows) {
+        order_as(&mut rows, &present_hashes, traits);
+    }
+    let is_merged = !is_same_set(&first_hashes, &left.rows);
+    (traits.hashes(&rows) != first_hashes).then_some(Corrected { rows, deleted, changed, added, is_merged, is_unclear })
+}
+
+/// The column by which a row that the step has changed is found in the first answer.
+struct Key {
+    column: usize,
+    /// By a hash of that cell: the row's place.
+    places: HashMap<u64, usize>,
+}
+
+impl Key {
+    /// Of the columns that are unique in `first`, the one by which most of the step's rows are found.
+    fn find(first: &[Row], left: &Left, traits: &Traits) -> Self {
+        let cells: Vec<Vec<u64>> = first.iter().map(|row| traits.cells(row)).collect();
+        // In a single row any column is unique.
+        let width = if let [one, _, ..] = &cells[..] { one.len() } else { 1 };
+        let by = |column: usize| {
+            let places = cells.iter().enumerate().filter_map(|(at, row)| Some((*row.get(column)?, at)));
+            Self { column, places: places.collect() }
+        };
+        let unique = (0..width).rev().map(by).filter(|key| key.places.len() == first.len());
+        let best = unique.max_by_key(|key| left.cells.iter().filter_map(|row| key.row_of(row)).count());
+        best.unwrap_or(Self { column: usize::MAX, places: HashMap::new() })
+    }
+
+    fn of(&self, cells: &[u64]) -> Option<u64> {
+        cells.get(self.column).copied()
+    }
+
+    fn row_of(&self, cells: &[u64]) -> Option<usize> {
+        self.places.get(&self.of(cells)?).copied()
+    }
+}
+
+/// `first` with those cells of `present` that only other people have changed.
+fn merge(first: &Row, left: &[u64], present: &Row, traits: &Traits) -> Row {
+    let (first_cells, present_cells) = (traits.cells(first), traits.cells(present));
+    let value = |(at, own): (usize, &Value)| {
+        let is_corrected = left.get(at) == first_cells.get(at) && left.get(at) != present_cells.get(at);
+        present.values().get(at).filter(|_| is_corrected).unwrap_or(own).clone()
+    };
+    Row::new(first.columns().into(), first.values().iter().enumerate().map(value).collect())
 }
 
 pub(super) fn is_same_set(one: &[u64], other: &[u64]) -> bool {
@@ -79,26 +193,23 @@ fn surplus(all: &[u64], some: &[u64]) -> Vec<usize> {
 }
 
 /// Puts each new row where its old version was, going by the first cell, which is most often its id. The others
-/// take the gaps that are left, or else come last. Gives the number of gaps that were filled.
-fn fill_gaps<'r>(rows: &mut Vec<Option<&'r Row>>, first: &[Row], new: Vec<&'r Row>) -> usize {
+/// take the gaps that are left, or else come last.
+fn fill_gaps(rows: &mut Vec<Option<Row>>, first: &[Row], gaps: Vec<usize>, new: Vec<&Row>) {
     let id = |row: &Row| hash_values(row.values().get(..1).unwrap_or_default());
-    let gaps: Vec<usize> = (0..rows.len()).filter(|at| rows[*at].is_none()).collect();
-    let filled = gaps.len().min(new.len());
     let mut by_id = HashMap::<u64, VecDeque<usize>>::new();
     gaps.iter().for_each(|at| by_id.entry(id(&first[*at])).or_default().push_back(*at));
     let mut others = Vec::new();
     for row in new {
         match by_id.get_mut(&id(row)).and_then(VecDeque::pop_front) {
-            Some(at) => rows[at] = Some(row),
-            None => others.push(row),
+            Some(at) => rows[at] = Some(row.clone()),
+            None => others.push(row.clone()),
         }
     }
     let mut others = others.into_iter();
     for at in gaps {
-        rows[at] = rows[at].or_else(|| others.next());
+        rows[at] = rows[at].take().or_else(|| others.next());
     }
     rows.extend(others.map(Some));
-    filled
 }
 
 /// Whether the rows that both have come in the same order.
@@ -111,12 +222,12 @@ fn keeps_order(one: &[u64], other: &[u64]) -> bool {
 }
 
 /// Gives the rows that are in `order` that order among themselves.
-fn order_as(rows: &mut [Row], order: &[u64]) {
+fn order_as(rows: &mut [Row], order: &[u64], traits: &Traits) {
     let mut ranks = HashMap::<u64, VecDeque<usize>>::new();
     order.iter().enumerate().for_each(|(rank, hash)| ranks.entry(*hash).or_default().push_back(rank));
     let (mut places, mut ranked) = (Vec::new(), Vec::new());
-    for (at, row) in rows.iter().enumerate() {
-        if let Some(rank) = ranks.get_mut(&hash_values(row.values())).and_then(VecDeque::pop_front) {
+    for (at, (row, hash)) in rows.iter().zip(traits.hashes(rows)).enumerate() {
+        if let Some(rank) = ranks.get_mut(&hash).and_then(VecDeque::pop_front) {
             places.push(at);
             ranked.push((rank, row.clone()));
         }
@@ -131,14 +242,30 @@ fn order_as(rows: &mut [Row], order: &[u64]) {
 mod tests {
     use super::*;
 
-    /// `1a` is the row (1, 'a').
+    /// `1a` is the row ('1', 'a').
     fn rows(text: &str) -> Vec<Row> {
-        let row = |word: &str| Row::new(["id".into(), "v".into()].into(), vec![word[..1].into(), word[1..].into()]);
+        let row = |word: &str| {
+            let (columns, values): (Vec<_>, _) =
+                word.char_indices().map(|(at, cell)| (at.to_string(), cell.to_string().into())).unzip();
+            Row::new(columns.into(), values)
+        };
         text.split_whitespace().map(row).collect()
     }
 
     fn corrected(first: &str, left: &str, present: &str, is_ordered: bool) -> Option<Vec<Row>> {
-        correct(&rows(first), &hashes(&rows(left)), &rows(present), is_ordered).map(|corrected| corrected.rows)
+        let (traits, first) = (Traits { is_ordered, ..Traits::default() }, rows(first));
+        correct(&first, &traits.left(&first, &rows(left)), &rows(present), &traits).map(|corrected| corrected.rows)
+    }
+
+    #[test]
+    fn a_correction_to_a_row_that_the_step_has_changed_does_not_hide_the_others() {
+        assert_eq!(corrected("1a 2x 3c", "1A 2x 3c", "2x 3d", true), Some(rows("2x 3d")));
+        assert_eq!(corrected("1a 2x 3c", "1A 2x 3c", "1Z 2b 3c 4d", true), Some(rows("1a 2b 3c 4d")));
+    }
+
+    #[test]
+    fn only_the_cells_that_the_step_has_not_written_are_corrected() {
+        assert_eq!(corrected("a1- b2-", "a1A b2B", "a1A c2Z", false), Some(rows("a1- c2-")));
     }
 
     #[test]

@@ -1,9 +1,11 @@
 //! What earlier attempts at a step have committed, and how this attempt stands to it.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
+use std::time::Duration;
 
 use super::advice::{self, Circumstances};
 use super::hints::RetryHints;
+use super::identity::Identity;
 use super::journal::Edits;
 use super::recheck::Correction;
 use super::replay::{Divergence, Replay, Section};
@@ -11,11 +13,29 @@ use crate::Error;
 
 pub(super) struct Earlier {
     pub replay: Box<dyn Replay>,
-    corrections: Vec<Correction>,
-    edits: Edits,
+    since: Since,
+    /// A hash of the step's latest statement or query, unless the log has that very one further on.
+    latest: Option<u64>,
     /// The finished sections that are running again, outermost first.
     reruns: Vec<Rerun>,
     divergence: Option<Divergence>,
+}
+
+/// What has happened since the step stopped.
+#[derive(Default)]
+pub(super) struct Since {
+    pub corrections: Vec<Correction>,
+    pub corrected_sections: BTreeMap<u64, Corrected>,
+    pub edits: Edits,
+    /// It stopped with an error that someone may have acted on, not with a kill.
+    pub has_failed_openly: bool,
+}
+
+/// Where a corrected answer stands to a finished section.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Corrected {
+    Before,
+    Inside,
 }
 
 struct Rerun {
@@ -25,13 +45,34 @@ struct Rerun {
     captures: bool,
 }
 
+impl Rerun {
+    fn is_new(&self, shape: u32) -> bool {
+        self.shapes.as_ref().is_some_and(|shapes| !shapes.contains(&shape))
+    }
+}
+
 impl Earlier {
-    pub fn new(replay: Box<dyn Replay>, corrections: Vec<Correction>, edits: Edits) -> Self {
-        Self { replay, corrections, edits, reruns: Vec::new(), divergence: None }
+    pub fn new(replay: Box<dyn Replay>, since: Since) -> Self {
+        Self { replay, since, latest: None, reruns: Vec::new(), divergence: None }
+    }
+
+    /// The step is about to send or ask this.
+    pub fn note(&mut self, identity: Identity) {
+        self.latest = (!self.replay.has_ahead(identity)).then_some(identity.text ^ identity.params);
+    }
+
+    /// Whether a finished section may be skipped whole: no row that it may have used has been changed since.
+    pub fn may_skip(&self, section: Section<'_>, captures: bool) -> bool {
+        match self.since.corrected_sections.get(&section.hash()) {
+            _ if self.since.edits == Edits::Accept => true,
+            Some(Corrected::Inside) => false,
+            Some(Corrected::Before) => !captures,
+            None => true,
+        }
     }
 
     pub fn edits(&self) -> Edits {
-        self.edits
+        self.since.edits
     }
 
     pub fn has_diverged(&self) -> bool {
@@ -42,8 +83,9 @@ impl Earlier {
         !self.reruns.is_empty()
     }
 
-    pub fn enter_section(&mut self, section: Section<'_>, captures: bool) {
-        if let Some(finished) = self.replay.finished(section).filter(|finished| finished.has_written) {
+    pub fn enter_section(&mut self, section: Section<'_>, captures: bool, hints: &RetryHints) {
+        let runs_edits = self.since.edits == Edits::Run && hints.edited.contains(&section.hash());
+        if let Some(finished) = self.replay.finished(section).filter(|finished| finished.has_written && !runs_edits) {
             self.reruns.push(Rerun { name: section.hash(), shapes: finished.shapes, captures });
         }
     }
@@ -67,34 +109,48 @@ impl Earlier {
             is_function,
             has_corrections: self.served_corrections().next().is_some(),
             is_notes: !self.replay.knows_each_statement(),
-            has_accepted_edits: self.edits == Edits::Accept,
+            has_accepted_edits: self.since.edits == Edits::Accept,
         };
         advice::diverged(divergence, known)
     }
 
-    /// Has the next attempt do without the corrections that it can do without.
+    /// Where edits are accepted, has the next attempt do without the corrections.
     pub fn withdraw_corrections(&self, hints: &mut RetryHints) {
-        let optional = self.served_corrections().filter(|own| own.is_optional || self.edits == Edits::Accept);
-        hints.uncorrected.extend(optional.map(|correction| correction.at));
+        if self.since.edits == Edits::Accept {
+            hints.uncorrected.extend(self.served_corrections().map(|correction| correction.at));
+        }
     }
 
-    /// If the attempt has failed inside a finished section, and not by an edit: has the next one skip that whole.
+    /// If the attempt has failed inside a finished section: tells the next one what to do with that section.
+    ///
+    /// One that sends other values each time is skipped whole. A second attempt tells it from one that was edited.
     pub fn give_up_rerun(&self, hints: &mut RetryHints) {
         let Some(rerun) = self.reruns.last() else { return };
-        let must_stop = match self.divergence {
-            Some(Divergence::Statement(shape)) => {
-                self.edits != Edits::Accept && rerun.shapes.as_ref().is_some_and(|shapes| !shapes.contains(&shape))
-            }
+        let is_edited = match (self.divergence, self.latest) {
             // What it read may be what the code after it needs.
-            Some(Divergence::MissingAnswer) => rerun.captures,
+            (Some(Divergence::MissingAnswer), _) if rerun.captures => return,
+            _ if self.since.edits == Edits::Accept => false,
+            (Some(Divergence::Outdated | Divergence::Session), _) => return,
+            (Some(Divergence::Statement(shape)), _) if rerun.is_new(shape) => true,
+            _ if !self.since.has_failed_openly && self.since.edits == Edits::Refuse => false,
+            (Some(Divergence::Statement(_) | Divergence::Parameters | Divergence::Question), Some(latest)) => {
+                let Some(earlier) = hints.departures.get(&rerun.name) else {
+                    hints.departures.insert(rerun.name, latest);
+                    // So that a clock of whole seconds gives another value.
+                    return std::thread::sleep(Duration::from_millis(1_010));
+                };
+                *earlier == latest
+            }
             _ => false,
         };
-        if !must_stop {
+        if !is_edited {
             hints.unrepeatable.insert(rerun.name);
+        } else if self.since.edits == Edits::Run {
+            hints.edited.insert(rerun.name);
         }
     }
 
     fn served_corrections(&self) -> impl Iterator<Item = &Correction> {
-        self.corrections.iter().filter(|correction| correction.at < self.replay.reached())
+        self.since.corrections.iter().filter(|correction| correction.at < self.replay.reached())
     }
 }

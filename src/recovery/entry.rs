@@ -5,7 +5,7 @@ use std::fmt::Display;
 use super::identity::{Identity, Key};
 use crate::engine::Call;
 use crate::error::Fault;
-use crate::sql::Words;
+use crate::sql::{Update, Words};
 use crate::value::Answer;
 use crate::value::stored::stored;
 use crate::{Error, ErrorKind, Result, Row, Value};
@@ -41,6 +41,12 @@ pub(super) enum Entry {
 pub(super) enum Change {
     /// It adds a table, a column or an index.
     Nothing,
+    /// It gives a variable or a prepared statement a value that does not depend on its old one.
+    Variable,
+    /// It changes a setting of the session.
+    Setting,
+    /// It gives cells values that do not depend on their old ones.
+    Overwrite,
     Values,
     Anything,
 }
@@ -100,8 +106,15 @@ pub(crate) struct Sample {
 /// How far a backfill has come.
 #[derive(Clone, Debug)]
 pub(crate) enum Bookmark {
-    After { rows: u64, last: Value },
-    Finished { rows: u64 },
+    After {
+        rows: u64,
+        last: Value,
+    },
+    /// With the last key, where there was one and it is known.
+    Finished {
+        rows: u64,
+        last: Option<Value>,
+    },
 }
 
 stored!(
@@ -120,6 +133,9 @@ stored!(
 stored!(
     enum Change {
         Nothing,
+        Variable,
+        Setting,
+        Overwrite,
         Values,
         Anything,
     }
@@ -145,12 +161,12 @@ stored!(
 stored!(struct Query { sql, params, reply });
 stored!(struct Backfill { name, samples, bookmark });
 stored!(struct Sample { first, last, rows, entries });
-stored!(enum Bookmark { After { rows, last }, Finished { rows } });
+stored!(enum Bookmark { After { rows, last }, Finished { rows, last } });
 
 impl Bookmark {
     pub fn rows(&self) -> u64 {
         match self {
-            Self::After { rows, .. } | Self::Finished { rows } => *rows,
+            Self::After { rows, .. } | Self::Finished { rows, .. } => *rows,
         }
     }
 }
@@ -212,13 +228,26 @@ impl Entry {
 impl Change {
     pub fn of(mut words: Words<'_>) -> Self {
         if words.at(&["UPDATE"]) {
-            return Self::Values;
+            let overwrites = Update::parse(words).is_some_and(|update| update.overwrites());
+            return if overwrites { Self::Overwrite } else { Self::Values };
+        }
+        if words.at(&["PREPARE"]) || assigns_variable(words.clone()) {
+            return Self::Variable;
+        }
+        if words.at(&["SET", "RESET", "USE", "PRAGMA"]) {
+            return Self::Setting;
         }
         let creates = words.eat_any(&["CREATE TABLE", "CREATE INDEX", "CREATE UNIQUE INDEX"]).is_some();
         let only_adds =
             || words.eat("ALTER TABLE") && words.name().is_some() && words.parts().all(|change| change.at(&["ADD"]));
         if creates || only_adds() { Self::Nothing } else { Self::Anything }
     }
+}
+
+/// Whether it is `SET @name = …`, and nothing more.
+fn assigns_variable(mut words: Words<'_>) -> bool {
+    let Some(name) = words.eat("SET @").then(|| words.name()).flatten() else { return false };
+    !words.has(",") && !words.any(|word| word.unquoted().eq_ignore_ascii_case(name.bare()))
 }
 
 impl Reply {

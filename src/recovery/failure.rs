@@ -23,6 +23,7 @@ pub(crate) struct Remains {
     replayed_query: Option<String>,
     /// The objects of its session that cannot be restored.
     lost: Vec<String>,
+    has_temporary_tables: bool,
 }
 
 /// `has_caught_up` says that this attempt went beyond the earlier ones, so nobody else can have changed rows since.
@@ -45,7 +46,7 @@ pub(super) fn examine(
         return Ok(Remains::default());
     }
     if has_caught_up && saved.aftermath.is_none() && saved.doubt().is_none() {
-        saved.aftermath = note_aftermath(journal, &saved, &log, outline)?;
+        saved.aftermath = Some(note_aftermath(journal, &saved, &log, outline)?);
     }
     let writes = log.iter().filter_map(Entry::change).count();
     let committed = match (writes, &saved.head.bookmark) {
@@ -59,6 +60,7 @@ pub(super) fn examine(
         committed,
         obstacle: obstacle(&saved, &log, passed_on),
         lost: saved.head.session.lost.iter().filter_map(Lost::name).map(str::to_owned).collect(),
+        has_temporary_tables: !saved.temporary.is_empty(),
         replayed_query: replayed_query(&saved, &log, dialect),
     })
 }
@@ -73,25 +75,19 @@ fn is_half_applied(saved: &Saved, log: &[Entry], dialect: Dialect) -> bool {
     saved.head.is_incomplete || saved.doubt().is_some() || !saved.pool.is_empty() || log.iter().any(must_stay)
 }
 
-fn note_aftermath(
-    journal: &mut Journal<'_>,
-    saved: &Saved,
-    log: &[Entry],
-    outline: Outline<'_>,
-) -> Result<Option<Aftermath>> {
+fn note_aftermath(journal: &mut Journal<'_>, saved: &Saved, log: &[Entry], outline: Outline<'_>) -> Result<Aftermath> {
     let writes = log.iter().filter_map(Entry::change).count();
-    let unrun = outline().map(|outline| outline.into_iter().skip(writes).collect());
-    let mut aftermath = Aftermath { answers: Vec::new(), unrun };
+    let unrun: Option<Vec<u64>> = outline().map(|outline| outline.into_iter().skip(writes).collect());
+    let mut left = Vec::new();
     if recheck::has_candidates(log, journal.connection.dialect()) {
         restore(journal.connection, &saved.head.session, &saved.temporary)?;
         let answers = recheck::left_answers(journal.connection, log);
         journal.connection.abandon()?;
-        aftermath.answers = answers?;
-    } else if aftermath.unrun.is_none() {
-        return Ok(None);
+        left = answers?;
     }
+    let aftermath = Aftermath::new(left, unrun);
     journal.replace(Part::Aftermath, &aftermath.to_stored())?;
-    Ok(Some(aftermath))
+    Ok(aftermath)
 }
 
 fn obstacle(saved: &Saved, log: &[Entry], passed_on: Option<&str>) -> Option<String> {
@@ -132,8 +128,8 @@ fn has_unskippable_code(log: &[Entry]) -> bool {
 
 /// The first query with rows that the table no longer gives at all.
 fn replayed_query(saved: &Saved, log: &[Entry], dialect: Dialect) -> Option<String> {
-    let left = &saved.aftermath.as_ref()?.answers;
-    recheck::beyond_correction(log, left, dialect).map(|query| sql::excerpt(&query.sql, dialect))
+    let left = saved.aftermath.as_ref()?.left();
+    recheck::beyond_correction(log, &left, dialect).map(|query| sql::excerpt(&query.sql, dialect))
 }
 
 impl Remains {
@@ -154,6 +150,11 @@ impl Remains {
                 "\nThe function will get the rows of `{query}` from the journal, since it has changed them in the table. \
                  If it fails on one of those, make the code handle that row"
             );
+        }
+        if all.iter().any(|remains| remains.has_temporary_tables) {
+            remedy += "\nIts temporary tables come back from the journal as they were, whatever is corrected in the tables that \
+                       filled them. If a row of theirs is at fault, correct it at its source, undo the committed part by hand, \
+                       and run `resolve --undone`";
         }
         let lost: Vec<&str> = all.iter().flat_map(|remains| &remains.lost).map(String::as_str).collect();
         if !lost.is_empty() {

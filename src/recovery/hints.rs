@@ -13,6 +13,10 @@ pub(crate) struct RetryHints {
     pub(super) needs_log: bool,
     /// Finished sections that do not send the same statements twice.
     pub(super) unrepeatable: BTreeSet<u64>,
+    /// Finished sections that have departed from the log once, with a hash of what they then sent or asked.
+    pub(super) departures: BTreeMap<u64, u64>,
+    /// Those that have departed in the same way twice, and so have been edited or have met a corrected row.
+    pub(super) edited: BTreeSet<u64>,
     /// By their place in the log: queries that get their first answers, since the corrected ones do not fit what has run.
     pub(super) uncorrected: BTreeSet<usize>,
 }

@@ -106,7 +106,13 @@ fn hash_bytes(hasher: &mut SipHasher13, tag: u8, bytes: &[u8]) {
     hasher.write(bytes);
 }
 
-fn subject(mut words: Words<'_>) -> u32 {
+fn subject(words: Words<'_>) -> u32 {
+    let (verb, name) = verb_and_object(words);
+    hash_texts(&[&verb, &name]) as u32
+}
+
+/// Both in lower case.
+pub(super) fn verb_and_object(mut words: Words<'_>) -> (String, String) {
     const BEFORE_NAME: &[&str] = &[
         "OR",
         "REPLACE",
@@ -130,7 +136,7 @@ fn subject(mut words: Words<'_>) -> u32 {
     ];
     let verb = words.next().map_or("", |verb| verb.text).to_ascii_lowercase();
     let name = words.find(|word| !word.is_any(BEFORE_NAME)).map(|name| name.unquoted()).unwrap_or_default();
-    hash_texts(&[&verb, &name.to_ascii_lowercase()]) as u32
+    (verb, name.to_ascii_lowercase())
 }
 
 fn shape(words: Words<'_>) -> u32 {

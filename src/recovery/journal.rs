@@ -2,6 +2,7 @@
 //!
 //! Each [`Part`] is one text, cut into rows that fit the server's packets.
 
+use super::corrections::{Left, LeftAnswers};
 use super::entry::{Bookmark, Change, Entry, Reply, fold_backfills};
 use super::identity::Identity;
 use crate::engine::{Connection, SessionState, Witness};
@@ -70,7 +71,9 @@ pub(crate) enum Edits {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Aftermath {
     /// By a query's place in the log: a hash of each row that it then gave. One that failed is left out.
-    pub answers: Vec<(usize, Vec<u64>)>,
+    answers: Vec<(usize, Vec<u64>)>,
+    /// For each of those: a hash of each cell of the rows that the step has changed.
+    cells: Vec<Vec<Vec<u64>>>,
     /// A hash of each statement that a file had after its committed part.
     pub unrun: Option<Vec<u64>>,
 }
@@ -85,7 +88,19 @@ stored!(
         Run,
     }
 );
-stored!(struct Aftermath { answers, unrun });
+stored!(struct Aftermath { answers, cells, unrun });
+
+impl Aftermath {
+    pub fn new(left: LeftAnswers, unrun: Option<Vec<u64>>) -> Self {
+        let (answers, cells) = left.into_iter().map(|(at, left)| ((at, left.rows), left.cells)).unzip();
+        Self { answers, cells, unrun }
+    }
+
+    pub fn left(&self) -> LeftAnswers {
+        let cells = self.cells.iter().cloned().chain(std::iter::repeat(Vec::new()));
+        self.answers.iter().cloned().zip(cells).map(|((at, rows), cells)| (at, Left { rows, cells })).collect()
+    }
+}
 
 /// All parts of one step.
 #[derive(Default)]

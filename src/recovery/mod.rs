@@ -17,6 +17,7 @@ mod journal;
 mod machine;
 mod notes;
 mod ordered;
+mod pool;
 mod probe;
 mod recheck;
 mod recorder;

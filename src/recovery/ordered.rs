@@ -3,8 +3,9 @@
 use std::collections::{HashMap, HashSet};
 
 use super::entry::{Backfill, Change, Entry, Reply, StepStatement};
-use super::identity::{Identity, Key, hash_texts};
+use super::identity::{Identity, Key, hash_texts, hash_values};
 use super::index::Index;
+use super::pool::Pool;
 use super::replay::{Divergence, Finished, Question, Replay, Replayed, Section};
 use crate::sql::{self, Dialect, Words};
 
@@ -30,7 +31,7 @@ pub(super) struct AcceptedEdits {
 pub(super) struct OrderedReplay {
     log: Index,
     /// What has run in another order. It is looked at once the log is used up.
-    pool: Index,
+    pool: Pool,
     dialect: Dialect,
     tolerance: Tolerance,
     /// Just after the last write that was skipped.
@@ -39,30 +40,24 @@ pub(super) struct OrderedReplay {
     next_write: usize,
     /// The last write that may have changed rows.
     last_change: Option<usize>,
-    /// For each text, how often it ran, and how many of those turns today's code has left out.
-    turns: HashMap<u64, Turns>,
+    /// How often each text ran.
+    turns: HashMap<u64, usize>,
     /// An edited statement has been taken for the one in its place, and no later statement has confirmed that yet.
     unconfirmed: Option<Identity>,
     /// A new write has run, which outdates the answers that are left.
     is_live: bool,
 }
 
-#[derive(Default)]
-struct Turns {
-    ran: usize,
-    left_out: usize,
-}
-
 impl OrderedReplay {
-    pub fn new(log: Vec<Entry>, pool: Vec<Entry>, dialect: Dialect, tolerance: Tolerance) -> Self {
-        let mut turns = HashMap::<u64, Turns>::new();
+    pub fn new(log: Vec<Entry>, pool: Pool, dialect: Dialect, tolerance: Tolerance) -> Self {
+        let mut turns = HashMap::<u64, usize>::new();
         for identity in log.iter().filter_map(Entry::identity) {
-            turns.entry(identity.text).or_default().ran += 1;
+            *turns.entry(identity.text).or_default() += 1;
         }
         let last_change = log.iter().rposition(|entry| entry.change().is_some_and(|change| change > Change::Nothing));
         let mut replay = Self {
             log: Index::new(log),
-            pool: Index::new(pool),
+            pool,
             dialect,
             tolerance,
             cursor: 0,
@@ -96,25 +91,14 @@ impl OrderedReplay {
         self.take_write(at)
     }
 
-    /// Passes the writes before `end`, if today's code may do without them.
-    fn leave_out(&mut self, end: usize) -> bool {
-        let mut passed = HashMap::<u64, usize>::new();
-        for (_, entry) in self.log.within(self.next_write..end).filter(|(_, entry)| entry.change().is_some()) {
-            if self.tolerance.accepted.is_some() {
-                break;
-            }
-            let Some(text) = entry.identity().map(|identity| identity.text) else { return false };
-            let count = passed.entry(text).or_default();
-            *count += 1;
-            let is_lost_turn = |turns: &Turns| turns.ran > 1 && turns.left_out + *count <= self.tolerance.deleted_rows;
-            if !self.turns.get(&text).is_some_and(is_lost_turn) {
-                return false;
-            }
-        }
-        for (text, count) in passed {
-            self.turns.entry(text).or_default().left_out += count;
-        }
-        true
+    /// Whether today's code may do without the writes before `end`.
+    fn leave_out(&self, end: usize) -> bool {
+        let is_turn =
+            |identity: Identity| identity.params != hash_values(&[]) || self.turns.get(&identity.text) > Some(&1);
+        let is_for_deleted_row =
+            |entry: &Entry| self.tolerance.deleted_rows > 0 && entry.identity().is_some_and(is_turn);
+        let mut writes = self.log.within(self.next_write..end).filter(|(_, entry)| entry.change().is_some());
+        self.tolerance.accepted.is_some() || writes.all(|(_, entry)| is_for_deleted_row(entry))
     }
 
     /// Whether a statement that has not run may be an accepted edit of the one that comes next.
@@ -129,10 +113,13 @@ impl OrderedReplay {
     }
 
     /// Whether the rest of the log is the turns of a loop over rows that have been deleted.
-    fn ends_with_deleted_rows(&mut self, identity: Identity) -> bool {
-        // A turn for a corrected row must not pass for a new one.
-        let may_be_corrected = self.turns.contains_key(&identity.text) && !self.tolerance.has_only_deletions;
-        self.tolerance.accepted.is_none() && !may_be_corrected && self.leave_out(self.log.len())
+    fn ends_with_deleted_rows(&self, identity: Identity) -> bool {
+        let rest = self.log.within(self.next_write..self.log.len()).filter_map(|(_, entry)| entry.identity());
+        // A turn with other values, for a corrected row or one that has moved up, must not pass for a new one.
+        let may_have_run = self.turns.contains_key(&identity.text)
+            && (!self.tolerance.has_only_deletions
+                || rest.filter(|own| own.text == identity.text).count() > self.tolerance.deleted_rows);
+        self.tolerance.accepted.is_none() && !may_have_run && self.leave_out(self.log.len())
     }
 
     fn take_read(&mut self, key: Key) -> Option<Entry> {
@@ -142,7 +129,7 @@ impl OrderedReplay {
         match found {
             Some(at) => self.log.take(at),
             None if self.is_behind() => None,
-            None => self.pool.take_first(key),
+            None => self.pool.take(key),
         }
     }
 
@@ -154,7 +141,7 @@ impl OrderedReplay {
         }
         self.move_to(self.log.len());
         self.is_live = true;
-        Ok(self.pool.take_first(key))
+        Ok(self.pool.take(key))
     }
 }
 
@@ -167,7 +154,18 @@ impl Replay for OrderedReplay {
         self.next_write
     }
 
-    fn statement(&mut self, _: &StepStatement<'_>, identity: Identity) -> Replayed<Reply> {
+    fn has_ahead(&self, identity: Identity) -> bool {
+        self.log.find(identity.key(), self.next_write).is_some()
+    }
+
+    fn later_change(&self) -> Option<Change> {
+        let later = self.log.within(self.next_write..self.log.len()).filter_map(|(_, entry)| entry.change());
+        later.max().max(self.pool.later_change())
+    }
+
+    fn statement(&mut self, statement: &StepStatement<'_>, identity: Identity) -> Replayed<Reply> {
+        let words = Words::new(statement.call.sql, self.dialect);
+        self.pool.note(&words, identity);
         let reply = |entry: Option<Entry>| entry.as_ref().and_then(Entry::reply).cloned();
         if let Some(entry) = self.take_matching(identity.key()) {
             return Ok(reply(Some(entry)));
@@ -177,6 +175,10 @@ impl Replay for OrderedReplay {
             return Ok(reply(self.take_write(self.next_write)));
         }
         if !self.is_behind() || self.ends_with_deleted_rows(identity) {
+            match self.pool.check(&words, identity) {
+                Err(Divergence::Outdated) if self.tolerance.accepted.is_some() => {}
+                checked => checked?,
+            }
             return self.go_live(identity.key()).map(reply);
         }
         Err(match self.log.get(self.next_write) {
@@ -187,7 +189,7 @@ impl Replay for OrderedReplay {
     }
 
     fn expects_write(&self, identity: Identity) -> bool {
-        self.next_identity() == Some(identity) || self.pool.find(identity.key(), 0).is_some()
+        self.next_identity() == Some(identity) || self.pool.entries.find(identity.key(), 0).is_some()
     }
 
     fn query(&mut self, statement: &StepStatement<'_>) -> Replayed<Reply> {
@@ -205,7 +207,7 @@ impl Replay for OrderedReplay {
     fn catalog(&mut self, question: Question<'_>) -> Replayed<Vec<String>> {
         let key = Key::Catalog(question.hash());
         // With no write after it, the database can answer it better.
-        let entry = if self.is_behind() { self.take_read(key) } else { self.pool.take_first(key) };
+        let entry = if self.is_behind() { self.take_read(key) } else { self.pool.take(key) };
         match entry {
             Some(Entry::Catalog(_, lines)) => Ok(Some(lines)),
             _ if self.is_behind() => Err(Divergence::Question),
@@ -227,14 +229,12 @@ impl Replay for OrderedReplay {
     fn finished(&self, section: Section<'_>) -> Option<Finished> {
         let name = section.hash();
         let (index, range) =
-            [&self.log, &self.pool].into_iter().find_map(|index| Some((index, index.section(name)?)))?;
+            [&self.log, &self.pool.entries].into_iter().find_map(|index| Some((index, index.section(name)?)))?;
         let Entry::SectionEnd(_, kept) = index.get(range.end - 1)? else { return None };
         let entries = || index.within(range.clone()).map(|(_, entry)| entry);
-        // In the pool its statements may differ: that is what the pool is for.
-        let is_ordered = std::ptr::eq(index, &self.log) || entries().any(|entry| matches!(entry, Entry::Native));
         Some(Finished {
             kept: kept.clone(),
-            has_written: is_ordered && entries().any(|entry| entry.change().is_some()),
+            has_written: entries().any(|entry| entry.change().is_some()),
             shapes: Some(entries().filter_map(Entry::identity).map(|identity| identity.shape).collect()),
         })
     }
@@ -242,7 +242,8 @@ impl Replay for OrderedReplay {
     fn skip(&mut self, section: Section<'_>) -> Result<Vec<Entry>, Divergence> {
         let name = section.hash();
         let Some(range) = self.log.section(name) else {
-            return Ok(self.pool.section(name).map(|range| self.pool.take_range(range)).unwrap_or_default());
+            let pool = &mut self.pool.entries;
+            return Ok(pool.section(name).map(|range| pool.take_range(range)).unwrap_or_default());
         };
         if self.log.within(range.clone()).any(|(_, entry)| entry.change().is_some()) {
             self.leave_out(range.start).then_some(()).ok_or(Divergence::Omission)?;

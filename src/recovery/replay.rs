@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::entry::{Backfill, Entry, Reply, StepStatement};
+use super::entry::{Backfill, Change, Entry, Reply, StepStatement};
 use super::identity::Identity;
 use crate::Value;
 use crate::engine::Lost;
@@ -24,6 +24,14 @@ pub(super) enum Divergence {
     Native,
     /// A finished section has failed this time.
     Failure,
+    /// A statement that has run may have read what a corrected one has changed since.
+    Outdated,
+    /// A corrected statement needs the session as it was at an earlier point.
+    Session,
+    /// A finished section cannot be run again, and rows that it has read were changed since.
+    CorrectedSection,
+    /// Rows were added beyond the end of a finished backfill.
+    UnwalkedRows,
 }
 
 /// `Ok(None)` means that no earlier run has done this, so it is for the database.
@@ -78,6 +86,16 @@ pub(super) trait Replay {
     /// How much of the log has been passed.
     fn reached(&self) -> usize {
         0
+    }
+
+    /// Whether this statement is among the committed writes that lie ahead.
+    fn has_ahead(&self, _identity: Identity) -> bool {
+        true
+    }
+
+    /// The most that any of those writes does.
+    fn later_change(&self) -> Option<Change> {
+        self.is_behind().then_some(Change::Anything)
     }
 
     fn statement(&mut self, statement: &StepStatement<'_>, identity: Identity) -> Replayed<Reply>;

@@ -1,16 +1,16 @@
 //! Takes a half-applied step up: restores its session, settles its intent, and builds its replay.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::advice;
+use super::earlier::{Corrected, Earlier, Since};
 use super::entry::{Entry, Reply};
 use super::hints::RetryHints;
-use super::index::Index;
 use super::journal::{Edits, Found, Head, Intent, Journal, Saved};
 use super::notes::{Notes, NotesReplay};
 use super::ordered::{AcceptedEdits, OrderedReplay, Tolerance};
+use super::pool::{self, Pool};
 use super::recheck::{self, Correction};
-use super::replay::Replay;
 use crate::Result;
 use crate::engine::{Connection, Lost, SessionState, Verdict, Witness};
 
@@ -18,11 +18,10 @@ use crate::engine::{Connection, Lost, SessionState, Verdict, Witness};
 pub(crate) type Outline<'a> = &'a dyn Fn() -> Option<Vec<u64>>;
 
 pub(super) struct Resumed {
-    pub replay: Box<dyn Replay>,
+    pub earlier: Earlier,
     pub head: Head,
     pub pool: Vec<Entry>,
     pub lost: Vec<Lost>,
-    pub corrections: Vec<Correction>,
 }
 
 /// `None` if no earlier run has committed anything.
@@ -63,7 +62,7 @@ fn from_notes(journal: &mut Journal<'_>, is_function: bool) -> Result<Resumed> {
     }
     let replay =
         NotesReplay::new(&notes, journal.connection.dialect(), is_function).ok_or_else(|| journal.unreadable())?;
-    Ok(Resumed { replay: Box::new(replay), head, pool: Vec::new(), lost, corrections: Vec::new() })
+    Ok(Resumed { earlier: Earlier::new(Box::new(replay), Since::default()), head, pool: Vec::new(), lost })
 }
 
 fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, outline: Outline<'_>) -> Result<Resumed> {
@@ -80,14 +79,14 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
     let (dialect, edits) = (journal.connection.dialect(), saved.head.edits);
     let mut log = saved.whole_log();
     let left = match &saved.aftermath {
-        Some(aftermath) => aftermath.answers.clone(),
+        Some(aftermath) => aftermath.left(),
         None => recheck::untouched_answers(&log, dialect),
     };
-    let unchanged = if edits == Edits::Run { recheck::unchanged(&log, &left) } else { BTreeSet::new() };
+    let unchanged = if edits == Edits::Run { recheck::unchanged(&log, &left, dialect) } else { BTreeSet::new() };
     let mut corrections = Vec::new();
     if !left.is_empty() {
         let first = log.clone();
-        corrections = recheck::apply_corrections(journal.connection, &mut log, left, &hints.uncorrected)?;
+        corrections = recheck::apply_corrections(journal.connection, &mut log, &left, &hints.uncorrected)?;
         lost = restore(journal.connection, &saved.head.session, &saved.temporary)?;
         for at in corrections.iter().filter(|correction| correction.is_ambiguous).map(|correction| correction.at) {
             match (edits, &first[at]) {
@@ -103,26 +102,32 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
         has_only_deletions: corrections.iter().all(|correction| !correction.has_new_values),
         accepted: (edits == Edits::Accept).then(|| accepted_edits(&saved, &log, outline)),
     };
-    let mut pool = saved.pool;
-    let mut unused = unused_of(pool.clone(), &log);
-    if edits == Edits::Run {
-        // The new statements may change what those queries give, and the old ones have not.
-        let is_evidence = |(at, entry): &(usize, Entry)| !unchanged.contains(at) && !entry.failed_cleanly();
-        unused.extend(std::mem::take(&mut log).into_iter().enumerate().filter(is_evidence).map(|(_, entry)| entry));
-        pool.clone_from(&unused);
-    }
+    let corrected_sections = corrected_sections(&log, &corrections);
+    let pool = match edits {
+        Edits::Run => pool::gather(&saved.pool, std::mem::take(&mut log), &unchanged),
+        Edits::Accept | Edits::Refuse => saved.pool,
+    };
+    let unused = Pool::new(&pool, pool::unused(&pool, &log));
     let replay = Box::new(OrderedReplay::new(log, unused, dialect, tolerance));
-    Ok(Resumed { replay, head: saved.head, pool, lost, corrections })
+    let since = Since { corrections, corrected_sections, edits, has_failed_openly: saved.aftermath.is_some() };
+    Ok(Resumed { earlier: Earlier::new(replay, since), head: saved.head, pool, lost })
 }
 
-/// The pool is stored whole, and what has been taken from it stands in the log as well.
-fn unused_of(pool: Vec<Entry>, log: &[Entry]) -> Vec<Entry> {
-    if pool.is_empty() {
-        return pool;
+/// The sections that end after an answer with new values, and whether that answer is the section's own.
+fn corrected_sections(log: &[Entry], corrections: &[Correction]) -> BTreeMap<u64, Corrected> {
+    let places: BTreeSet<usize> = corrections.iter().filter(|own| own.has_new_values).map(|own| own.at).collect();
+    let (mut starts, mut sections) = (BTreeMap::new(), BTreeMap::new());
+    for (at, entry) in log.iter().enumerate() {
+        match (entry, places.range(..at).next_back()) {
+            (Entry::SectionStart(name), _) => drop(starts.insert(*name, at)),
+            (Entry::SectionEnd(name, _), Some(latest)) => {
+                let is_inside = starts.get(name).is_some_and(|start| start < latest);
+                sections.insert(*name, if is_inside { Corrected::Inside } else { Corrected::Before });
+            }
+            _ => {}
+        }
     }
-    let mut pool = Index::new(pool);
-    log.iter().filter_map(Entry::key).for_each(|key| drop(pool.take_first(key)));
-    pool.into_entries()
+    sections
 }
 
 fn accepted_edits(saved: &Saved, log: &[Entry], outline: Outline<'_>) -> AcceptedEdits {

@@ -96,8 +96,8 @@ impl<'a> Transaction<'a> {
     pub fn resume(&mut self, outline: Outline<'_>) -> Result<()> {
         let Committer { journal, hints, options, .. } = &mut self.committer;
         if let Some(resumed) = resume(journal, hints, options.is_function, outline)? {
-            let Resumed { replay, head, pool, lost, corrections } = resumed;
-            self.earlier = Some(Earlier::new(replay, corrections, head.edits));
+            let Resumed { earlier, head, pool, lost } = resumed;
+            self.earlier = Some(earlier);
             self.committer.recorder.resume(head, pool, lost);
             self.committer.start_redo();
         }
@@ -111,6 +111,7 @@ impl<'a> Transaction<'a> {
             if let Some(probe) = &mut self.probe {
                 return probe.query(statement.call.sql, identity)?.into_result();
             }
+            self.earlier.iter_mut().for_each(|earlier| earlier.note(identity));
             if self.earlier.as_ref().is_some_and(|earlier| earlier.replay.expects_write(identity)) {
                 return self.write(statement);
             }
@@ -134,6 +135,7 @@ impl<'a> Transaction<'a> {
         if let Some(interruption) = self.committer.options.interruption.filter(|_| self.committer.options.is_function) {
             interruption.inspect(statement.text, statement.call.params);
         }
+        self.earlier.iter_mut().for_each(|earlier| earlier.note(identity));
         let Some(reply) = self.replayed(|replay| replay.statement(statement, identity))? else {
             self.refuse_in_rerun(Divergence::Statement(identity.shape))?;
             return self.committer.guarded(|committer| Sender { committer }.write(statement, identity));
@@ -247,6 +249,12 @@ impl Transaction<'_> {
         self.committer.hints.unrepeatable.contains(&section.hash())
     }
 
+    /// Makes sure that a finished `db.step` which cannot be run again need not be.
+    pub fn refuse_corrected(&mut self, section: Section<'_>, captures: bool) -> Result<()> {
+        let may_skip = self.earlier.as_ref().is_none_or(|earlier| earlier.may_skip(section, captures));
+        if may_skip { Ok(()) } else { Err(self.diverge(Divergence::CorrectedSection)) }
+    }
+
     pub fn skip_section(&mut self, section: Section<'_>) -> Result<()> {
         for entry in self.replayed(|replay| replay.skip(section).map(Some))?.unwrap_or_default() {
             self.committer.recorder.record_skipped(entry);
@@ -256,7 +264,7 @@ impl Transaction<'_> {
 
     pub fn enter_section(&mut self, section: Section<'_>, captures: bool) {
         if self.probe.is_none() {
-            self.earlier.iter_mut().for_each(|earlier| earlier.enter_section(section, captures));
+            self.earlier.iter_mut().for_each(|earlier| earlier.enter_section(section, captures, self.committer.hints));
             self.committer.enter_section();
             self.note(Entry::SectionStart(section.hash()));
         }
@@ -310,6 +318,21 @@ impl Transaction<'_> {
         self.probe.take().map(|probe| probe.finish(has_failed)).unwrap_or_default()
     }
 
+    /// Whether a backfill that had ended is to go on with the rows that `are_added` since. Where that matters but cannot be
+    /// done, since later statements are committed, this is an error.
+    pub fn reopens_backfill(&mut self, are_added: impl FnOnce(&mut dyn Connection) -> Result<bool>) -> Result<bool> {
+        let later = self.earlier.as_ref().and_then(|earlier| earlier.replay.later_change());
+        // Those may have added the rows themselves, or dropped the table.
+        if later == Some(Change::Anything) || self.edits() == Edits::Accept || !self.look(are_added)? {
+            return Ok(false);
+        }
+        if later > Some(Change::Nothing) || self.is_behind() {
+            return Err(self.diverge(Divergence::UnwalkedRows));
+        }
+        self.refuse_in_rerun(Divergence::Native)?;
+        self.replayed(|replay| replay.catch_up().map(Some)).map(|_| true)
+    }
+
     pub fn skip_backfill(&mut self, backfill: Backfill) {
         self.committer.recorder.record_skipped(Entry::Backfill(Box::new(backfill)));
     }
@@ -342,9 +365,9 @@ impl Transaction<'_> {
         self.checkpoint()
     }
 
-    pub fn end_batches(&mut self, rows: u64) -> Result<()> {
+    pub fn end_batches(&mut self, rows: u64, last: Option<Value>) -> Result<()> {
         self.committer.recorder.end_batches();
-        self.committer.recorder.record(|| Entry::Bookmark(Box::new(Bookmark::Finished { rows })));
+        self.committer.recorder.record(|| Entry::Bookmark(Box::new(Bookmark::Finished { rows, last })));
         self.on(Event::BatchesEnd)
     }
 }

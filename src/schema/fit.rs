@@ -1,6 +1,6 @@
 //! Whether a value would survive its column's change of type.
 
-use super::{Column, Rules, TypeText};
+use super::{Column, Rules, Type, TypeText, json};
 use crate::Value;
 
 /// The kind of values that a column is for.
@@ -19,6 +19,8 @@ pub(crate) enum Domain {
     /// Each with the digits of a second.
     Time(u64),
     Timestamp(u64),
+    Json,
+    Uuid,
     Other,
 }
 
@@ -57,6 +59,15 @@ impl Domain {
         }
     }
 
+    /// Of a portable type that some engines keep as plain text.
+    pub fn of_portable(kind: &Type) -> Option<Self> {
+        match kind {
+            Type::Json => Some(Self::Json),
+            Type::Uuid => Some(Self::Uuid),
+            _ => None,
+        }
+    }
+
     /// What the engine itself refuses, such as a number that is too large, counts as exact here.
     pub fn fit(self, value: &Value, rules: &Rules) -> Fit {
         let text = match value {
@@ -66,12 +77,14 @@ impl Domain {
             Value::Text(text) => text.clone(),
             Value::Bytes(_) if matches!(self, Self::Bytes | Self::Other) => return Fit::Exact,
             Value::Bytes(bytes) => match (self, str::from_utf8(bytes)) {
-                (Self::Text(_), Ok(text)) => text.to_owned(),
+                (Self::Text(_) | Self::Json, Ok(text)) => text.to_owned(),
                 _ => return Fit::Not,
             },
         };
         let is_exact = match self {
             Self::Bytes | Self::Other | Self::Text(None) => Some(true),
+            Self::Json => json::is_valid(&text).then_some(true),
+            Self::Uuid => is_uuid(&text).then_some(true),
             // The servers cut spaces off without a word.
             Self::Text(Some(length)) => {
                 Some(text.chars().count() as u64 <= length || text.trim_end().chars().count() as u64 > length)
@@ -85,6 +98,7 @@ impl Domain {
         let is_whole = matches!(self, Self::Whole | Self::Boolean);
         match is_exact {
             Some(true) if is_whole && text.contains('.') => Fit::Respelled,
+            Some(true) if matches!(self, Self::Timestamp(_)) && text.contains(['T', 'Z']) => Fit::Respelled,
             Some(true) => Fit::Exact,
             Some(false) => Fit::Approximate,
             None => Fit::Not,
@@ -176,6 +190,11 @@ impl<'a> Moment<'a> {
 
 fn is_digits(text: &str) -> bool {
     !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn is_uuid(text: &str) -> bool {
+    let is_hex = text.bytes().all(|byte| byte == b'-' || byte.is_ascii_hexdigit());
+    is_hex && text.split('-').map(str::len).eq([8, 4, 4, 4, 12])
 }
 
 fn is_day(text: &str) -> bool {

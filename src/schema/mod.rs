@@ -24,6 +24,7 @@ mod constraint;
 mod diff;
 mod fit;
 mod index;
+mod json;
 mod loss;
 mod merge;
 mod objects;

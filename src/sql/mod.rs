@@ -9,16 +9,20 @@ mod redact;
 mod rewrite;
 mod risks;
 mod split;
+mod update;
 mod words;
 
 pub(crate) use decode::{Text, lines};
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
 pub(crate) use lexer::{Kind, Lexer, Token};
-pub(crate) use queries::{depends_only_on_rows, may_read_catalog, may_write, without_locking};
+pub(crate) use queries::{
+    depends_only_on_rows, may_read_catalog, may_write, reads_session, unsteady_columns, without_locking,
+};
 pub(crate) use redact::{excerpt, redact_secret, secrets};
 pub(crate) use rewrite::{render, with_constant};
 pub(crate) use risks::{Risk, Watch};
 pub(crate) use split::{Script, Statement};
+pub(crate) use update::Update;
 pub(crate) use words::{Name, Words, has_word};
 
 /// What stands for the table prefix in names.

@@ -29,6 +29,8 @@ fn retype(db: &mut Db) -> Result<()> {
     db.alter_column("#__t", Column::new("c", TYPES.with_borrow(|[_, to]| to.clone())))
 }
 
+const UUID: &str = "123e4567-e89b-12d3-a456-426614174000";
+
 enum Becomes {
     Exactly(&'static str),
     /// Only where data loss is allowed.
@@ -38,7 +40,7 @@ enum Becomes {
 fn a_value_survives_or_is_an_error_unless_loss_is_allowed(db: TestDb) {
     use Becomes::*;
     use Type::*;
-    let cases: [(Type, Value, Type, Becomes); 20] = [
+    let cases: [(Type, Value, Type, Becomes); 28] = [
         (Text, "-12".into(), Integer, Exactly("-12")),
         (Text, "12.0".into(), BigInt, Exactly("12")),
         (Text, "it's".into(), Integer, AtALoss("NULL")),
@@ -56,6 +58,14 @@ fn a_value_survives_or_is_an_error_unless_loss_is_allowed(db: TestDb) {
         (Timestamp, "2026-01-31 23:30:00".into(), Date, AtALoss("2026-01-31")),
         (Timestamp, "2026-01-31 23:30:00".into(), Time, AtALoss("23:30:00")),
         (Date, "2026-01-31".into(), Timestamp, Exactly("2026-01-31 00:00:00")),
+        (Text, "nope".into(), Json, AtALoss("NULL")),
+        (Text, "[1]".into(), Json, Exactly("[1]")),
+        (Text, "nope".into(), Uuid, AtALoss("NULL")),
+        (Text, UUID.into(), Uuid, Exactly(UUID)),
+        (Boolean, true.into(), Text, Exactly("1")),
+        (Text, "2020-01-02T03:04:05Z".into(), Timestamp, Exactly("2020-01-02 03:04:05")),
+        (Text, "1.005".into(), Decimal(10, 2), AtALoss("1.01")),
+        (Integer, 5.into(), Date, AtALoss("NULL")),
         (Text, "2026-02-30".into(), Date, AtALoss("NULL")),
         (Text, "a\\x41é".into(), Blob, Exactly("a\\x41é")),
         (Blob, "é\\".as_bytes().into(), Text, Exactly("é\\")),

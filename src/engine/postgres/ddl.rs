@@ -329,6 +329,10 @@ fn conversion(name: &str, from: &Column, to: &Column, through_text: bool, rules:
     match (Domain::of(from, rules), Domain::of(to, rules)) {
         (Domain::Text(_), Domain::Bytes) => return format!("convert_to({name}, 'UTF8')"),
         (Domain::Bytes, Domain::Text(_)) => return format!("convert_from({name}, 'UTF8')"),
+        (Domain::Boolean, Domain::Text(_)) => return format!("{name}::integer::text"),
+        (from_domain, Domain::Date | Domain::Time(_) | Domain::Timestamp(_)) if is_number(from_domain) => {
+            return format!("{name}::text::{}", to.kind);
+        }
         (Domain::Boolean, to_domain) if is_number(to_domain) => return format!("{name}::integer::{}", to.kind),
         (from_domain, Domain::Boolean) if is_number(from_domain) => return format!("{name} <> 0"),
         _ => {}

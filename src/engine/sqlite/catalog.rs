@@ -121,6 +121,8 @@ impl Catalog for Sqlite<'_> {
     fn cast(&self, sql: &str, cast: Cast) -> String {
         match cast {
             Cast::Text => format!("CAST({sql} AS TEXT)"),
+            // The nearest float to 1.005 is a little less.
+            Cast::Rounded(digits @ 1..15) => format!("round({sql} * (1 + 4e-16), {digits})"),
             Cast::Rounded(digits) => format!("round({sql}, {digits})"),
             Cast::Day => format!("substr({sql}, 1, 10)"),
         }

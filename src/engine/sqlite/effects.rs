@@ -43,10 +43,11 @@ impl Effects for Sqlite<'_> {
         {
             self.touch_settings()?;
         }
-        if let Some(Pragma { name, value: Some(value) }) = Pragma::parse(words.clone())
-            && name == "foreign_keys"
-        {
-            return self.obey_foreign_keys_pragma(&value).map(|()| Answer::default());
+        if let Some(Pragma { name, value: Some(value) }) = Pragma::parse(words.clone()) {
+            self.session.note_pragma(&name);
+            if name == "foreign_keys" {
+                return self.obey_foreign_keys_pragma(&value).map(|()| Answer::default());
+            }
         }
         self.temporary.note(words.clone());
         let sql = self.with_changes(call.sql);

@@ -30,7 +30,10 @@ impl Restore for Sqlite<'_> {
     fn restore_session(&mut self, session: &SessionState, temporary: &[String]) -> Result<Vec<Lost>> {
         self.flush()?;
         self.touch_settings()?;
-        session.settings.iter().try_for_each(|sql| self.batch(sql).map(drop))?;
+        for sql in &session.settings {
+            self.batch(sql)?;
+            self.session.note_pragma(sql.split(' ').nth(1).unwrap_or_default());
+        }
         self.load_temporary(temporary)?;
         if let Some(id) = session.get::<i64>("last_insert_rowid").filter(|id| *id != self.db.last_insert_rowid()) {
             let table = "temp.schema_chain_rowid";

@@ -2,7 +2,7 @@
 //!
 //! A commit costs a hundred short updates, so steps share one, each in a savepoint of its own.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::{DIALECT, Sqlite};
@@ -37,6 +37,8 @@ pub(super) const PRAGMAS: &[&str] = &[
 pub(super) struct State {
     /// The settings before the step first touched any.
     baseline: Option<Settings>,
+    /// The pragmas that the step has set. The connection that resumes it may start with other values than this one.
+    named: BTreeSet<String>,
     groups_commits: bool,
     /// Finished transactions that wait for the commit, and since when.
     uncommitted: Option<(usize, Instant)>,
@@ -50,6 +52,10 @@ impl State {
     /// The host's settings and objects, if the step may have changed any.
     pub fn baseline(&self) -> Option<&Settings> {
         self.baseline.as_ref()
+    }
+
+    pub fn note_pragma(&mut self, name: &str) {
+        self.named.insert(name.to_owned());
     }
 }
 
@@ -176,7 +182,10 @@ impl Sqlite<'_> {
 
     pub(super) fn step_settings(&mut self) -> Result<Vec<String>> {
         match self.session.baseline.clone() {
-            Some(baseline) => Ok(self.settings()?.redo(&baseline)),
+            Some(mut baseline) => {
+                baseline.0.retain(|setting| !self.session.named.contains(&setting.name));
+                Ok(self.settings()?.redo(&baseline))
+            }
             None => Ok(Vec::new()),
         }
     }
@@ -193,6 +202,7 @@ impl Sqlite<'_> {
         self.keys = Default::default();
         self.temporary = Default::default();
         self.changes = None;
+        self.session.named.clear();
         let Some(baseline) = self.session.baseline.take() else { return Ok(()) };
         // A dump writes virtual tables straight into the catalog, which this connection must then read again.
         let reload = baseline.get("writable_schema").map_or("", |setting| &setting.set);

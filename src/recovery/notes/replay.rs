@@ -160,7 +160,7 @@ impl Replay for NotesReplay {
     fn backfill(&mut self, name: &str) -> Replayed<Backfill> {
         let bookmark = if !self.commits.is_empty() {
             let reply = self.pass("backfill", Some(name), &[])?;
-            Bookmark::Finished { rows: reply.into_result().map_or(0, |answer| answer.count) }
+            Bookmark::Finished { rows: reply.into_result().map_or(0, |answer| answer.count), last: None }
         } else if self.bookmark.is_empty() {
             return Ok(None);
         } else {

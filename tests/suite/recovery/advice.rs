@@ -3,7 +3,7 @@
 use schema_chain::{Db, Engine, ErrorKind, Resolution, Result, schema_update};
 
 use super::{cut, cut_after, fill, mend, mended, twice};
-use crate::support::{Folder, TestDb, chain, refused};
+use crate::support::{Done, Folder, TestDb, chain, refused};
 
 on_engines! {
     every: [
@@ -13,9 +13,14 @@ on_engines! {
         the_drivers_own_connection_is_finished_by_hand,
         accepting_edits_skips_no_statement_that_has_not_run,
         an_edited_file_runs_its_corrected_statements,
+        a_statement_that_an_edit_has_overwritten_can_be_put_back,
+        a_statement_that_read_what_an_edit_has_changed_is_sent_again_or_accepted,
+        a_new_statement_does_not_get_a_later_ones_id,
+        a_bad_row_in_a_temporary_table_is_corrected_at_its_source,
     ],
     postgres: [a_temporary_object_that_cannot_come_back_stops_the_run_before_it_is_missed],
     mysql: [
+        a_statement_that_is_prepared_from_a_variable_is_corrected,
         a_write_through_a_trigger_that_fails_halfway_is_in_doubt,
         a_write_through_a_view_that_is_cut_is_in_doubt,
         a_write_to_myisam_that_left_nothing_runs_again,
@@ -225,4 +230,79 @@ fn unseen_code_that_writes_to_myisam_is_not_run_again(db: TestDb) {
     chain("unseen").resolve(&db.url, Resolution::Undone).unwrap();
     chain("unseen").ensure_current(&db.url).unwrap();
     assert_eq!(db.rows("SELECT n FROM m"), ["20"]);
+}
+
+/// Applies a file that commits each of `statements` and then fails, unless there is a table `gate`.
+fn apply_edited(db: &TestDb, folder: &Folder, statements: &str) -> Done {
+    folder.put("1_a.sql", format!("-- no-transaction\n{statements}\nSELECT * FROM gate;"));
+    folder.command(&db.url, &["resolve", "--run-edits"]);
+    folder.command(&db.url, &["apply"])
+}
+
+fn a_statement_that_an_edit_has_overwritten_can_be_put_back(db: TestDb) {
+    let folder = Folder::with(&[]);
+    fill(&db, 1);
+    for raw in ["a", "b", "a"] {
+        apply_edited(&db, &folder, &format!("UPDATE t SET price = price + 1; UPDATE t SET raw = '{raw}';"))
+            .says("gate");
+        assert_eq!(db.rows("SELECT price, raw FROM t"), [format!("2|{raw}")]);
+    }
+}
+
+fn a_statement_that_read_what_an_edit_has_changed_is_sent_again_or_accepted(db: TestDb) {
+    for (is_accepted, expected) in [(false, "b|b"), (true, "b|a")] {
+        let (db, folder) = (db.sibling(), Folder::with(&[]));
+        fill(&db, 1);
+        apply_edited(&db, &folder, "UPDATE t SET raw = 'a'; UPDATE t SET name = raw;").says("gate");
+        db.run("CREATE TABLE gate (n INT)");
+        apply_edited(&db, &folder, "UPDATE t SET raw = 'b'; UPDATE t SET name = raw;").exits(1).says("send it again");
+        folder.command(&db.url, &["apply"]).exits(1).says("send it again");
+        if is_accepted {
+            folder.command(&db.url, &["resolve", "--accept-edits"]).exits(0);
+        } else {
+            folder.put("1_a.sql", "-- no-transaction\nUPDATE t SET raw = 'b'; UPDATE t /* again */ SET name = raw;");
+        }
+        folder.command(&db.url, &["apply"]).exits(0);
+        assert_eq!(db.rows("SELECT raw, name FROM t"), [expected]);
+    }
+}
+
+fn a_new_statement_does_not_get_a_later_ones_id(db: TestDb) {
+    let id = db.pick("INTEGER PRIMARY KEY", "serial", "INT AUTO_INCREMENT PRIMARY KEY");
+    db.run(&format!("CREATE TABLE menus (id {id}, n INT); CREATE TABLE entries (menu INT)"));
+    let [first, second] = [1, 2].map(|n| format!("INSERT INTO menus (n) VALUES ({n});"));
+    let entry =
+        format!("INSERT INTO entries VALUES ({}());", db.pick("last_insert_rowid", "lastval", "LAST_INSERT_ID"));
+    let folder = Folder::with(&[]);
+    apply_edited(&db, &folder, &format!("{first} {second}")).says("gate");
+    db.run("CREATE TABLE gate (n INT)");
+    apply_edited(&db, &folder, &format!("{first} {entry} {second}")).exits(1).says("move it below");
+    apply_edited(&db, &folder, &format!("{first} {second} INSERT INTO entries SELECT id FROM menus WHERE n = 1;"))
+        .exits(0);
+    assert_eq!(db.rows("SELECT menu FROM entries"), ["1"]);
+}
+
+fn a_statement_that_is_prepared_from_a_variable_is_corrected(db: TestDb) {
+    let folder = Folder::with(&[]);
+    fill(&db, 2);
+    db.run("CREATE TABLE gate (n INT)");
+    let index = |column: &str| {
+        format!(
+            "UPDATE t SET raw = id; SET @s = 'CREATE UNIQUE INDEX i ON t ({column})'; PREPARE p FROM @s; EXECUTE p;"
+        )
+    };
+    apply_edited(&db, &folder, &index("price")).exits(1).says("Duplicate");
+    apply_edited(&db, &folder, &index("raw")).exits(0);
+    assert!(db.rows("SHOW CREATE TABLE t")[0].contains("`i` (`raw`)"));
+}
+
+fn a_bad_row_in_a_temporary_table_is_corrected_at_its_source(db: TestDb) {
+    db.run("CREATE TABLE source (n INT); INSERT INTO source VALUES (NULL)");
+    let sql = "CREATE TEMPORARY TABLE s AS SELECT n FROM source; CREATE TABLE t (n INT NOT NULL); INSERT INTO t SELECT n FROM s;";
+    let folder = Folder::with(&[("1_a.sql", &format!("-- no-transaction\n{sql}"))]);
+    refused(folder.updater().ensure_current(&db.url), ErrorKind::Sql, &["correct it at its source", "--undone"]);
+    db.run("UPDATE source SET n = 2; DROP TABLE t");
+    folder.updater().resolve(&db.url, Resolution::Undone).unwrap();
+    folder.updater().ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT n FROM t"), ["2"]);
 }

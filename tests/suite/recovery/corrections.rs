@@ -16,6 +16,11 @@ on_engines! {
         an_edited_query_does_not_read_the_emptied_table,
         the_schema_is_described_as_it_first_was,
         a_remembered_value_is_computed_once,
+        corrections_count_beside_one_to_a_row_that_the_step_has_changed,
+        a_deleted_row_may_have_had_several_statements,
+        a_finished_step_notices_a_new_row_and_an_edit,
+        a_step_with_random_values_is_not_run_again_as_an_edit,
+        a_backfill_that_had_ended_goes_on_with_new_rows,
         a_finished_step_hands_on_what_it_read_or_is_skipped_whole,
     ],
     postgres: [a_query_that_writes_is_not_asked_again],
@@ -198,4 +203,109 @@ fn a_query_that_writes_is_not_asked_again(db: TestDb) {
     ));
     twice(&db, "calling", "").unwrap();
     assert_eq!(db.rows("SELECT price, raw, bump() FROM t"), ["2|1|2"]);
+}
+
+#[schema_update(1, chain = "in_place", no_transaction)]
+fn in_place(db: &mut Db) -> Result<()> {
+    for row in db.query("SELECT id, raw, name, CURRENT_TIMESTAMP FROM t ORDER BY id", ())? {
+        let number: i64 = row.get::<String>(1)?.trim().parse()?;
+        let params = (number * 10, row.get::<String>(2)?.len() as i64, row.get::<i64>(0)?);
+        db.execute("UPDATE t SET raw = ?, price = ? WHERE id = ?", params)?;
+    }
+    Ok(())
+}
+
+fn corrections_count_beside_one_to_a_row_that_the_step_has_changed(db: TestDb) {
+    let other = db.sibling();
+    for db in [&db, &other] {
+        fill(db, 4);
+        db.run("UPDATE t SET raw = 'n/a' WHERE id = 3");
+    }
+    let corrections =
+        "DELETE FROM t WHERE id = 1; UPDATE t SET raw = id WHERE id > 2; UPDATE t SET raw = '7' WHERE id = 2";
+    twice(&db, "in_place", corrections).unwrap();
+    assert_eq!(db.rows("SELECT raw FROM t ORDER BY id"), ["7", "30", "40"]);
+    refused(twice(&other, "in_place", "UPDATE t SET name = 'a' WHERE id = 1"), ErrorKind::Edited, &["were changed"]);
+}
+
+#[schema_update(1, chain = "tags", no_transaction)]
+fn tags(db: &mut Db) -> Result<()> {
+    for row in db.query("SELECT id, raw FROM t ORDER BY id", ())? {
+        for tag in row.get::<String>(1)?.split(',') {
+            db.execute("INSERT INTO tags VALUES (?, ?)", (row.get::<i64>(0)?, tag))?;
+        }
+    }
+    cut()
+}
+
+fn a_deleted_row_may_have_had_several_statements(db: TestDb) {
+    fill(&db, 3);
+    db.run("CREATE TABLE tags (id INT, tag VARCHAR(9)); UPDATE t SET raw = 'd,e' WHERE id = 2");
+    twice(&db, "tags", "DELETE FROM t WHERE id = 2; DELETE FROM tags WHERE id = 2").unwrap();
+    assert_eq!(db.rows("SELECT id FROM tags ORDER BY id"), ["1", "3"]);
+}
+
+#[schema_update(1, chain = "in_step", no_transaction)]
+fn in_step(db: &mut Db) -> Result<()> {
+    db.step("convert", |db| {
+        let factor = if mended() && db.prefix() == "edited_" { 100 } else { 10 };
+        for row in db.query("SELECT id, raw FROM t ORDER BY id", ())? {
+            let params = (row.get::<i64>(1)? * factor, row.get::<i64>(0)?);
+            db.execute("UPDATE t SET price = price + ? WHERE id = ?", params)?;
+        }
+        Ok(())
+    })?;
+    cut()
+}
+
+fn a_finished_step_notices_a_new_row_and_an_edit(db: TestDb) {
+    fill(&db, 2);
+    refused(twice(&db, "in_step", "INSERT INTO t VALUES (3, '', 0, '3')"), ErrorKind::Edited, &["--run-edits"]);
+    chain("in_step").resolve(&db.url, Resolution::RunEdits).unwrap();
+    chain("in_step").ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT price FROM t ORDER BY id"), ["11", "11", "30"]);
+
+    let updater = chain("in_step").prefix("edited_");
+    super::IS_MENDED.set(false);
+    refused(updater.ensure_current(&db.url), ErrorKind::Host, &["cut short"]);
+    super::mend();
+    refused(updater.ensure_current(&db.url), ErrorKind::Edited, &["other parameters"]);
+}
+
+#[schema_update(1, chain = "keys", no_transaction)]
+fn keys(db: &mut Db) -> Result<()> {
+    db.step("give out keys", |db| {
+        for row in db.query("SELECT id FROM t ORDER BY id", ())? {
+            db.execute("INSERT INTO tokens VALUES (?, ?)", (row.get::<i64>(0)?, fastrand::i32(..)))?;
+        }
+        Ok(())
+    })?;
+    db.execute("UPDATE t SET price = ?", [if mended() { 7 } else { 5 }])?;
+    cut()
+}
+
+fn a_step_with_random_values_is_not_run_again_as_an_edit(db: TestDb) {
+    let other = db.sibling();
+    for db in [&db, &other] {
+        fill(db, 2);
+        db.run("CREATE TABLE tokens (id INT, token INT)");
+    }
+    refused(twice(&db, "keys", ""), ErrorKind::Edited, &["--run-edits"]);
+    chain("keys").resolve(&db.url, Resolution::RunEdits).unwrap();
+    chain("keys").ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT count(*), (SELECT max(price) FROM t) FROM tokens"), ["2|7"]);
+    refused(twice(&other, "keys", "INSERT INTO t (id) VALUES (3)"), ErrorKind::Unresolved, &["finished `db.step`"]);
+}
+
+#[schema_update(1, chain = "walked", no_transaction)]
+fn walked(db: &mut Db) -> Result<()> {
+    let scale = "UPDATE t SET price = price * 10 WHERE id BETWEEN ? AND ?";
+    db.backfill("t", "id", 2, |db, first, last| db.execute(scale, (first, last)))?;
+    db.execute_script("CREATE UNIQUE INDEX t_raw ON t (raw)")
+}
+
+fn a_backfill_that_had_ended_goes_on_with_new_rows(db: TestDb) {
+    fill(&db, 3);
+    twice(&db, "walked", "UPDATE t SET raw = id; INSERT INTO t VALUES (4, '', 2, '4')").unwrap();
+    assert_eq!(db.rows("SELECT price FROM t ORDER BY id"), ["10", "10", "10", "20"]);
 }

@@ -13,7 +13,7 @@ fn all(db: &mut Db) -> Result<()> {
     let mut rows = Vec::new();
     db.step("read", |db| db.query("SELECT id, n FROM a ORDER BY id", ()).map(|found| rows = found))?;
     db.step("random", |db| {
-        db.execute("UPDATE a SET n = n * 10 WHERE id <> ?", [std::process::id() + 9])?;
+        db.execute("UPDATE a SET n = n * 10 WHERE id <> ?", [fastrand::i32(9..)])?;
         db.set_release_version("0.8", [UpdateType::Bugfix], "Scaled.")
     })?;
     if !db.has_column("a", "old")? {
