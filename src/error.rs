@@ -78,12 +78,14 @@ pub(crate) enum Fault {
     Absent,
     /// A row with that key exists already.
     Duplicate,
+    /// The user lacks a privilege.
+    Denied,
 }
 
 impl Fault {
     /// Whether the step cannot go on, even if it forgives the error.
     pub fn is_fatal(self) -> bool {
-        !matches!(self, Self::Partial | Self::Absent | Self::Duplicate)
+        !matches!(self, Self::Partial | Self::Absent | Self::Duplicate | Self::Denied)
     }
 }
 
@@ -240,6 +242,21 @@ impl Error {
             self.0.cause = None;
         }
         self.0.statement.get_or_insert_with(|| sql::excerpt(statement, dialect));
+        self
+    }
+
+    /// Says more of the cause.
+    pub(crate) fn with_hint(mut self, hint: &str) -> Self {
+        self.0.message = format!("{}. {hint}", self.0.message.trim_end_matches('.'));
+        self
+    }
+
+    /// Takes out of the engine's answer each value of `statement`, and does not name it.
+    pub(crate) fn without_values_of(mut self, statement: &str, dialect: Dialect) -> Self {
+        for value in sql::values(statement, dialect).filter(|value| !value.is_empty()) {
+            self.0.message = sql::redact_secret(&self.0.message, &value);
+        }
+        self.0.cause = None;
         self
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::engine::Limits;
+use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
 use crate::{Error, Result};
@@ -14,6 +14,7 @@ const LONGEST_PREFIX: usize = 42;
 #[derive(Clone, Debug)]
 pub(crate) struct Options {
     pub prefix: String,
+    pub setup: Setup,
     pub limits: Limits,
     pub listener: Listener,
     pub backup: bool,
@@ -28,6 +29,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             prefix: String::new(),
+            setup: Setup::default(),
             limits: Limits {
                 lock_wait: Duration::from_secs(600),
                 table_wait: Duration::from_secs(60),

@@ -36,6 +36,18 @@ pub enum Progress<'a> {
         /// The time since it began.
         elapsed: Duration,
     },
+    /// The server has sent a warning or a notice for one of the step's statements.
+    #[non_exhaustive]
+    Notice {
+        /// The step.
+        step: &'a Step,
+        /// The statement's file and line.
+        place: &'a str,
+        /// What the server says.
+        text: &'a str,
+        /// Whether the server calls it a warning.
+        is_warning: bool,
+    },
     /// A step called [`Db::rows_done`](crate::Db::rows_done), or its backfill committed a batch.
     #[non_exhaustive]
     RowsDone {
@@ -60,6 +72,9 @@ impl fmt::Display for Progress<'_> {
             Self::Waiting { holder } => write!(f, "waiting for the lock, which is held by {holder}"),
             Self::StepStarted { step, number, total } => write!(f, "{step}: started ({number} of {total})"),
             Self::Message { step, text, .. } => write!(f, "{step}: {text}"),
+            Self::Notice { step, place, text, is_warning } => {
+                write!(f, "{step}: {place}: the server {}: {text}", if *is_warning { "warns" } else { "notes" })
+            }
             Self::RowsDone { step, rows, elapsed } => write!(f, "{step}: {rows} rows after {elapsed:.1?}"),
             Self::StepFinished { record } => {
                 write!(f, "{}: {} in {:.1?}", record.step(), record.outcome(), record.duration())
@@ -68,6 +83,9 @@ impl fmt::Display for Progress<'_> {
     }
 }
 
+/// The log's target for them.
+pub(crate) const SERVER_WARNINGS: &str = "schema_chain::server";
+
 type Callback = dyn Fn(&Progress<'_>) + Send + Sync;
 
 #[derive(Clone, Default)]
@@ -75,7 +93,10 @@ pub(crate) struct Listener(pub Option<Arc<Callback>>);
 
 impl Listener {
     pub fn tell(&self, progress: Progress<'_>) {
-        log::info!(target: "schema_chain", "{progress}");
+        match progress {
+            Progress::Notice { is_warning: true, .. } => log::warn!(target: SERVER_WARNINGS, "{progress}"),
+            _ => log::info!(target: "schema_chain", "{progress}"),
+        }
         if let Some(callback) = &self.0 {
             callback(&progress);
         }

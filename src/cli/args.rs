@@ -2,13 +2,12 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::time::Duration;
 
-use clap::{CommandFactory, Parser, ValueEnum};
+use clap::{CommandFactory, Parser};
 
 use super::Exit;
-use crate::plan::DEFAULT_CHAIN;
-use crate::{Error, OtherTools, Resolution, Result, Target, Tool, UFiles, Updater};
+use super::global::{Global, switch};
+use crate::{Resolution, Updater};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -27,50 +26,6 @@ pub(super) struct Args {
     pub command: Command,
     #[command(flatten)]
     pub global: Global,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Global options")]
-pub(super) struct Global {
-    /// sqlite:PATH, postgres://… or mysql://…; NAME=URL maps a chain's database [default: $DATABASE_URL]
-    #[arg(long, global = true, value_name = "[NAME=]URL")]
-    database: Vec<String>,
-    /// A folder of updates, or a Joomla manifest; may be repeated [default: updates]
-    #[arg(long, global = true, value_name = "[CHAIN=]PATH")]
-    dir: Vec<PathBuf>,
-    /// What #__ stands for in table names
-    #[arg(long, global = true)]
-    prefix: Option<String>,
-    /// SQL to run on connecting
-    #[arg(long, global = true, value_name = "SQL", allow_hyphen_values = true)]
-    init_sql: Vec<String>,
-    /// Print the result as JSON
-    #[arg(long, global = true)]
-    pub json: bool,
-    /// How long to wait for another run [default: 600]
-    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
-    lock_wait: Option<Duration>,
-    /// How long to go on trying while a table is locked [default: 60]
-    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
-    table_wait: Option<Duration>,
-    /// Behind a pooler or on a cluster: how long this run may be silent before another takes over [default: 20]
-    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
-    lease: Option<Duration>,
-    /// Refuse larger files: bytes, or a number with KiB, MiB or GiB [default: 256MiB]
-    #[arg(long, global = true, value_name = "SIZE", value_parser = size, hide_short_help = true)]
-    max_file_size: Option<u64>,
-    /// What files named U1__name.sql are
-    #[arg(long, global = true, value_name = "MEANING", hide_short_help = true)]
-    u_files: Option<UMeaning>,
-    /// What to do with a database that has another tool's history and no ledger [default: refuse]
-    #[arg(long, global = true, value_name = "POLICY", hide_short_help = true)]
-    other_tools: Option<Policy>,
-    /// The tool to adopt from: sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:ID
-    #[arg(long, global = true, value_name = "TOOL", value_parser = tool, hide_short_help = true)]
-    from: Option<Tool>,
-    /// Copy a SQLite file before anything runs
-    #[arg(long, global = true, hide_short_help = true)]
-    backup: bool,
 }
 
 #[derive(clap::Subcommand)]
@@ -253,24 +208,6 @@ pub(super) struct Verdict {
     finished: bool,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-enum UMeaning {
-    /// The way back from an update, as in Flyway
-    Undo,
-    /// An update that may run out of order, as in refinery
-    Unordered,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Policy {
-    /// Point to `adopt`
-    Refuse,
-    /// Adopt it and go on
-    Adopt,
-    /// It is another application's
-    Ignore,
-}
-
 /// Prints help and usage errors itself, and then gives the exit code.
 pub(super) fn parse(mut arguments: Vec<OsString>) -> Result<Args, Exit> {
     command_first(&mut arguments);
@@ -278,8 +215,11 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Result<Args, Exit> {
         let mut text = error.render().ansi().to_string();
         // clap repeats what it does not understand, and that may be a URL with a password.
         for argument in arguments.iter().map(|argument| argument.to_string_lossy()) {
-            if let Some((_, secret)) =
-                argument.split_once("://").filter(|(_, rest)| rest.contains('@') || rest.contains("password"))
+            let in_url = argument.split_once("://").filter(|(_, rest)| rest.contains('@') || rest.contains("password"));
+            let is_setting = ["password", "key"].iter().any(|word| argument.to_ascii_lowercase().contains(word));
+            if let Some((_, secret)) = in_url
+                .or(argument.split_once('='))
+                .filter(|(_, rest)| !rest.is_empty() && (is_setting || in_url.is_some()))
             {
                 text = text.replace(secret, "***");
             }
@@ -314,62 +254,6 @@ impl Args {
     }
 }
 
-impl Global {
-    pub fn names_a_database(&self) -> bool {
-        !self.database.is_empty() || std::env::var_os("DATABASE_URL").is_some_and(|url| !url.is_empty())
-    }
-
-    pub fn target(&self) -> Result<Target<'static>> {
-        let (named, main): (Vec<_>, Vec<_>) =
-            self.database.iter().map(|given| labelled(given)).partition(|(name, _)| name.is_some());
-        let main = match main[..] {
-            [(_, url)] => Some(url.to_owned()),
-            [] => std::env::var("DATABASE_URL").ok().filter(|url| !url.is_empty()),
-            _ => return Err(Error::usage("--database names two main databases").remedy("write the others as NAME=URL")),
-        };
-        let main = main
-            .ok_or_else(|| Error::usage("no database is given").remedy("pass --database URL, or set DATABASE_URL"))?;
-        Ok(named
-            .into_iter()
-            .fold(Target::new(main), |target, (name, url)| target.with_database(name.unwrap_or_default(), url)))
-    }
-
-    /// Each `--dir`, with its chain.
-    pub fn folders(&self) -> Vec<(&str, PathBuf)> {
-        let folders = self.dir.iter().map(|given| match given.to_str().map(labelled) {
-            Some((Some(chain), path)) => (chain, PathBuf::from(path)),
-            _ => (DEFAULT_CHAIN, given.clone()),
-        });
-        folders.collect()
-    }
-
-    pub fn configure(&self, mut updater: Updater) -> Updater {
-        updater = self.folders().into_iter().fold(updater, |updater, (chain, path)| updater.chain_dir(chain, path));
-        if updater.sources.is_empty() {
-            updater = updater.dir("updates");
-        }
-        updater = self.init_sql.iter().fold(updater, Updater::init_sql);
-        updater = self.prefix.iter().fold(updater, Updater::prefix);
-        updater = self.lock_wait.into_iter().fold(updater, Updater::lock_wait);
-        updater = self.table_wait.into_iter().fold(updater, Updater::table_wait);
-        updater = self.lease.into_iter().fold(updater, Updater::lease);
-        updater = self.max_file_size.into_iter().fold(updater, Updater::max_file_size);
-        updater = match self.u_files {
-            Some(UMeaning::Undo) => updater.u_files(UFiles::Undo),
-            Some(UMeaning::Unordered) => updater.u_files(UFiles::Unordered),
-            None => updater,
-        };
-        updater = self.from.into_iter().fold(updater, Updater::adopt_from);
-        updater = match self.other_tools {
-            Some(Policy::Refuse) => updater.other_tools(OtherTools::Refuse),
-            Some(Policy::Adopt) => updater.other_tools(OtherTools::Adopt),
-            Some(Policy::Ignore) => updater.other_tools(OtherTools::Ignore),
-            None => updater,
-        };
-        switch(updater, self.backup, Updater::backup)
-    }
-}
-
 impl Selection {
     pub fn configure(&self, mut updater: Updater) -> Updater {
         updater = self.to.iter().fold(updater, Updater::to);
@@ -400,49 +284,4 @@ impl Verdict {
             Self { .. } => Resolution::Finished,
         }
     }
-}
-
-/// A flag that is absent leaves the host's own choice as it is.
-pub(super) fn switch(updater: Updater, flag: bool, set: fn(Updater, bool) -> Updater) -> Updater {
-    if flag { set(updater, true) } else { updater }
-}
-
-/// Splits `NAME=REST`. An `=` inside a path or a URL comes after a `/` or `:`.
-fn labelled(given: &str) -> (Option<&str>, &str) {
-    match given.split_once('=') {
-        Some((name, rest)) if !name.contains(['/', '\\', ':']) && !rest.contains(" password=") => (Some(name), rest),
-        _ => (None, given),
-    }
-}
-
-fn tool(text: &str) -> Result<Tool, &'static str> {
-    let tools = [
-        Tool::Sqlx,
-        Tool::Refinery,
-        Tool::Diesel,
-        Tool::Flyway,
-        Tool::Goose,
-        Tool::GolangMigrate,
-        Tool::RusqliteMigration,
-    ];
-    let joomla = || text.strip_prefix("joomla:")?.parse().ok().map(Tool::Joomla);
-    let named =
-        tools.into_iter().find(|tool| tool.to_string().replace('_', "-").eq_ignore_ascii_case(&text.replace('_', "-")));
-    named.or_else(joomla).ok_or(
-        "expected sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:EXTENSION_ID",
-    )
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    text.parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("expected a number of seconds")
-}
-
-fn size(text: &str) -> Result<u64, &'static str> {
-    let (number, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
-    let shift = ["", "KiB", "MiB", "GiB"].iter().position(|known| known.eq_ignore_ascii_case(unit.trim()));
-    let bytes = number.parse::<u64>().ok().zip(shift).and_then(|(number, shift)| number.checked_mul(1 << (10 * shift)));
-    bytes.ok_or("expected a size such as 1000000 or 512MiB")
 }

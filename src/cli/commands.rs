@@ -7,7 +7,8 @@ use std::path::Path;
 use clap::CommandFactory;
 use serde_json::json;
 
-use super::args::{Args, Command, Global, switch};
+use super::args::{Args, Command};
+use super::global::{Global, switch};
 use super::{Exit, Output, json, terminal, text};
 use crate::plan::DEFAULT_CHAIN;
 use crate::schema::Schema;

@@ -2,6 +2,8 @@
 
 mod args;
 mod commands;
+mod dotenv;
+mod global;
 mod json;
 mod terminal;
 mod text;

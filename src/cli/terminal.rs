@@ -7,6 +7,7 @@ use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::text::duration;
+use crate::progress::SERVER_WARNINGS;
 use crate::{Progress, Updater};
 
 pub(super) const BOLD: Style = Style::new().bold();
@@ -64,6 +65,7 @@ fn show(bar: &ProgressBar, progress: &Progress<'_>) {
             );
             bar.suspend(|| say(&line));
         }
+        Progress::Notice { is_warning: true, .. } => bar.suspend(|| complain("warning", &progress.to_string())),
         other => bar.suspend(|| say(&other.to_string())),
     }
 }
@@ -94,7 +96,9 @@ struct Warnings;
 
 impl log::Log for Warnings {
     fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
-        metadata.level() <= log::Level::Warn && metadata.target().starts_with("schema_chain")
+        // The server's warnings come as progress too.
+        let is_ours = metadata.target().starts_with("schema_chain") && metadata.target() != SERVER_WARNINGS;
+        metadata.level() <= log::Level::Warn && is_ours
     }
 
     fn log(&self, record: &log::Record<'_>) {

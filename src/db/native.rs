@@ -49,13 +49,14 @@ impl Db<'_> {
                 .remedy("ask `db.engine()` first"));
         }
         let call = |connection: &mut dyn Connection| {
-            code(connection.native().downcast_mut().ok_or_else(|| Error::usage("the driver is another"))?)
+            code(connection.native()?.downcast_mut().ok_or_else(|| Error::usage("the driver is another"))?)
         };
         self.commit_others()?;
         match &mut self.bindings[self.at].1 {
             Binding::Direct(connection) => call(*connection),
             Binding::Step(transaction) => {
                 let result = transaction.native(&Place(place.file(), place.line() as usize), call);
+                self.tell_notices(place, None);
                 result.map_err(|error| error.at(place))
             }
         }

@@ -1,19 +1,25 @@
 //! From a text of SQL to the transaction on the right database.
 
+use std::fmt::Display;
+
 use super::handle::{Binding, Db};
 use super::place::Place;
-use crate::engine::{Call, Connection};
+use crate::engine::{Call, Connection, Notice};
 use crate::recovery::{StepStatement, Transaction, Uncommitted};
 use crate::source::SqlFile;
-use crate::sql::{Script, Statement, render};
+use crate::sql::{Dialect, Lexer, Script, Statement, hint, redact_secret, render, secrets};
 use crate::value::Answer;
-use crate::{Error, Outcome, Result, Value};
+use crate::{Error, ErrorKind, Outcome, Progress, Result, Value};
 
 impl<'a> Db<'a> {
     /// Runs each statement of `script`, and gives their counts and rows together.
     pub(crate) fn run(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
+        self.run_as(script, self.connection().dialect(), params, wants_rows)
+    }
+
+    fn run_as(&mut self, script: &Script<'_>, dialect: Dialect, params: &[Value], wants_rows: bool) -> Result<Answer> {
         let mut all = Answer::default();
-        let mut statements = script.statements(self.connection().dialect()).peekable();
+        let mut statements = script.statements(dialect).peekable();
         while let Some(statement) = statements.next() {
             let statement = match statement {
                 Err(error) if script.can_fail => {
@@ -23,7 +29,7 @@ impl<'a> Db<'a> {
                 other => other?,
             };
             let place = Place(script.name, statement.line);
-            let located = |error: Error| error.in_sql(statement.text, statement.dialect).at(&place);
+            let located = |error: Error| explained(error, &statement).at(&place);
             if !params.is_empty() && statements.peek().is_some() {
                 return Err(located(
                     Error::usage("a text with parameters holds several statements").remedy("run them one by one"),
@@ -43,8 +49,9 @@ impl<'a> Db<'a> {
         Ok(all)
     }
 
-    pub(crate) fn run_files(&mut self, files: &[SqlFile]) -> Result<Outcome> {
-        files.iter().try_for_each(|file| self.run(&file.script(), &[], false).map(drop)).map(Outcome::from)
+    /// `dialect` is the connection's before the step, which a resumption may have changed since.
+    pub(crate) fn run_files(&mut self, files: &[SqlFile], dialect: Dialect) -> Result<Outcome> {
+        files.iter().try_for_each(|file| self.run_as(&file.script(), dialect, &[], false).map(drop)).map(Outcome::from)
     }
 
     pub(crate) fn send(
@@ -68,13 +75,31 @@ impl<'a> Db<'a> {
             // A batch that is committed is never run again, so what it reads need not be kept.
             return transaction.look(|connection| connection.call(&call));
         }
+        if !transaction.is_behind() {
+            refuse_misread(statement, transaction.connection().dialect())?;
+        }
         let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
         let was_sound = transaction.fatal().is_none();
         let answer = if is_read { transaction.query(&own) } else { transaction.write(&own) };
         if was_sound {
-            transaction.map_fatal(|error| error.in_sql(statement.text, statement.dialect).at(place));
+            transaction.map_fatal(|error| explained(error, statement).at(place));
         }
+        self.tell_notices(place, Some(statement));
         answer
+    }
+
+    /// Passes on what the server has said, without the passwords of `statement`.
+    pub(crate) fn tell_notices(&mut self, place: &dyn Display, statement: Option<&Statement<'_>>) {
+        let notices = self.connection_mut().take_notices();
+        let Some(step) = self.step.filter(|_| !notices.is_empty()) else { return };
+        let secrets: Vec<String> = statement.iter().flat_map(|own| secrets(own.text, own.dialect)).collect();
+        for Notice { text, is_warning } in notices {
+            let text = secrets
+                .iter()
+                .filter(|secret| !secret.is_empty())
+                .fold(text, |text, secret| redact_secret(&text, secret));
+            self.options.listener.tell(Progress::Notice { step, place: &place.to_string(), text: &text, is_warning });
+        }
     }
 
     /// Keeps effects in the order in which the step made them: rows are safe in one database before they leave another.
@@ -134,4 +159,26 @@ impl<'a> Db<'a> {
             Binding::Step(transaction) => transaction.parts().0,
         }
     }
+}
+
+/// Names the statement, and a likely cause that the engine does not name.
+fn explained(error: Error, statement: &Statement<'_>) -> Error {
+    let is_new = error.kind() == ErrorKind::Sql && error.statement().is_none();
+    let hint = is_new.then(|| hint(statement.text, statement.line, statement.dialect)).flatten();
+    hint.iter().fold(error, |error, hint| error.with_hint(hint)).in_sql(statement.text, statement.dialect)
+}
+
+/// The splitter tells from the words of a SET whether backslashes escape. Where it is wrong, it may cut elsewhere than the server.
+fn refuse_misread(statement: &Statement<'_>, actual: Dialect) -> Result<()> {
+    if statement.dialect.backslash_escapes == actual.backslash_escapes || !statement.text.contains('\\') {
+        return Ok(());
+    }
+    let strings = |dialect| Lexer::new(statement.text, dialect).map(|token| (token.kind, token.text));
+    if strings(statement.dialect).eq(strings(actual)) {
+        return Ok(());
+    }
+    Err(Error::in_source(
+        "an earlier statement has changed what a backslash means, in a way that cannot be told from its text",
+    )
+    .remedy("give that SET a plain string as its value, or write a quote inside a string as ''"))
 }

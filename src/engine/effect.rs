@@ -20,20 +20,14 @@ pub(crate) enum Effect {
 }
 
 impl Effect {
-    /// The statements that steer transactions, which are much the same everywhere.
+    /// Of a statement that starts like one that steers transactions, but is no [`Control`](super::Control).
+    /// The server may refuse it, or may end the transaction in a way that we do not know.
     pub fn of_control(words: &Words<'_>) -> Option<Self> {
-        if !words.at(&["BEGIN", "START", "SAVEPOINT", "COMMIT", "END", "ROLLBACK", "ABORT"]) {
-            return None;
-        }
         let mut words = words.clone();
-        if words.eat("BEGIN NOT ATOMIC") || words.has("PREPARED") || words.has("TO") {
-            return None;
-        }
         match words.eat_any(&["BEGIN", "START TRANSACTION", "SAVEPOINT", "COMMIT", "END", "ROLLBACK", "ABORT"])? {
-            "BEGIN" | "START TRANSACTION" => Some(Self::Begin),
             "SAVEPOINT" => Some(Self::Savepoint),
-            "COMMIT" | "END" => Some(Self::Commit),
-            _ => Some(Self::Rollback),
+            "ROLLBACK" if words.take(3).any(|word| word.is("TO")) => Some(Self::Transactional),
+            _ => Some(Self::MayCommit),
         }
     }
 }

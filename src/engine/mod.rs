@@ -1,6 +1,7 @@
 //! All that differs by engine. Each engine's folder implements the traits below, in files of the same names.
 
 mod catalog;
+mod control;
 mod ddl;
 mod effect;
 mod kind;
@@ -9,25 +10,29 @@ pub(crate) mod mysql;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
 mod saved;
+#[cfg(any(feature = "postgres", feature = "mysql"))]
+mod server_url;
 mod settings;
+mod setup;
 #[cfg(feature = "sqlite")]
 pub(crate) mod sqlite;
 mod target;
-#[cfg(any(feature = "postgres", feature = "mysql"))]
-mod url;
+pub(crate) mod url;
 
 use std::any::Any;
 use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use catalog::{Cast, Catalog, SchemaObject, adapt};
+pub(crate) use control::{Control, Modes, Then};
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub use kind::Engine;
 pub(crate) use saved::{Lost, Restore, SessionState};
+pub(crate) use setup::Setup;
 pub use target::Target;
 pub(crate) use target::{Access, Database};
 
-use crate::sql::Dialect;
+use crate::sql::{Dialect, Words};
 use crate::value::Answer;
 use crate::{Error, Result, Row, Value};
 
@@ -60,7 +65,23 @@ pub(crate) trait Driver {
     }
 
     /// The driver's own connection.
-    fn native(&mut self) -> &mut dyn Any;
+    fn native(&mut self) -> Result<&mut dyn Any>;
+
+    /// Runs `statements`, the host's `init_sql`, so that they hold for all that follows.
+    fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()>;
+
+    /// Puts the ledger into this schema, and that first on the search path, where the engine has schemas.
+    fn use_schema(&mut self, _name: &str) {}
+
+    /// How the server describes itself.
+    fn product(&mut self) -> Result<String> {
+        Ok(String::new())
+    }
+
+    /// What the server has said of the step's statements since this was last asked.
+    fn take_notices(&mut self) -> Vec<Notice> {
+        Vec::new()
+    }
 
     /// The one SELECT of the up-to-date check: `chain, format, fingerprint`, or nothing if there is no such table.
     /// It also refuses a connection that is inside a transaction.
@@ -68,6 +89,16 @@ pub(crate) trait Driver {
 
     /// Finds where the tables whose names start with `base` are, or will be.
     fn locate_ledger(&mut self, base: &str) -> Result<LedgerLocation>;
+
+    /// Runs one query of the ledger's tables, whatever the step has set.
+    fn read_ledger(&mut self, sql: &str) -> Result<Vec<Row>> {
+        self.select(sql)
+    }
+
+    /// Fails if a table that the catalog does not list may only be hidden from this user.
+    fn confirm_absent(&mut self, _table: &str) -> Result<()> {
+        Ok(())
+    }
 
     /// While on, a read that a writer blocks gives up at once. Readers are blocked on SQLite only.
     fn set_no_wait(&mut self, _on: bool) -> Result<()> {
@@ -82,6 +113,9 @@ pub(crate) trait Driver {
 
 /// `lock.rs`: the engine's own lock on one ledger.
 pub(crate) trait Locking {
+    /// The engine's own lock may not hold, so a lease is needed as well.
+    fn distrust_lock(&mut self) {}
+
     /// Never waits.
     fn try_lock(&mut self, location: &LedgerLocation, holder: &str) -> Result<LockGrant>;
 
@@ -104,13 +138,40 @@ pub(crate) trait Session {
     /// Gives the connection back as it was.
     fn close_run(&mut self) -> Result<()>;
 
+    /// Between two steps: takes up the defaults that earlier ones have changed, as a new connection would.
+    fn follow_defaults(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn begin(&mut self) -> Result<()>;
+
+    /// Begins a transaction as the step has asked. We can write the ledger in it all the same.
+    fn begin_with(&mut self, _modes: &Modes) -> Result<()> {
+        self.begin()
+    }
+
+    /// Whether the step has changed the modes with which transactions begin, since the open one began.
+    fn has_new_default_modes(&self) -> bool {
+        false
+    }
 
     /// Begins a transaction in which not even a function that a query calls can write.
     fn begin_read_only(&mut self) -> Result<()>;
 
-    /// Runs `record`, which is ours, inside a step's transaction, whatever role the step has taken.
-    fn write_ledger(&mut self, record: &str) -> Result<()>;
+    /// Runs `record`, which is ours, inside a step's transaction, whatever the step has set.
+    /// Gives the number of rows that its last statement changed.
+    fn write_ledger(&mut self, record: &str) -> Result<u64>;
+
+    /// Whether the step has switched the replication of its writes off, or on.
+    fn has_switched_replication(&mut self) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Runs and commits `record` with replication switched. No transaction is open, and no step has switched it.
+    fn commit_switched(&mut self, record: &str) -> Result<()> {
+        self.begin()?;
+        self.commit(record)
+    }
 
     /// Runs `record`, which is ours, and commits in the middle of a step. The step's settings stay.
     fn commit(&mut self, record: &str) -> Result<()>;
@@ -154,7 +215,7 @@ pub(crate) trait Session {
 }
 
 /// `effects.rs`: what a step's statement does to the transaction, and how to tell later whether it ran.
-pub(crate) trait Effects {
+pub(crate) trait Effects: Driver {
     /// Whether a statement only reads, by its text alone.
     fn is_read(&self, sql: &str) -> bool;
 
@@ -163,7 +224,37 @@ pub(crate) trait Effects {
         Ok(false)
     }
 
+    fn control(&self, sql: &str) -> Option<Control> {
+        Control::parse(self.words(sql), self.engine())
+    }
+
+    /// The words of a statement that this server heeds.
+    fn words<'s>(&self, sql: &'s str) -> Words<'s> {
+        Words::new(sql, self.dialect())
+    }
+
+    /// Of any statement that is no [`Control`].
     fn effect(&mut self, sql: &str) -> Result<Effect>;
+
+    /// Whether a BEGIN inside the step's own transaction commits that. Otherwise it does nothing.
+    fn commits_at_begin(&self) -> bool {
+        false
+    }
+
+    /// Whether an [`Effect::SelfCommitting`] is known to end the step's own transaction in the engine's own client too.
+    fn ends_own_transaction(&mut self, _sql: &str) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Whether code that we cannot see may write where a commit is not atomic with the journal's.
+    fn may_write_beyond(&mut self) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Whether a witness must be cleared away before the step's end is recorded.
+    fn needs_checkpoint_before_end(&self) -> bool {
+        false
+    }
 
     /// Whether a statement works only once the step's earlier ones are committed.
     fn needs_commit_before(&self, _sql: &str) -> bool {
@@ -224,6 +315,16 @@ impl<'a> Call<'a> {
     }
 }
 
+/// A warning or a notice of the server's.
+#[derive(Clone, Debug)]
+pub(crate) struct Notice {
+    pub text: String,
+    pub is_warning: bool,
+}
+
+/// Hands each statement of the host's `init_sql` to the function that it is given.
+pub(crate) type InitSql<'a> = dyn FnMut(Dialect, &mut dyn FnMut(&str) -> Result<()>) -> Result<()> + 'a;
+
 /// The statements that write one chain's head. Of several for one chain in one commit, only the last need run.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Head<'a> {
@@ -246,6 +347,8 @@ pub(crate) struct LedgerLocation {
     pub table_options: &'static str,
     /// What makes an INSERT into the heads update the chain's row, if it has one.
     pub upsert_clause: &'static str,
+    /// A statement to run once the tables are created.
+    pub note: Option<String>,
 }
 
 impl LedgerLocation {

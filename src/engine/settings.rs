@@ -28,7 +28,7 @@ impl Settings {
     }
 
     /// Those that `earlier` lacks or has otherwise.
-    fn changed_since<'a>(&'a self, earlier: &'a Self) -> impl DoubleEndedIterator<Item = &'a Setting> {
+    pub fn changed_since<'a>(&'a self, earlier: &'a Self) -> impl DoubleEndedIterator<Item = &'a Setting> {
         // Most stand at the same position in both, which spares the search.
         let is_same = |at: usize, setting: &Setting| earlier.0.get(at) == Some(setting) || earlier.0.contains(setting);
         self.0.iter().enumerate().filter(move |(at, setting)| !is_same(*at, setting)).map(|(_, setting)| setting)

@@ -2,16 +2,18 @@
 
 use std::fmt;
 use std::ops::{Deref, DerefMut};
+use std::path::{Path, PathBuf};
 
-use super::{Call, Connection, Engine};
-use crate::sql::Script;
+use super::{Connection, Engine, Setup, url};
 use crate::{Error, ErrorKind, Result};
 
 /// The database to work on. Every call that takes a target takes any of these directly:
 ///
 /// - `&mut` of `rusqlite::Connection`, `postgres::Client`, `mysql::Conn` or `mysql::PooledConn`. It comes back
 ///   as it was lent: same settings, no lock, no transaction.
-/// - A URL: `sqlite:PATH`, `postgres://…`, `postgresql://…`, `mysql://…` or `mariadb://…`.
+/// - A URL: `sqlite:PATH`, `postgres://…`, `postgresql://…`, `mysql://…` or `mariadb://…`. Also PostgreSQL's
+///   `host=… dbname=…`, and SQLite's `file:PATH`.
+/// - The `Path` of a SQLite file.
 ///
 /// The type itself is needed only for several databases:
 ///
@@ -81,20 +83,33 @@ impl<'a> Target<'a> {
     pub(crate) fn open<T: Send>(
         self,
         access: Access,
-        init_sql: &[String],
+        setup: &Setup,
         work: impl FnOnce(&mut [Database<'a>]) -> Result<T> + Send,
     ) -> Result<T> {
-        #[cfg(feature = "postgres")]
-        if super::postgres::is_inside_runtime() && self.engines()?.iter().any(|(_, engine)| *engine == Engine::Postgres)
-        {
-            return super::postgres::outside_runtime(|| work(&mut self.connect(access, init_sql)?));
+        let has_postgres =
+            self.links.iter().any(|(_, link)| link.engine().is_ok_and(|engine| engine == Engine::Postgres));
+        if setup.schema.as_ref().is_some_and(|name| name.is_empty() || name.len() > 63 || !has_postgres) {
+            return Err(Error::usage(
+                "--schema (Updater::schema) takes a name of 1 to 63 bytes, and is for PostgreSQL alone",
+            )
+            .remedy("on the other engines, name the database in the URL, or use --prefix"));
         }
-        work(&mut self.connect(access, init_sql)?)
+        let connect_and_work = || {
+            let mut databases = self.connect(access, setup)?;
+            work(&mut databases).map_err(|error| {
+                databases.iter_mut().fold(error, |error, database| setup.explain(error, &mut *database.connection))
+            })
+        };
+        #[cfg(feature = "postgres")]
+        if has_postgres && super::postgres::is_inside_runtime() {
+            return super::postgres::outside_runtime(connect_and_work);
+        }
+        connect_and_work()
     }
 
-    fn connect(self, access: Access, init_sql: &[String]) -> Result<Vec<Database<'a>>> {
+    fn connect(self, access: Access, setup: &Setup) -> Result<Vec<Database<'a>>> {
         let open = |(names, link): (_, Link<'a>)| {
-            Ok(Database { names, is_lent: matches!(link, Link::Lent(_)), connection: link.connect(access, init_sql)? })
+            Ok(Database { names, is_lent: matches!(link, Link::Lent(_)), connection: link.connect(access, setup)? })
         };
         self.links.into_iter().map(open).collect()
     }
@@ -105,42 +120,57 @@ impl<'a> Link<'a> {
         match self {
             Self::Lent(connection) => Ok(connection.engine()),
             // The URL is not repeated: where it is malformed, any part of it may be the password.
-            Self::Url(url) => url.split_once(':').and_then(|(scheme, _)| Engine::from_word(scheme)).ok_or_else(|| {
+            Self::Url(url) => url::engine(url).ok_or_else(|| {
                 Error::usage("the database URL names no engine")
                     .remedy("start it with sqlite:, postgres://, mysql:// or mariadb://")
             }),
         }
     }
 
-    fn connect(self, access: Access, init_sql: &[String]) -> Result<Box<dyn Connection + 'a>> {
+    fn connect(self, access: Access, setup: &Setup) -> Result<Box<dyn Connection + 'a>> {
         let engine = self.engine()?;
-        let url = match self {
-            Self::Lent(connection) => return Ok(connection),
-            Self::Url(url) => url,
-        };
-        let mut connection = connect(engine, url.split_once(':').map_or("", |(_, rest)| rest), access)?;
-        for sql in init_sql {
-            for statement in Script::new("--init-sql", sql).statements(connection.dialect()) {
-                let statement = statement?;
-                let failed = |error: Error| error.in_sql(statement.text, statement.dialect).at("--init-sql");
-                connection.call(&Call::new(statement.text)).map_err(failed)?;
+        let mut connection = match self {
+            Self::Lent(connection) => connection,
+            Self::Url(url) => {
+                let mut connection = connect(engine, &url, access, setup)?;
+                setup.initialize(&mut *connection)?;
+                connection
             }
-        }
+        };
+        setup.schema.iter().for_each(|name| connection.use_schema(name));
         Ok(connection)
     }
 }
 
 #[allow(unused_variables, unreachable_patterns, reason = "which arms exist depends on the features")]
-fn connect(engine: Engine, address: &str, access: Access) -> Result<Box<dyn Connection>> {
+fn connect(engine: Engine, url: &str, access: Access, setup: &Setup) -> Result<Box<dyn Connection>> {
     match engine {
         #[cfg(feature = "sqlite")]
-        Engine::Sqlite => Ok(Box::new(super::sqlite::connect(address, access)?)),
+        Engine::Sqlite => Ok(Box::new(super::sqlite::connect(url, access)?)),
         #[cfg(feature = "postgres")]
-        Engine::Postgres => Ok(Box::new(super::postgres::connect(address)?)),
+        Engine::Postgres => Ok(Box::new(super::postgres::connect(url, setup)?)),
         #[cfg(feature = "mysql")]
-        Engine::Mysql => Ok(Box::new(super::mysql::connect(address)?)),
+        Engine::Mysql => Ok(Box::new(super::mysql::connect(url)?)),
         _ => Err(Error::new(ErrorKind::Connection, format!("this build has no driver for {engine}"))
             .remedy(format!("turn on the feature `{engine}` of schema-chain"))),
+    }
+}
+
+impl From<&Path> for Target<'_> {
+    fn from(path: &Path) -> Self {
+        url::of_file(path).into()
+    }
+}
+
+impl From<&PathBuf> for Target<'_> {
+    fn from(path: &PathBuf) -> Self {
+        path.as_path().into()
+    }
+}
+
+impl From<PathBuf> for Target<'_> {
+    fn from(path: PathBuf) -> Self {
+        path.as_path().into()
     }
 }
 

@@ -1,85 +1,56 @@
-//! What server URLs have in common: the options for TLS, and a password that must not be shown.
+//! What all URLs have in common: the engine that they name, and percent escapes.
 
-use std::path::PathBuf;
+use std::fmt::Write;
+use std::path::Path;
 
-use crate::error::with_causes;
-use crate::{Error, ErrorKind, Result};
+use super::Engine;
 
-pub(super) struct ServerUrl {
-    /// For the driver: with its own scheme, and without the options below.
-    pub url: String,
-    pub tls: Option<Tls>,
-    /// The authority that signed the server's certificate, where it is not a public one.
-    pub root_certificate: Option<PathBuf>,
-}
+/// The keys with which one of PostgreSQL's `key=value` strings may start.
+const FIRST_KEYS: &[&str] =
+    &["host", "hostaddr", "port", "dbname", "user", "password", "service", "sslmode", "options", "application_name"];
 
-/// PostgreSQL's `sslmode` and MySQL's `ssl-mode` mean the same things.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Tls {
-    Disable,
-    Prefer,
-    Require,
-    VerifyAuthority,
-    VerifyName,
-}
-
-impl ServerUrl {
-    /// `address` is what follows the scheme's colon.
-    pub fn parse(scheme: &str, address: &str) -> Result<Self> {
-        let after_credentials =
-            address.rfind('@').filter(|&at| !address[..at].trim_start_matches('/').contains('/')).unwrap_or(0);
-        let query_at = address[after_credentials..].find('?').map_or(address.len(), |at| after_credentials + at);
-        let (server, query) = address.split_at(query_at);
-        // A bare `/` or `?` in a password would make the driver take pieces of it for a host or an option, and name them.
-        let authority = server.trim_start_matches('/').split(['/', '?', '#']).next().unwrap_or_default();
-        if !address.starts_with("//")
-            || authority.matches('@').count() > 1
-            || (address.contains('@') && !authority.contains('@') && !is_host(authority, server))
-        {
-            return Err(malformed());
+pub(crate) fn engine(url: &str) -> Option<Engine> {
+    let scheme = url.split_once(':').map(|(scheme, _)| scheme);
+    let has_ending = [".db", ".db3", ".sqlite", ".sqlite3"].iter().any(|ending| url.ends_with(ending));
+    match scheme.and_then(Engine::from_word) {
+        Some(engine) => Some(engine),
+        None if is_key_values(url) => Some(Engine::Postgres),
+        None if scheme == Some("file") || url == ":memory:" => Some(Engine::Sqlite),
+        // diesel takes any other text for a file. A misspelt URL must not become a new, empty database.
+        None if !url.contains("://") && !url.contains('@') && (has_ending || Path::new(url).is_file()) => {
+            Some(Engine::Sqlite)
         }
+        None => None,
+    }
+}
 
-        let (mut tls, mut root_certificate, mut kept) = (None, None, Vec::new());
-        for option in query.trim_start_matches('?').split('&').filter(|option| !option.is_empty()) {
-            let (key, value) = option.split_once('=').unwrap_or((option, ""));
-            match key.to_ascii_lowercase().replace(['-', '_'], "").as_str() {
-                "sslmode" => tls = Some(mode(value)?),
-                "sslrootcert" | "sslca" => root_certificate = Some(PathBuf::from(percent_decoded(value))),
-                _ => kept.push(option),
+pub(crate) fn is_key_values(text: &str) -> bool {
+    text.split_once('=').is_some_and(|(key, _)| FIRST_KEYS.contains(&key.trim()))
+}
+
+/// The URL that names exactly this file.
+pub(super) fn of_file(path: &Path) -> String {
+    // Otherwise a path such as `:memory:` would mean something else.
+    let path = Path::new(".").join(path);
+    format!("file:{}", percent_encoded(path.as_os_str().as_encoded_bytes()))
+}
+
+pub(super) fn percent_encoded(path: &[u8]) -> String {
+    let mut text = String::new();
+    for (at, byte) in path.iter().enumerate() {
+        let starts_host = at == 1 && path.starts_with(b"//");
+        match byte {
+            b'/' | b'.' | b'-' | b'_' | b':' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' if !starts_host => {
+                text.push(char::from(*byte))
             }
+            _ => drop(write!(text, "%{byte:02X}")),
         }
-        // Whoever names an authority expects it to be checked.
-        if root_certificate.is_some() && tls != Some(Tls::Disable) {
-            tls = tls.max(Some(Tls::VerifyAuthority));
-        }
-        if cfg!(not(feature = "tls")) && tls >= Some(Tls::Require) {
-            return Err(Error::new(ErrorKind::Connection, "the URL asks for TLS, which this build lacks")
-                .remedy("turn on the feature `tls` of schema-chain"));
-        }
-        let query = if kept.is_empty() { String::new() } else { format!("?{}", kept.join("&")) };
-        Ok(Self { url: format!("{scheme}:{server}{query}"), tls, root_certificate })
     }
+    text
 }
 
-/// Whether `authority` can be `host:port` in a URL whose `@` lies in an option's value.
-fn is_host(authority: &str, server: &str) -> bool {
-    let port = authority.rsplit_once(':').map_or("", |(_, port)| port);
-    !server.contains('@') && (port.ends_with(']') || port.bytes().all(|byte| byte.is_ascii_digit()))
-}
-
-fn mode(value: &str) -> Result<Tls> {
-    match value.to_ascii_lowercase().replace('_', "-").as_str() {
-        "disable" | "disabled" => Ok(Tls::Disable),
-        "allow" | "prefer" | "preferred" => Ok(Tls::Prefer),
-        "require" | "required" => Ok(Tls::Require),
-        "verify-ca" => Ok(Tls::VerifyAuthority),
-        "verify-full" | "verify-identity" => Ok(Tls::VerifyName),
-        _ => Err(Error::usage("the URL's sslmode is unknown")
-            .remedy("use disable, prefer, require, verify-ca or verify-full")),
-    }
-}
-
-fn percent_decoded(text: &str) -> String {
+#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+pub(super) fn percent_decoded(text: &str) -> Vec<u8> {
     let mut pieces = text.split('%');
     let mut bytes = pieces.next().unwrap_or_default().as_bytes().to_vec();
     for piece in pieces {
@@ -88,27 +59,5 @@ fn percent_decoded(text: &str) -> String {
             None => bytes.extend(b"%".iter().chain(piece.as_bytes())),
         }
     }
-    String::from_utf8_lossy(&bytes).into_owned()
-}
-
-/// For hosts that have installed no provider of their own.
-#[cfg(feature = "tls")]
-#[allow(deprecated, reason = "ring lacks post-quantum key exchange, but builds quickly and everywhere")]
-pub(super) fn crypto_provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
-}
-
-pub(super) fn malformed() -> Error {
-    Error::usage("the database URL is malformed")
-        .remedy("write it as ENGINE://USER:PASSWORD@HOST:PORT/DATABASE, with / ? # and @ in the password as %2F %3F %23 and %40")
-}
-
-pub(super) fn unknown_option(option: &str) -> Error {
-    Error::usage(format!("the driver does not know the URL's option `{option}`"))
-        .remedy("remove it; --init-sql can make most settings")
-}
-
-pub(super) fn unreachable(server: &str, error: &dyn std::error::Error) -> Error {
-    Error::new(ErrorKind::Connection, format!("cannot connect to {server}: {}", with_causes(error)))
-        .remedy("check that the server runs, and the URL's address, user, password and database")
+    bytes
 }

@@ -81,7 +81,7 @@ impl Ledger {
     /// Comes before every commit, in its transaction.
     pub(crate) fn renew_lease(&self, connection: &mut dyn Connection) -> Result<()> {
         let Some(owner) = &self.lease else { return Ok(()) };
-        match connection.batch(&format!(
+        match connection.write_ledger(&format!(
             "UPDATE {} SET beats = beats + 1 WHERE id = 1 AND owner = '{owner}'",
             self.table("lease")
         ))? {

@@ -1,7 +1,8 @@
 //! Our own tables. `docs/ledger.md` has their format.
 
+mod diversion;
 mod lease;
 mod tables;
 
 pub(crate) use lease::Watch;
-pub(crate) use tables::{Ledger, refuse_later_format};
+pub(crate) use tables::{Ledger, refuse_later_format, unreadable};

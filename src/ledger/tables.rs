@@ -44,6 +44,8 @@ pub(crate) struct Ledger {
     pub(crate) unfinished: Vec<Step>,
     /// When it was last read whole, it had never recorded anything.
     pub(crate) is_new: bool,
+    /// The journal is kept from the replicas.
+    pub(super) is_diverted: bool,
     fingerprints: HashMap<String, Fingerprint>,
     last_seq: i64,
 }
@@ -57,6 +59,7 @@ impl Ledger {
             lease: None,
             unfinished: Vec::new(),
             is_new: false,
+            is_diverted: false,
             fingerprints: HashMap::new(),
             last_seq: 0,
         })
@@ -79,12 +82,11 @@ impl Ledger {
                 .with_fault(Some(Fault::LockTimeout))
                 .remedy("try again later"));
         }
-        if !self.location.has(table) {
-            return Ok(Vec::new());
-        }
-        connection
-            .select(&format!("SELECT {columns} FROM {} {rest}", self.table(table)))
-            .map_err(|error| error.at(self.table(table)))
+        let rows = match self.location.has(table) {
+            true => connection.read_ledger(&format!("SELECT {columns} FROM {} {rest}", self.table(table))),
+            false => connection.confirm_absent(&self.table(table)).map(|()| Vec::new()),
+        };
+        rows.map_err(|error| unreadable(error).at(self.table(table)))
     }
 
     pub(crate) fn heads(&self, connection: &mut dyn Connection) -> Result<Vec<Row>> {
@@ -102,6 +104,7 @@ impl Ledger {
         let mut histories = BTreeMap::<String, History>::new();
         for head in self.heads(connection)? {
             if !self.location.has("steps") {
+                self.select(connection, "1", "steps", "")?;
                 return Err(self.damaged("steps", "the table is gone"));
             }
             histories.entry(head.get(0)?).or_default().head = Some(head.get(2)?);
@@ -161,7 +164,7 @@ impl Ledger {
         rows.iter().map(release).collect()
     }
 
-    fn step(&self, row: &Row, name: &str, table: &str) -> Result<Step> {
+    pub(super) fn step(&self, row: &Row, name: &str, table: &str) -> Result<Step> {
         let kind = StepKind::from_word(row.text(1));
         let kind = kind.ok_or_else(|| {
             self.damaged(table, &format!("the row of {}:{} has an unknown kind", row.text(0), row.text(2)))
@@ -181,8 +184,10 @@ impl Ledger {
         if !missing.is_empty() {
             let statements: Vec<String> =
                 missing.iter().map(|(table, columns)| self.create_table(table, columns)).collect();
+            let note = self.location.note.iter().filter(|_| !self.location.has("heads")).cloned();
+            let statements: Vec<String> = statements.into_iter().chain(note).collect();
             self.write(connection, &statements.join(";"), None).map_err(|error| {
-                if error.fault().is_none() {
+                if matches!(error.fault(), None | Some(Fault::Denied)) {
                     error.remedy("the ledger's tables cannot be created; check the user's rights and the disk")
                 } else {
                     error
@@ -313,6 +318,17 @@ impl Ledger {
             format!("UPDATE {} SET step = {id} WHERE {}", self.table("releases"), self.matching(old)),
         ]
     }
+}
+
+/// Says so, if `error` means that this user may not read the ledger.
+pub(crate) fn unreadable(error: Error) -> Error {
+    if error.fault() != Some(Fault::Denied) {
+        return error;
+    }
+    Error::new(error.kind(), format!("this user may not read the ledger: {}", error.message()))
+        .with_fault(error.fault())
+        .remedy("grant it SELECT on the tables whose names hold schema_chain_, or connect as the user who applies the updates")
+        .caused_by(error)
 }
 
 /// The second column of a head. Every format keeps the heads' three columns, so that this can be read.

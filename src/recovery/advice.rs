@@ -165,6 +165,20 @@ pub(super) fn ended_transaction() -> Error {
         .remedy("use a savepoint instead")
 }
 
+pub(super) fn lacks_commit() -> Error {
+    Error::in_source("the file ends inside its own transaction, which the engine's own client would roll back")
+        .remedy("end it with COMMIT")
+}
+
+/// Says what has happened, if a statement of ours has not found its table.
+pub(super) fn without_ledger(error: Error) -> Error {
+    if error.fault() != Some(Fault::Absent) {
+        return error;
+    }
+    Error::new(ErrorKind::Ledger, format!("this step has dropped or renamed the ledger: {}", error.message()))
+        .remedy("make it spare the ledger's tables and their schema: drop the application's own objects by name")
+}
+
 /// A table stayed locked for longer than the run may wait.
 pub(crate) fn table_wait_exceeded(error: Error) -> Error {
     error.with_kind(ErrorKind::Lock).with_fault(Some(Fault::RolledBack)).remedy(
@@ -176,9 +190,15 @@ pub(super) fn refused(refusal: Refusal) -> Error {
     match refusal {
         Refusal::Aborted => Error::usage("the step's transaction has failed").into_fatal(),
         Refusal::EndsBatch => Error::usage(
-            "a backfill's batch is one transaction, and this statement would end it or write a table that has none",
+            "a backfill's batch is one transaction, and this statement would end it or write where that does not reach",
         )
         .remedy("run it before or after the backfill"),
+        Refusal::RollbackAfterCommit => Error::in_source(
+            "this ROLLBACK cannot undo all since its BEGIN: a statement that no transaction may hold has committed a part",
+        )
+        .into_fatal()
+        .with_kind(ErrorKind::Unresolved)
+        .remedy(format!("move that statement out of the transaction; then {BY_HAND}")),
         Refusal::RollbackWithoutBegin => {
             Error::in_source("this ROLLBACK has no BEGIN").remedy("put BEGIN before the statements that it is to undo")
         }

@@ -8,12 +8,12 @@ use super::entry::{Change, StepStatement};
 use super::hints::RetryHints;
 use super::identity::Identity;
 use super::interruption::{Interruption, Point};
-use super::journal::{Intent, Journal};
+use super::journal::{Block, Intent, Journal};
 use super::machine::{Action, Event, State};
 use super::recorder::{Recorder, Retention};
 use super::redo::{Redo, Sent};
 use crate::backoff::Backoff;
-use crate::engine::Witness;
+use crate::engine::{Modes, Witness};
 use crate::error::Fault;
 use crate::{Error, Result, sql};
 
@@ -51,6 +51,10 @@ pub(super) struct Committer<'a> {
     pub hints: &'a mut RetryHints,
     pub options: TransactionOptions<'a>,
     state: State,
+    /// What the step has asked of its own transaction, until that ends.
+    modes: Modes,
+    /// The open transaction has modes that no longer hold.
+    is_outdated: bool,
     pub redo: Redo,
     /// A write, by its number, and what this very attempt has found it to need.
     hint: Option<(u64, Fault)>,
@@ -75,6 +79,8 @@ impl<'a> Committer<'a> {
             hints,
             options,
             state: State::default(),
+            modes: Modes::default(),
+            is_outdated: false,
             redo: Redo::Impossible,
             hint: None,
             sections: Vec::new(),
@@ -84,6 +90,42 @@ impl<'a> Committer<'a> {
 
     pub fn state(&self) -> State {
         self.state
+    }
+
+    pub fn modes(&self) -> &Modes {
+        &self.modes
+    }
+
+    /// They count from the next transaction on.
+    pub fn set_modes(&mut self, modes: Modes) {
+        self.modes = modes;
+    }
+
+    pub fn outdate_transaction(&mut self) {
+        self.is_outdated = true;
+        self.redo.give_up();
+    }
+
+    /// Before a statement: commits, if that needs a transaction with other modes than the open one has.
+    pub fn renew_transaction(&mut self) -> Result<()> {
+        let is_due = self.is_outdated || self.journal.connection.has_new_default_modes();
+        if is_due && self.state.may_autocommit() {
+            self.is_outdated = false;
+            self.on(Event::Autocommit)?;
+        }
+        Ok(())
+    }
+
+    /// Goes on inside what the step was in at its last checkpoint.
+    pub fn resume(&mut self, block: Option<Block>) {
+        let Block { scope, modes } = block.unwrap_or_default();
+        (self.state, self.modes) = (State::resumed(scope.unwrap_or_default()), modes);
+        self.start_redo();
+    }
+
+    fn block_for(&self, action: Action) -> Option<Block> {
+        let block = Block { scope: self.state.scope_for(action), modes: self.modes.clone() };
+        (block.scope.is_some() || !block.modes.is_default()).then_some(block)
     }
 
     pub fn fatal(&self) -> Option<&Error> {
@@ -124,6 +166,9 @@ impl<'a> Committer<'a> {
 
     /// Tells the machine, and sends what it says.
     pub fn on(&mut self, event: Event) -> Result<()> {
+        if event == Event::ImplicitCommit {
+            self.modes = Modes::default();
+        }
         if event == Event::Checkpoint {
             self.create_ledger()?;
         }
@@ -131,7 +176,7 @@ impl<'a> Committer<'a> {
     }
 
     /// To be called when the step stands at a checkpoint.
-    pub fn start_redo(&mut self) {
+    fn start_redo(&mut self) {
         let is_needed = self.options.is_function && self.options.resumes;
         self.redo = if is_needed && self.recorder.session().lost.is_empty() { Redo::empty() } else { Redo::Impossible };
     }
@@ -194,7 +239,7 @@ impl<'a> Committer<'a> {
         if !self.journal.connection.restore_session(self.recorder.session(), &temporary)?.is_empty() {
             return Ok(false);
         }
-        self.journal.connection.begin()?;
+        self.journal.connection.begin_with(&self.modes)?;
         for item in sent {
             match item {
                 Sent::Action(action) => self.perform(*action, None).map(drop)?,
@@ -211,14 +256,13 @@ impl<'a> Committer<'a> {
         let mut witness = None;
         for action in actions {
             // After a failure here it is not certain what is committed, so no step may ignore it.
-            witness = self.perform(action, upcoming).map_err(Error::into_fatal)?;
+            witness = self.perform(action, upcoming).map_err(|error| advice::without_ledger(error).into_fatal())?;
             match action {
                 Action::Checkpoint | Action::Announce => {
                     self.sections.fill(true);
                     self.start_redo();
                 }
                 Action::OpenBlock | Action::CloseBlock | Action::RollBackBlock => self.redo.add_action(action),
-                Action::RollBack => self.redo = Redo::Impossible,
                 Action::Begin | Action::Stage => {}
             }
             let may_be_cut =
@@ -232,19 +276,19 @@ impl<'a> Committer<'a> {
     }
 
     fn perform(&mut self, action: Action, upcoming: Option<Upcoming<'_>>) -> Result<Option<Witness>> {
+        let block = self.block_for(action);
         let connection = &mut *self.journal.connection;
         match (action, upcoming) {
-            (Action::Begin, _) => connection.begin()?,
+            (Action::Begin, _) => connection.begin_with(&self.modes)?,
             (Action::OpenBlock, _) => drop(connection.batch("SAVEPOINT schema_chain_own")?),
             (Action::CloseBlock, _) => connection.end_own_transaction()?,
             (Action::RollBackBlock, _) => drop(connection.batch("ROLLBACK TO SAVEPOINT schema_chain_own")?),
-            (Action::RollBack, _) => connection.rollback()?,
             (Action::Stage, Some(upcoming)) => {
                 if upcoming.statement.is_some() {
                     self.require_log()?;
                 }
                 let intent = self.intent(upcoming, Witness::None);
-                self.recorder.stage(&mut self.journal, intent)?;
+                self.recorder.stage(&mut self.journal, intent, block)?;
             }
             (Action::Announce, Some(upcoming)) => {
                 self.require_log()?;
@@ -255,7 +299,7 @@ impl<'a> Committer<'a> {
                     None => Witness::None,
                 };
                 let intent = self.intent(upcoming, witness.clone());
-                self.recorder.checkpoint(&mut self.journal, Some(intent))?;
+                self.recorder.checkpoint(&mut self.journal, Some(intent), block)?;
                 return Ok(Some(witness));
             }
             (Action::Checkpoint | Action::Stage | Action::Announce, _) => {
@@ -263,7 +307,7 @@ impl<'a> Committer<'a> {
                 if self.state.can_roll_back() {
                     self.require_log()?;
                 }
-                self.recorder.checkpoint(&mut self.journal, None)?;
+                self.recorder.checkpoint(&mut self.journal, None, block)?;
             }
         }
         Ok(None)

@@ -5,7 +5,8 @@
 use super::corrections::{Left, LeftAnswers};
 use super::entry::{Bookmark, Change, Entry, Reply, fold_backfills};
 use super::identity::Identity;
-use crate::engine::{Connection, SessionState, Witness};
+use super::machine::Scope;
+use crate::engine::{Connection, Modes, SessionState, Witness};
 use crate::ledger::Ledger;
 use crate::value::Stored;
 use crate::value::stored::{reader, stored};
@@ -29,6 +30,7 @@ pub(super) struct Head {
     /// The place of the last committed statement.
     pub place: String,
     pub session: SessionState,
+    pub block: Option<Block>,
     /// Of the backfill with which the log ends.
     pub bookmark: Option<Bookmark>,
     pub intent: Option<Intent>,
@@ -36,6 +38,13 @@ pub(super) struct Head {
     /// More is committed than the log tells, so the step cannot resume.
     pub is_incomplete: bool,
     pub rows: RowCounts,
+}
+
+/// The step's own transaction.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Block {
+    pub scope: Option<Scope>,
+    pub modes: Modes,
 }
 
 /// How many rows each part has, so that a missing one is noticed.
@@ -78,7 +87,8 @@ pub(super) struct Aftermath {
     pub unrun: Option<Vec<u64>>,
 }
 
-stored!(struct Head { place, session, bookmark, intent, edits, is_incomplete, rows });
+stored!(struct Block { scope, modes });
+stored!(struct Head { place, session, block, bookmark, intent, edits, is_incomplete, rows });
 stored!(struct RowCounts { temporary, pool, log });
 stored!(struct Intent { excerpt, place, statement, witness, reply });
 stored!(
@@ -170,6 +180,7 @@ impl Journal<'_> {
         if !self.ledger.is_unfinished(self.step) {
             return Ok(Found::Nothing);
         }
+        self.ledger.follow_replication(self.connection)?;
         let rows = self.rows("")?;
         match rows.first() {
             None => Ok(Found::Nothing),
@@ -179,20 +190,21 @@ impl Journal<'_> {
     }
 
     pub fn load_temporary(&mut self) -> Result<Vec<String>> {
-        let rows = self.rows(&format!("AND {}", range(Part::Temporary, 0, Part::Temporary)))?;
+        let rows = self.rows(&format!("AND {}", range(self.ledger, Part::Temporary, 0, Part::Temporary)))?;
         text_of(&rows, Part::Temporary).and_then(|(text, _)| list(&text)).ok_or_else(|| self.unreadable())
     }
 
     /// Whether the head that this connection sees has an intent whose outcome is open.
     pub fn has_open_intent(&mut self) -> Result<bool> {
-        let rows = self.rows(&format!("AND {}", range(Part::Head, 0, Part::Head)))?;
+        let rows = self.rows(&format!("AND {}", range(self.ledger, Part::Head, 0, Part::Head)))?;
         let head = text_of(&rows, Part::Head).and_then(|(text, _)| Head::from_stored(&text));
         Ok(head.and_then(|head| head.intent).is_some_and(|intent| intent.reply.is_none()))
     }
 
     fn rows(&mut self, condition: &str) -> Result<Vec<Row>> {
         let rest = format!("WHERE {} {condition} ORDER BY n", self.ledger.matching(self.step));
-        self.ledger.select(self.connection, "n, digest, answers", "journal", &rest)
+        let columns = format!("n - {}, digest, answers", self.ledger.journal_offset());
+        self.ledger.select(self.connection, &columns, "journal", &rest)
     }
 
     pub fn unreadable(&self) -> Error {
@@ -205,7 +217,7 @@ impl Journal<'_> {
     }
 
     pub fn replace(&mut self, part: Part, text: &str) -> Result<()> {
-        self.connection.begin()?;
+        self.begin()?;
         let mut writer = self.writer()?;
         writer.delete(part, 0, part)?;
         writer.insert(part, 0, text)?;
@@ -218,6 +230,12 @@ impl Journal<'_> {
         self.ledger.write(self.connection, &self.ledger.remove_journal(self.step), chain)?;
         self.ledger.set_finished(self.step);
         Ok(())
+    }
+
+    /// Begins a transaction that only writes the journal.
+    pub fn begin(&mut self) -> Result<()> {
+        self.ledger.follow_replication(self.connection)?;
+        self.connection.begin()
     }
 
     /// A transaction must be open.
@@ -241,7 +259,7 @@ impl Writer<'_> {
     /// Deletes from a row of `first` to the end of `last`.
     pub fn delete(&mut self, first: Part, row: u64, last: Part) -> Result<()> {
         let (table, step) = (self.ledger.table("journal"), self.ledger.matching(self.step));
-        self.push(&format!("DELETE FROM {table} WHERE {step} AND {}", range(first, row, last)))
+        self.push(&format!("DELETE FROM {table} WHERE {step} AND {}", range(self.ledger, first, row, last)))
     }
 
     /// Stores `text` from a row of `part` on, and gives the number of the row after it.
@@ -250,7 +268,7 @@ impl Writer<'_> {
         let room = self.limit.saturating_sub(start.len() + 200).max(1);
         for offset in (0..text.len()).step_by(room) {
             let piece = &text[offset..text.len().min(offset + room)];
-            let (number, word) = (part.first_row() + row, part.word());
+            let (number, word) = (self.ledger.journal_offset() + part.first_row() + row, part.word());
             self.push(&format!("{start}, {number}, 0, '{word}', '', '{piece}', '', '', '', '', '')"))?;
             row += 1;
         }
@@ -270,7 +288,7 @@ impl Writer<'_> {
 
     pub fn flush(&mut self) -> Result<()> {
         let request = std::mem::take(&mut self.request);
-        if request.is_empty() { Ok(()) } else { self.connection.write_ledger(&request) }
+        if request.is_empty() { Ok(()) } else { self.connection.write_ledger(&request).map(drop) }
     }
 
     pub fn commit(self) -> Result<()> {
@@ -291,8 +309,9 @@ fn list<T: Stored>(text: &str) -> Option<Vec<T>> {
     std::iter::from_fn(|| words.peek().is_some().then(|| T::read(&mut words))).collect()
 }
 
-fn range(first: Part, row: u64, last: Part) -> String {
-    format!("n >= {} AND n < {}", first.first_row() + row, last.first_row() + Part::ROWS)
+fn range(ledger: &Ledger, first: Part, row: u64, last: Part) -> String {
+    let offset = ledger.journal_offset();
+    format!("n >= {} AND n < {}", offset + first.first_row() + row, offset + last.first_row() + Part::ROWS)
 }
 
 /// A part's text and its number of rows. `None` if a row in its middle is missing.

@@ -4,6 +4,7 @@
 //! `committer.rs` sends it.
 
 use crate::engine::Effect;
+use crate::value::stored::stored;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct State {
@@ -35,15 +36,53 @@ enum Phase {
 
 /// What the step's statements are inside of.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-enum Scope {
+pub(super) enum Scope {
     #[default]
     Step,
+    /// The step's own SAVEPOINT with no BEGIN, which on SQLite stands for one.
+    Savepoints,
+    /// The step's own BEGIN, with no statement since.
+    EmptyBlock,
     /// The step's own BEGIN, for which a savepoint stands. So a COMMIT at its end can be the one that records it.
     Block,
-    /// The step's own BEGIN, with a commit since, which has taken the savepoint away.
+    /// The same, but we have had to commit a part of it, so it cannot be rolled back.
     SplitBlock,
+    /// The same, but the engine has ended it, as MySQL does at DDL. Its ROLLBACK undoes nothing.
+    EndedBlock,
     /// A backfill's batch, which is one transaction.
     Batch,
+}
+
+stored!(
+    enum Scope {
+        Step,
+        Savepoints,
+        EmptyBlock,
+        Block,
+        SplitBlock,
+        EndedBlock,
+        Batch,
+    }
+);
+
+impl Scope {
+    fn is_block(self) -> bool {
+        matches!(self, Self::EmptyBlock | Self::Block | Self::SplitBlock)
+    }
+
+    /// After a commit of ours.
+    fn split(self) -> Self {
+        match self {
+            Self::Block => Self::SplitBlock,
+            Self::Savepoints => Self::Step,
+            other => other,
+        }
+    }
+
+    /// After a commit that the engine's own client would have seen as well.
+    fn ended(self) -> Self {
+        if self.is_block() { Self::EndedBlock } else { self.split() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,10 +109,8 @@ pub(super) enum Event {
     AutocommitLater,
     /// All so far must be committed now.
     Checkpoint,
-    /// The step is inside a block that has no savepoint: its BEGIN was skipped, or is implicit.
-    InsideBlock,
-    /// The end of that block was skipped.
-    OutsideBlock,
+    /// The statement that comes next ends the step's own transaction, as MySQL's DDL does.
+    ImplicitCommit,
     BatchesStart,
     BatchesEnd,
     /// The transaction was rolled back from outside the machine.
@@ -97,7 +134,6 @@ pub(super) enum Action {
     OpenBlock,
     CloseBlock,
     RollBackBlock,
-    RollBack,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,11 +141,23 @@ pub(super) enum Refusal {
     Aborted,
     EndsBatch,
     RollbackWithoutBegin,
+    RollbackAfterCommit,
 }
 
 type Transition = Result<(State, Vec<Action>), Refusal>;
 
 impl State {
+    /// Of a step that goes on from a checkpoint.
+    pub fn resumed(scope: Scope) -> Self {
+        Self { phase: Phase::Idle, scope }
+    }
+
+    /// What a run that resumes is inside of, if it finds what `action` writes. `None` stands for the step alone.
+    pub fn scope_for(self, action: Action) -> Option<Scope> {
+        let scope = if action == Action::Stage { self.scope.ended() } else { self.scope.split() };
+        Some(scope).filter(|scope| !matches!(scope, Scope::Step | Scope::Batch))
+    }
+
     /// The next state, and what to send to get there.
     pub fn on(self, event: Event) -> Transition {
         match event {
@@ -137,9 +185,18 @@ impl State {
         self.scope == Scope::Batch
     }
 
+    pub fn is_in_block(self) -> bool {
+        self.scope.is_block()
+    }
+
+    /// Whether statements have run since the step's own BEGIN, which the engine's own client would roll back now.
+    pub fn lacks_commit(self) -> bool {
+        matches!(self.scope, Scope::Block | Scope::SplitBlock)
+    }
+
     /// Whether [`Event::Autocommit`] would be obeyed.
     pub fn may_autocommit(self) -> bool {
-        self.scope == Scope::Step
+        matches!(self.scope, Scope::Step | Scope::EndedBlock)
     }
 }
 
@@ -160,22 +217,23 @@ impl Plan {
         let State { phase, scope } = self.state;
         Ok(match (event, phase) {
             (Event::Read, Phase::CommitDue) => self,
-            (Event::Read, _) => self.settle().begin(),
+            (Event::Read, _) => self.ready(),
             (Event::Write(effect), _) => return self.write(effect),
 
             (Event::Succeeded | Event::Failed, Phase::Staged) => self.then(Phase::Open, &[]),
             (Event::Failed, Phase::Announced) => self.checkpoint(),
             (Event::CommittedWithWitness, _) => self.then(Phase::Witnessed, &[]),
+            (Event::Committed, Phase::Staged) => self.within(scope.ended()).then(Phase::Announced, &[]).checkpoint(),
             (Event::Committed, _) => self.then(Phase::Announced, &[]).checkpoint(),
             (Event::FailedHalfway, _) => self.then(Phase::InDoubt, &[]),
 
             (Event::Autocommit, Phase::Idle) => self,
-            (Event::Autocommit, _) if scope == Scope::Step => self.checkpoint(),
-            (Event::AutocommitLater, Phase::Open) if scope == Scope::Step => self.then(Phase::CommitDue, &[]),
+            (Event::Autocommit, _) if self.state.may_autocommit() => self.checkpoint(),
+            (Event::AutocommitLater, Phase::Open) if self.state.may_autocommit() => self.then(Phase::CommitDue, &[]),
             (Event::Checkpoint, _) => self.checkpoint(),
 
-            (Event::InsideBlock, _) if scope == Scope::Step => self.within(Scope::SplitBlock),
-            (Event::OutsideBlock | Event::BatchesEnd, _) => self.within(Scope::Step),
+            (Event::ImplicitCommit, _) => self.within(scope.ended()),
+            (Event::BatchesEnd, _) => self.within(Scope::Step),
             (Event::BatchesStart, _) => self.settle().within(Scope::Batch),
             (Event::Rewound, Phase::Idle | Phase::Staged) => self.then(Phase::Open, &[]),
             (Event::RolledBack, _) => self.then(Phase::Idle, &[]),
@@ -187,23 +245,35 @@ impl Plan {
         let State { phase, scope } = self.state;
         Ok(match effect {
             Effect::Session if phase == Phase::CommitDue => self,
-            Effect::Session | Effect::Transactional => self.settle().begin(),
-            Effect::MayCommit => self.settle().begin().then(Phase::Staged, &[Action::Stage]),
+            Effect::Session | Effect::Transactional => self.ready(),
+            Effect::MayCommit => self.ready().then(Phase::Staged, &[Action::Stage]),
             _ if scope == Scope::Batch => return Err(Refusal::EndsBatch),
 
-            Effect::SelfCommitting => self.begin().then(Phase::Announced, &[Action::Announce]).split(),
-            Effect::Savepoint if scope != Scope::Step => self.settle().begin(),
-            Effect::Begin | Effect::Savepoint => {
-                self.settle().begin().then(Phase::Open, &[Action::OpenBlock]).within(Scope::Block)
+            Effect::SelfCommitting => self.begin().then(Phase::Announced, &[Action::Announce]).within(scope.split()),
+            Effect::Savepoint if self.state.may_autocommit() => {
+                self.ready().then(Phase::Open, &[Action::OpenBlock]).within(Scope::Savepoints)
             }
+            Effect::Savepoint => self.ready(),
+            Effect::Begin if scope.is_block() => self.settle().begin(),
+            Effect::Begin => self.settle().begin().within(Scope::EmptyBlock),
             Effect::Commit => self.settle().begin().then(Phase::CommitDue, &[Action::CloseBlock]).within(Scope::Step),
             Effect::Rollback => match scope {
-                Scope::Block => self.then(Phase::Open, &[Action::RollBackBlock]),
-                Scope::SplitBlock => self.settle().begin().then(Phase::Idle, &[Action::RollBack]),
+                Scope::Block | Scope::Savepoints => self.then(Phase::Open, &[Action::RollBackBlock]),
+                Scope::EmptyBlock | Scope::EndedBlock => self.settle(),
+                Scope::SplitBlock => return Err(Refusal::RollbackAfterCommit),
                 Scope::Step | Scope::Batch => return Err(Refusal::RollbackWithoutBegin),
             }
             .within(Scope::Step),
         })
+    }
+
+    /// For a statement that runs inside the transaction.
+    fn ready(self) -> Self {
+        let open = self.settle().begin();
+        match open.state.scope {
+            Scope::EmptyBlock => open.then(Phase::Open, &[Action::OpenBlock]).within(Scope::Block),
+            _ => open,
+        }
     }
 
     /// A step's own COMMIT holds even though the step fails later.
@@ -221,15 +291,12 @@ impl Plan {
     }
 
     fn checkpoint(self) -> Self {
-        self.begin().then(Phase::Idle, &[Action::Checkpoint]).split()
+        let scope = self.state.scope.split();
+        self.begin().then(Phase::Idle, &[Action::Checkpoint]).within(scope)
     }
 
     fn begin(self) -> Self {
         if self.state.is_open() { self } else { self.then(Phase::Open, &[Action::Begin]) }
-    }
-
-    fn split(self) -> Self {
-        if self.state.scope == Scope::Block { self.within(Scope::SplitBlock) } else { self }
     }
 
     fn then(mut self, phase: Phase, actions: &[Action]) -> Self {

@@ -51,7 +51,7 @@ impl Model {
                     Autocommit,
                     AutocommitLater,
                     Checkpoint,
-                    InsideBlock,
+                    ImplicitCommit,
                     BatchesStart,
                     BatchesEnd,
                     Fatal,
@@ -92,11 +92,6 @@ impl Model {
             Action::OpenBlock => self.has_savepoint = true,
             Action::CloseBlock => self.owes_commit = true,
             Action::RollBackBlock => assert!(self.has_savepoint && !self.owes_commit, "{self:?}"),
-            Action::RollBack => {
-                assert!(!self.owes_commit, "{self:?}");
-                self.in_transaction = false;
-                self.has_savepoint = false;
-            }
             Action::Stage => {}
         }
     }
@@ -123,7 +118,7 @@ fn transitions() -> Vec<(Model, Event, Model)> {
 fn every_phase_and_scope_is_reached() {
     let states: Vec<State> = transitions().iter().map(|(_, _, to)| to.state).collect();
     assert_eq!(states.iter().map(|state| state.phase).collect::<HashSet<_>>().len(), 8);
-    assert_eq!(states.iter().map(|state| state.scope).collect::<HashSet<_>>().len(), 4);
+    assert_eq!(states.iter().map(|state| state.scope).collect::<HashSet<_>>().len(), 7);
 }
 
 #[test]

@@ -26,6 +26,7 @@ mod replay;
 mod resolve;
 mod resume;
 mod sender;
+mod steering;
 mod transaction;
 
 pub(crate) use advice::{batch_fault, table_wait_exceeded};

@@ -3,9 +3,9 @@
 use std::fmt::{Display, Write};
 
 use super::entry::{Bookmark, Entry};
-use super::journal::{Head, Intent, Journal, Part, RowCounts, Writer, list_text};
+use super::journal::{Block, Head, Intent, Journal, Part, RowCounts, Writer, list_text};
 use crate::Result;
-use crate::engine::{Lost, SessionState};
+use crate::engine::{Lost, SessionState, Witness};
 use crate::value::Stored;
 
 /// How much a function that has not committed yet may hold on to. Beyond it the log is dropped; if the function then
@@ -220,7 +220,12 @@ impl Recorder {
     }
 
     /// Commits the open transaction together with all that is pending.
-    pub fn checkpoint(&mut self, journal: &mut Journal<'_>, intent: Option<Intent>) -> Result<()> {
+    pub fn checkpoint(
+        &mut self,
+        journal: &mut Journal<'_>,
+        intent: Option<Intent>,
+        block: Option<Block>,
+    ) -> Result<()> {
         if self.retention == Retention::Never {
             journal.ledger.renew_lease(journal.connection)?;
             journal.connection.commit("")?;
@@ -229,7 +234,7 @@ impl Recorder {
         }
         let temporary = journal.connection.save_temporary()?;
         let session = journal.connection.save_session()?;
-        let mut head = self.next_head(session, intent);
+        let mut head = self.next_head(session, intent, block);
         let going_back = self.blank_chain_head(journal);
         let mut writer = journal.writer()?;
         head.rows = self.write_log(&mut writer)?;
@@ -252,7 +257,7 @@ impl Recorder {
     }
 
     /// Writes an intent into the open transaction, where it is found later only if its statement commits.
-    pub fn stage(&mut self, journal: &mut Journal<'_>, intent: Intent) -> Result<()> {
+    pub fn stage(&mut self, journal: &mut Journal<'_>, intent: Intent, block: Option<Block>) -> Result<()> {
         if self.retention == Retention::Never {
             return Ok(());
         }
@@ -260,7 +265,7 @@ impl Recorder {
         let mut session = journal.connection.save_session()?;
         // The statement may change them before it commits.
         session.lost.extend(journal.connection.temporary_names()?.into_iter().map(Lost::Name));
-        let mut head = self.next_head(session, Some(intent));
+        let mut head = self.next_head(session, Some(intent), block);
         let going_back = self.blank_chain_head(journal);
         let mut writer = journal.writer()?;
         // The driver's own connection is seldom used to commit, and then no log could help to skip that code.
@@ -277,22 +282,29 @@ impl Recorder {
         writer.flush()
     }
 
+    /// The announced statement has failed halfway, so that only someone who looks can tell what it did.
+    pub fn distrust_witness(&mut self, journal: &mut Journal<'_>) -> Result<()> {
+        self.head.intent.iter_mut().for_each(|intent| intent.witness = Witness::None);
+        journal.replace_head(&self.head)
+    }
+
     /// After a rollback that has left changes behind: keeps the step from being run again.
     pub fn give_up(&mut self, journal: &mut Journal<'_>) -> Result<()> {
         let head = Head { is_incomplete: true, ..self.head.clone() };
         let going_back = self.blank_chain_head(journal);
-        journal.connection.begin()?;
+        journal.begin()?;
         let mut writer = journal.writer()?;
         self.write_head(&mut writer, &head, going_back)?;
         writer.commit()
     }
 
-    fn next_head(&self, mut session: SessionState, intent: Option<Intent>) -> Head {
+    fn next_head(&self, mut session: SessionState, intent: Option<Intent>, block: Option<Block>) -> Head {
         let earlier: Vec<Lost> = self.lost.iter().filter(|lost| !session.lost.contains(lost)).cloned().collect();
         session.lost.extend(earlier);
         Head {
             place: self.place.clone(),
             session,
+            block,
             bookmark: self.bookmark.clone(),
             intent,
             edits: Default::default(),

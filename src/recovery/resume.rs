@@ -31,11 +31,13 @@ pub(super) fn resume(
     is_function: bool,
     outline: Outline<'_>,
 ) -> Result<Option<Resumed>> {
-    match journal.load()? {
-        Found::Nothing => Ok(None),
-        Found::Notes => from_notes(journal, is_function).map(Some),
-        Found::Saved(saved) => from_log(journal, *saved, hints, outline).map(Some),
-    }
+    let resumed = match journal.load()? {
+        Found::Nothing => return Ok(None),
+        Found::Notes => from_notes(journal, is_function)?,
+        Found::Saved(saved) => from_log(journal, *saved, hints, outline)?,
+    };
+    journal.ledger.follow_replication(journal.connection)?;
+    Ok(Some(resumed))
 }
 
 /// Gives what could not be restored. No transaction is open afterwards.

@@ -7,10 +7,11 @@ use super::advice;
 use super::committer::{Commits, Committer, Upcoming};
 use super::entry::{Change, Entry, Reply, StepStatement};
 use super::identity::Identity;
+use super::journal::Journal;
 use super::machine::Event;
 use super::redo::send_in_savepoint;
 use crate::backoff::Backoff;
-use crate::engine::{Call, Connection, Effect, Witness};
+use crate::engine::{Call, Connection, Effect, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::Words;
 use crate::value::Answer;
@@ -30,6 +31,7 @@ impl Sender<'_, '_> {
     /// Runs a query that changes nothing.
     pub fn query(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
         self.refuse_lost(statement.call.sql)?;
+        self.committer.renew_transaction()?;
         self.committer.on(Event::Read)?;
         let mut backoff = Backoff::for_table(self.committer.options.table_wait);
         let result = loop {
@@ -49,6 +51,7 @@ impl Sender<'_, '_> {
     pub fn write(&mut self, statement: &StepStatement<'_>, identity: Identity) -> Result<Answer> {
         self.refuse_lost(statement.call.sql)?;
         self.committer.create_ledger()?;
+        self.committer.renew_transaction()?;
         let words = Words::new(statement.call.sql, self.committer.journal.connection.dialect());
         let change = Change::of(words.clone());
         let upcoming = Upcoming { statement: Some((statement, identity, change)), place: statement.place };
@@ -60,11 +63,14 @@ impl Sender<'_, '_> {
                 _ => break attempt,
             }
         };
-        if words.at(&["ROLLBACK"]) {
+        if words.at(&["ROLLBACK", "ABORT"]) {
             self.committer.recorder.unstage();
         }
         if result.is_ok() {
             self.committer.recorder.renew_lost(statement.call.sql);
+        }
+        if result.is_ok() && !words.at(&["INSERT", "UPDATE", "DELETE"]) {
+            self.follow_replication()?;
         }
         self.committer.recorder.record_write(Entry::Statement(identity, change, Reply::of(&result)), statement.place);
         self.conclude_write(event)?;
@@ -79,28 +85,42 @@ impl Sender<'_, '_> {
     /// Lends the driver's own connection to `code`.
     pub fn native<T>(&mut self, place: &dyn Display, code: impl FnOnce(&mut dyn Connection) -> Result<T>) -> Result<T> {
         self.committer.create_ledger()?;
+        self.committer.renew_transaction()?;
         let upcoming = Upcoming { statement: None, place };
         let code = |connection: &mut dyn Connection| {
             connection.set_native(true)?;
             let result = code(connection);
             connection.set_native(false).and(result)
         };
-        let Attempt { result, event } = if self.commits_each() {
-            self.announced(upcoming, |connection| {
-                connection.set_unobserved(true)?;
-                let result = code(connection).map_err(|error| error.with_fault(Some(Fault::Partial)));
-                connection.set_unobserved(false).and(result)
-            })?
-        } else {
-            self.staged(upcoming, code)?
-        };
+        let Attempt { result, event } =
+            if self.commits_each() || self.committer.journal.connection.may_write_beyond()? {
+                self.announced(upcoming, |connection| {
+                    connection.set_unobserved(true)?;
+                    let result = code(connection).map_err(|error| error.with_fault(Some(Fault::Partial)));
+                    connection.set_unobserved(false).and(result)
+                })?
+            } else {
+                self.staged(upcoming, code)?
+            };
         self.committer.redo.give_up();
         if !result.as_ref().is_err_and(|error| error.fault().is_some_and(Fault::is_fatal)) {
+            if result.is_ok() {
+                self.follow_replication()?;
+            }
             self.committer.recorder.record_write(Entry::Native, place);
             // A checkpoint of its own would not help, since such code cannot be skipped. The step's end may follow.
             self.committer.on(if event == Event::Committed { Event::CommittedWithWitness } else { event })?;
         }
         result
+    }
+
+    /// The engine lets a step switch replication only where nothing is uncommitted.
+    fn follow_replication(&mut self) -> Result<()> {
+        let Journal { connection, ledger, .. } = &mut self.committer.journal;
+        if ledger.follow_replication(*connection).map_err(Error::into_fatal)? {
+            self.committer.redo.give_up();
+        }
+        Ok(())
     }
 
     fn commits_each(&self) -> bool {
@@ -134,6 +154,10 @@ impl Sender<'_, '_> {
     /// Sends a write once, by its effect.
     fn attempt(&mut self, statement: &StepStatement<'_>, upcoming: Upcoming<'_>) -> Result<Attempt<Answer>> {
         let call = &statement.call;
+        if let Some(control) = self.committer.journal.connection.control(call.sql) {
+            self.committer.steer(control)?;
+            return Ok(Attempt { result: Ok(Answer::default()), event: Event::Succeeded });
+        }
         let hint = self.committer.hint().filter(|_| !self.committer.state().is_in_batch());
         let effect = match hint {
             Some(Fault::NeedsNoTransaction) => Effect::SelfCommitting,
@@ -144,17 +168,19 @@ impl Sender<'_, '_> {
         if needs_commit && !self.committer.state().is_in_batch() {
             self.committer.on(Event::Checkpoint)?;
         }
+        if matches!(effect, Effect::Transactional | Effect::MayCommit) && self.begins_implicitly(call.sql)? {
+            self.committer.begin_implicitly()?;
+        }
         let result = match effect {
             Effect::SelfCommitting => {
+                if self.committer.journal.connection.ends_own_transaction(call.sql)? {
+                    self.committer.on(Event::ImplicitCommit)?;
+                }
                 let wait = self.committer.options.table_wait;
                 return self.announced(upcoming, |connection| send_patiently(connection, call, wait));
             }
             Effect::MayCommit => return self.staged(upcoming, |connection| connection.send(call, effect)),
-            Effect::Begin | Effect::Commit | Effect::Rollback => {
-                self.steer(effect, call.sql)?;
-                Ok(Answer::default())
-            }
-            Effect::Transactional | Effect::Session | Effect::Savepoint => {
+            _ => {
                 self.committer.on(Event::Write(effect))?;
                 self.send(statement, effect)
             }
@@ -190,16 +216,13 @@ impl Sender<'_, '_> {
         result
     }
 
-    /// Takes over the step's own BEGIN, COMMIT or ROLLBACK.
-    fn steer(&mut self, effect: Effect, sql: &str) -> Result<()> {
-        if self.committer.journal.connection.has_implicit_begin() {
-            self.committer.on(Event::InsideBlock)?;
+    /// Whether autocommit is off, and the statement may write what a ROLLBACK would undo.
+    fn begins_implicitly(&mut self, sql: &str) -> Result<bool> {
+        let connection = &mut *self.committer.journal.connection;
+        if !connection.has_implicit_begin() || Words::new(sql, connection.dialect()).at(&["CREATE", "DROP"]) {
+            return Ok(false);
         }
-        self.committer.on(Event::Write(effect))?;
-        if Words::new(sql, self.committer.journal.connection.dialect()).has("AND CHAIN") {
-            self.committer.on(Event::Write(Effect::Begin))?;
-        }
-        Ok(())
+        Ok(!connection.is_read(sql) || connection.query_writes(sql)?)
     }
 
     /// Commits the intent, then does what commits by itself.
@@ -209,7 +232,15 @@ impl Sender<'_, '_> {
         action: impl FnOnce(&mut dyn Connection) -> Result<T>,
     ) -> Result<Attempt<T>> {
         let witness = self.committer.fire(Event::Write(Effect::SelfCommitting), Some(upcoming))?;
-        let result = action(self.committer.journal.connection);
+        let mut result = action(self.committer.journal.connection);
+        if let (Err(error), Some(Witness::Catalog(noted))) = (&result, &witness)
+            && !matches!(error.fault(), Some(Fault::Disconnected | Fault::Partial))
+            && self.committer.journal.connection.verdict(noted).map_err(Error::into_fatal)? != Verdict::DidNotRun
+        {
+            // The next run must not take the changed catalog for a sign of success.
+            self.committer.recorder.distrust_witness(&mut self.committer.journal).map_err(Error::into_fatal)?;
+            result = result.map_err(|error| error.with_fault(Some(Fault::Partial)));
+        }
         let event = match result.as_ref().map_err(Error::fault) {
             // Only the catalog stays a good witness for a while, so any other statement gets its checkpoint at once.
             Ok(_) if matches!(witness, Some(Witness::Catalog(_))) => Event::CommittedWithWitness,

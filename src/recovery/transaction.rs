@@ -17,7 +17,7 @@ use super::recorder::Uncommitted;
 use super::replay::{Divergence, Question, Replay, Section};
 use super::resume::{Outline, Resumed, resume};
 use super::sender::Sender;
-use crate::engine::{Call, Connection, Effect};
+use crate::engine::{Call, Connection};
 use crate::error::Fault;
 use crate::ledger::Ledger;
 use crate::sql::Words;
@@ -98,8 +98,9 @@ impl<'a> Transaction<'a> {
         if let Some(resumed) = resume(journal, hints, options.is_function, outline)? {
             let Resumed { earlier, head, pool, lost } = resumed;
             self.earlier = Some(earlier);
+            let block = head.block.clone();
             self.committer.recorder.resume(head, pool, lost);
-            self.committer.start_redo();
+            self.committer.resume(block);
         }
         Ok(())
     }
@@ -144,11 +145,6 @@ impl<'a> Transaction<'a> {
             return Err(self.abort(advice::unheard()));
         }
         let words = Words::new(statement.call.sql, self.connection().dialect());
-        match Effect::of_control(&words) {
-            Some(Effect::Begin | Effect::Savepoint) => self.on(Event::InsideBlock)?,
-            Some(_) if !words.has("AND CHAIN") => self.on(Event::OutsideBlock)?,
-            _ => {}
-        }
         self.committer.recorder.record_skipped(Entry::Statement(identity, Change::of(words), reply.clone()));
         reply.into_result()
     }
@@ -381,8 +377,21 @@ impl Transaction<'_> {
     /// Checks that the step may end.
     pub fn conclude(&mut self) -> Result<()> {
         self.replayed(|replay| replay.catch_up().map(Some))?;
+        if self.committer.state().lacks_commit() && !self.committer.options.is_function {
+            return Err(advice::lacks_commit());
+        }
         if let Some(sql) = self.connection().closing_statement() {
             self.write(&StepStatement { call: Call::new(sql), text: sql, place: &"the end", can_fail: false })?;
+        }
+        // The step's row is to reach the replicas, as the rest of the ledger does.
+        let has_switched = self.committer.journal.connection.has_switched_replication()?;
+        if has_switched || self.connection().needs_checkpoint_before_end() {
+            self.checkpoint()?;
+        }
+        if has_switched {
+            let Journal { connection, ledger, .. } = &mut self.committer.journal;
+            connection.abandon()?;
+            ledger.follow_replication(*connection)?;
         }
         Ok(())
     }
@@ -397,7 +406,8 @@ impl Transaction<'_> {
                 return connection.abandon();
             }
             let begun = if is_open { Ok(()) } else { connection.begin() };
-            begun.and_then(|()| ledger.finish(*connection, &record.join(";"), chain)).map_err(Error::into_fatal)?;
+            let finished = begun.and_then(|()| ledger.finish(*connection, &record.join(";"), chain));
+            finished.map_err(|error| advice::without_ledger(error).into_fatal())?;
             ledger.set_finished(step);
             Ok(())
         })

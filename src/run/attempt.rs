@@ -29,6 +29,7 @@ impl Run<'_> {
     /// Attempts a step until it succeeds, or fails in a way that another attempt cannot fix.
     pub fn run_step(&mut self, database: usize, action: &Action<'_, Body>) -> Result<Record> {
         let step = &action.node.step;
+        self.databases.iter_mut().try_for_each(|database| database.connection.follow_defaults())?;
         let mut hints = vec![RetryHints::default(); self.databases.len()];
         let mut backoff = Backoff::for_table(self.options.limits.table_wait);
         let started = Instant::now();
@@ -89,6 +90,7 @@ impl Run<'_> {
             db.at = database;
             record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
         });
+        db.tell_notices(&action.node.place, None);
         let result = result.map_err(|error| fail(&mut db, error, may_wait, &|| outline(body, dialect)));
         self.synchronized = db.synchronized;
         result
@@ -158,12 +160,12 @@ fn perform(db: &mut Db<'_>, body: &Body, dialect: Dialect) -> Result<Outcome> {
     let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
         Code::Function(function) => function(db),
         Code::Schema { goal, declared_by } => db.run_schema(goal, declared_by),
-        Code::Sql(files) => db.run_files(files),
+        Code::Sql(files) => db.run_files(files, dialect),
         #[cfg(feature = "xml")]
         Code::Xml(schema) => db.run_xml(schema),
         #[cfg(feature = "xml")]
         Code::Removal(files, schemas) => db
-            .run_files(files)
+            .run_files(files, dialect)
             .and_then(|done| schemas.iter().rev().try_for_each(|schema| db.remove_xml(schema)).map(|()| done)),
     }));
     let result = result.unwrap_or_else(|panic| Err(Error::from_panic(&*panic)));

@@ -17,7 +17,7 @@ pub(crate) fn is_current(
     let table = options.ledger_base()? + "heads";
     let mut is_current = true;
     for (at, database) in databases.iter_mut().enumerate() {
-        let heads = database.connection.heads(&table)?;
+        let heads = database.connection.heads(&table).map_err(ledger::unreadable)?;
         heads.iter().try_for_each(ledger::refuse_later_format)?;
         for (chain, expected) in steps.chains.iter().zip(&steps.heads).filter(|(chain, _)| chain.database == at) {
             let head = heads.iter().find(|row| row.text(0) == chain.name).map(|row| row.text(2));

@@ -34,6 +34,7 @@ impl<'a> Run<'a> {
     pub fn lock(options: &'a Options, databases: &'a mut [Database<'_>]) -> Result<Self> {
         let mut locked = Vec::new();
         for Database { names, connection, .. } in databases {
+            options.setup.admit(&mut **connection)?;
             let ledger = Ledger::find(&mut **connection, &options.ledger_base()?)?;
             locked.push(LockedDatabase { connection: &mut **connection, ledger, names });
         }
@@ -62,6 +63,7 @@ impl<'a> Run<'a> {
         let mut found = Vec::new();
         for LockedDatabase { connection, ledger, .. } in &mut self.databases {
             found.push(ledger.read(*connection, true)?);
+            ledger.end_diversion(*connection)?;
             connection.rollback()?;
         }
         Ok(chains.iter().map(|chain| found[chain.database].remove(&chain.name).unwrap_or_default()).collect())
@@ -115,7 +117,11 @@ impl<'a> Run<'a> {
         plan.refuse_unfinished(&histories)?;
         for action in &plan.actions {
             let dialect = self.databases[chains[action.chain].database].connection.dialect();
-            action.node.body.validate(dialect).map_err(|error| error.in_step(&action.node.step))?;
+            action
+                .node
+                .body
+                .validate(dialect, &self.options.prefix)
+                .map_err(|error| error.in_step(&action.node.step))?;
         }
         if let Some(first) = plan.actions.first().filter(|_| self.options.backup) {
             self.back_up(&first.node.step)?;

@@ -203,6 +203,9 @@ impl<'a> TableDiff<'a> {
             }
         }
 
+        let is_tightened = |(was, now): &&(&Column, &Column)| rules.keys_hold_nulls && was.nullable && !now.nullable;
+        disturbed.extend(changed_columns.iter().filter(is_tightened).map(|(was, _)| was.name.as_str()));
+
         // Text that names a replaced type, or a column that is made anew, goes with it.
         let is_retyped_enum =
             |column: &&(&Column, &Column)| replaced_enums.iter().any(|kind| rules.mentions(&column.0.sql_type(), kind));

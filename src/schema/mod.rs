@@ -164,6 +164,8 @@ pub(crate) struct Rules {
     pub ddl_blocks_writes: bool,
     /// A foreign key must go while the key or the columns that it uses change.
     pub keys_hold_columns: bool,
+    /// The same goes for making such a column NOT NULL.
+    pub keys_hold_nulls: bool,
     /// So must a view or a trigger.
     pub views_hold_columns: bool,
     /// A type's length and precision limit its values.

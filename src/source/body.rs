@@ -9,7 +9,7 @@ use super::xml::XmlSchema;
 use crate::Result;
 use crate::plan::StepKind;
 use crate::schema::Schema;
-use crate::sql::{Dialect, Risk, Script, Text};
+use crate::sql::{Dialect, Risk, Script, Text, Words, refuse_ledger, refuse_local_file};
 
 #[derive(Debug)]
 pub(crate) struct Body {
@@ -65,7 +65,7 @@ impl Body {
     }
 
     /// Finds the mistakes that show without running anything.
-    pub fn validate(&self, dialect: Dialect) -> Result<()> {
+    pub fn validate(&self, dialect: Dialect, prefix: &str) -> Result<()> {
         let scripts: Vec<Script<'_>> = match &self.code {
             Code::Sql(files) => files.iter().map(SqlFile::script).collect(),
             #[cfg(feature = "xml")]
@@ -76,6 +76,14 @@ impl Body {
             Code::Removal(files, _) => files.iter().map(SqlFile::script).collect(),
             Code::Function(_) | Code::Schema { .. } => Vec::new(),
         };
-        scripts.iter().flat_map(|script| script.statements(dialect)).try_for_each(|statement| statement.map(drop))
+        for script in &scripts {
+            for statement in script.statements(dialect) {
+                let statement = statement?;
+                let words = Words::new(statement.text, statement.dialect);
+                let checked = refuse_local_file(words.clone()).and_then(|()| refuse_ledger(words, prefix));
+                checked.map_err(|error| error.at(format_args!("{}:{}", script.name, statement.line)))?;
+            }
+        }
+        Ok(())
     }
 }

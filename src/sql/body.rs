@@ -112,7 +112,7 @@ fn can_have_body<'a>(rules: Bodies, first: Token<'a>, ahead: impl Fn() -> Words<
             first.is_any(FLOW)
                 || first.is_any(&["CASE", "FOR", "DECLARE"])
                 || ahead().at(&[":"])
-                || (first.is("BEGIN") && ahead().at(&["NOT"]))
+                || (first.is("BEGIN") && ahead().peek().is_some_and(|next| !next.is_any(&["WORK", "TRANSACTION", ";"])))
         }
         Bodies::Triggers => false,
     }

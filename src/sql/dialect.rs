@@ -22,11 +22,34 @@ pub(crate) struct Dialect {
     pub hash_operators: bool,
     /// The inside of `/*! … */` is code.
     pub executable_comments: bool,
+    /// With it, an executable comment that this server would pass over is a plain one.
+    pub server: Option<ServerVersion>,
     /// Parameters are written `$1`.
     pub numbered_parameters: bool,
     pub bodies: Bodies,
     pub client: Client,
     pub name_quote: char,
+}
+
+/// A server of MySQL's family, as its executable comments name it: 80403 for 8.4.3.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(feature = "mysql"), allow(dead_code))]
+pub(crate) enum ServerVersion {
+    Mysql(u32),
+    Mariadb(u32),
+}
+
+impl ServerVersion {
+    /// Whether it runs the comment that starts with `gate`, such as `/*!50503`.
+    pub fn opens(self, gate: &[u8]) -> bool {
+        let digits = gate.iter().filter(|byte| byte.is_ascii_digit());
+        let wanted =
+            digits.fold(0_u32, |number, digit| number.saturating_mul(10).saturating_add(u32::from(digit - b'0')));
+        match (self, gate.starts_with(b"/*M")) {
+            (Self::Mysql(own), is_mariadbs) => !is_mariadbs && wanted <= own,
+            (Self::Mariadb(own), is_mariadbs) => wanted <= own && (is_mariadbs || !(50_700..100_000).contains(&wanted)),
+        }
+    }
 }
 
 /// Which statements may hold semicolons.
@@ -63,6 +86,11 @@ pub(crate) fn standard_literal(value: &Value) -> String {
 }
 
 impl Dialect {
+    /// Whether the comment that starts with `gate` is code.
+    pub fn opens(&self, gate: &[u8]) -> bool {
+        self.executable_comments && self.server.is_none_or(|server| server.opens(gate))
+    }
+
     /// A name, quoted.
     pub fn name(&self, name: &str) -> String {
         let quote = self.name_quote;

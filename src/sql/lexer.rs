@@ -116,7 +116,7 @@ impl<'a> Lexer<'a> {
             {
                 line()
             }
-            [b'/', b'*', ..] => match gate(rest).filter(|_| dialect.executable_comments) {
+            [b'/', b'*', ..] => match gate(rest).filter(|length| dialect.opens(&rest[..*length])) {
                 Some(length) => {
                     self.gated = true;
                     (Kind::Gate, length)

@@ -3,9 +3,11 @@
 mod body;
 mod decode;
 mod dialect;
+mod hints;
 mod lexer;
 mod queries;
 mod redact;
+mod refusals;
 mod rewrite;
 mod risks;
 mod split;
@@ -13,12 +15,16 @@ mod update;
 mod words;
 
 pub(crate) use decode::{Text, lines};
+#[cfg(feature = "mysql")]
+pub(crate) use dialect::ServerVersion;
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
+pub(crate) use hints::hint;
 pub(crate) use lexer::{Kind, Lexer, Token};
 pub(crate) use queries::{
     depends_only_on_rows, may_read_catalog, may_write, reads_session, unsteady_columns, without_locking,
 };
-pub(crate) use redact::{excerpt, redact_secret, secrets};
+pub(crate) use redact::{excerpt, redact_secret, secrets, values};
+pub(crate) use refusals::{refuse_ledger, refuse_local_file};
 pub(crate) use rewrite::{render, with_constant};
 pub(crate) use risks::{Risk, Watch};
 pub(crate) use split::{Script, Statement};

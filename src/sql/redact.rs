@@ -4,7 +4,7 @@ use super::{Dialect, Kind, Lexer, Token};
 
 const LONGEST: usize = 600;
 
-/// The start of a statement, with its passwords blotted out.
+/// The start of a statement, with its passwords redacted.
 pub(crate) fn excerpt(sql: &str, dialect: Dialect) -> String {
     let mut shown = String::new();
     for (token, secret) in marked(sql, dialect) {
@@ -19,6 +19,16 @@ pub(crate) fn excerpt(sql: &str, dialect: Dialect) -> String {
 /// The passwords in a statement, which the engine's answer may quote.
 pub(crate) fn secrets(sql: &str, dialect: Dialect) -> impl Iterator<Item = String> {
     marked(sql, dialect).filter(|(_, secret)| *secret).map(|(token, _)| token.unquoted())
+}
+
+/// Each string in a statement, and each word that stands where a value does.
+pub(crate) fn values(sql: &str, dialect: Dialect) -> impl Iterator<Item = String> {
+    let mut is_value = false;
+    Lexer::new(sql, dialect).filter(Token::is_code).filter_map(move |token| {
+        let is_secret = token.kind != Kind::Mark && (is_value || token.kind != Kind::Word);
+        is_value |= token.is_any(&["=", "(", "TO", "KEY"]);
+        is_secret.then(|| token.unquoted())
+    })
 }
 
 /// Takes a secret out of an engine's answer, also where the answer quotes only its start.
@@ -44,12 +54,16 @@ pub(crate) fn redact_secret(answer: &str, secret: &str) -> String {
 /// Once a statement has spoken of a password, any later string may be one: it is the next in
 /// `PASSWORD 'x'`, but far off in `INSERT INTO users (name, password) VALUES ('a', 'x')`.
 fn marked(sql: &str, dialect: Dialect) -> impl Iterator<Item = (Token<'_>, bool)> {
-    let mut spoken = false;
+    let (mut spoken, mut may_have_key) = (false, false);
     Lexer::new(sql, dialect).map(move |token| {
         let is_text = matches!(token.kind, Kind::String | Kind::Dollar | Kind::Unclosed);
         let lower = token.text.to_ascii_lowercase();
         spoken |= token.is_code() && (lower.contains("passw") || token.is_any(&["IDENTIFIED", "REKEY"]));
-        (token, is_text && (spoken || is_url_with_password(token.text)))
+        let is_key =
+            may_have_key && spoken && matches!(token.kind, Kind::Word | Kind::Quoted) && !lower.ends_with("key");
+        may_have_key |= token.is_any(&["PRAGMA", "ATTACH"]);
+        spoken |= may_have_key && token.is_any(&["key", "hexkey", "textkey", "hexrekey", "textrekey"]);
+        (token, is_key || (is_text && (spoken || is_url_with_password(token.text))))
     })
 }
 

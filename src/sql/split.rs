@@ -84,7 +84,10 @@ impl<'a> Splitter<'a> {
                     can_fail = span.is_some() && (can_fail || is_can_fail(token.text));
                     continue;
                 }
-                Kind::Unclosed => return Err(self.unclosed(token)),
+                Kind::Unclosed => {
+                    let (error, start) = (self.unclosed(token), span.map_or(token.start, |span| span.start));
+                    return Err(self.with_hint(error, start..token.start));
+                }
                 _ => self.check_encoding(token.start..token.end())?,
             }
             self.has_code = true;
@@ -107,9 +110,10 @@ impl<'a> Splitter<'a> {
             }
         }
         match span {
-            Some(span) if (self.delimiter == ";" && body.is_open()) || self.lexer.is_gated() => Err(self
-                .error(span.start, "the statement that starts here is still open at the end")
-                .remedy("add the END, closing parenthesis or */ that it lacks")),
+            Some(span) if (self.delimiter == ";" && body.is_open()) || self.lexer.is_gated() => {
+                let error = self.error(span.start, "the statement that starts here is still open at the end");
+                Err(self.with_hint(error, span).remedy("add the END, closing parenthesis or */ that it lacks"))
+            }
             Some(span) => self.statement(span, can_fail, self.script.text.len()).map(Some),
             None => Ok(None),
         }
@@ -253,6 +257,13 @@ impl<'a> Splitter<'a> {
         let what = if token.text.starts_with("/*") { "comment" } else { "quote" };
         self.error(token.start, &format!("the {what} that opens here is never closed"))
             .remedy(format!("close the {what}"))
+    }
+
+    fn with_hint(&mut self, error: Error, code: Range<usize>) -> Error {
+        let line = self.line(code.start);
+        super::hint(&self.script.text[code], line, self.lexer.dialect)
+            .iter()
+            .fold(error, |error, hint| error.with_hint(hint))
     }
 
     fn error(&mut self, offset: usize, message: &str) -> Error {

@@ -17,7 +17,7 @@ impl Updater {
     pub fn ensure_current<'a>(&self, target: impl Into<Target<'a>>) -> Result<Report> {
         let target = target.into();
         let steps = self.steps(&target)?;
-        target.open(Access::Write, &self.init_sql, |databases| self.apply(&steps, databases))
+        target.open(Access::Write, &self.options.setup, |databases| self.apply(&steps, databases))
     }
 
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {

@@ -30,7 +30,7 @@ impl Updater {
         read: fn(&mut Ledger, &mut dyn Connection) -> Result<Vec<T>>,
     ) -> Result<Vec<T>> {
         let base = self.options.ledger_base()?;
-        target.open(Access::Read, &self.init_sql, |databases| {
+        target.open(Access::Read, &self.options.setup, |databases| {
             let mut all = Vec::new();
             for database in databases {
                 let connection = &mut *database.connection;

@@ -45,7 +45,7 @@ impl Updater {
                 survey(self, &steps, databases, false).map(|found| Some(found.status(&steps)))
             }
         };
-        match target.open(Access::Read, &self.init_sql, |databases| without_waiting(databases, |_| true, status)) {
+        match target.open(Access::Read, &self.options.setup, |databases| without_waiting(databases, |_| true, status)) {
             Ok(Some(status)) if !status.is_current() => Ok(Login::Maintenance(status)),
             Ok(_) => Ok(Login::Current),
             Err(busy) if busy.fault() == Some(Fault::LockTimeout) => {

@@ -32,7 +32,6 @@ pub struct Updater {
     pub(crate) sources: Sources,
     pub(super) request: Request,
     pub(crate) options: Options,
-    pub(super) init_sql: Vec<String>,
     pub(super) drop_unlisted: bool,
     pub(super) excluded: Vec<String>,
     pub(super) deny_warnings: bool,
@@ -56,7 +55,6 @@ impl Updater {
             sources: Sources::default(),
             request: Request::default(),
             options: Options::default(),
-            init_sql: Vec::new(),
             drop_unlisted: false,
             excluded: Vec::new(),
             deny_warnings: false,
@@ -111,7 +109,19 @@ impl Updater {
 
     /// Adds SQL to run on connecting to a URL. A lent connection is used as it is.
     pub fn init_sql(mut self, sql: impl Into<String>) -> Self {
-        self.init_sql.push(sql.into());
+        self.options.setup.init_sql.push(sql.into());
+        self
+    }
+
+    /// On PostgreSQL: keeps the ledger in this schema, and puts it first on the search path. It is created if it is absent.
+    pub fn schema(mut self, name: impl Into<String>) -> Self {
+        self.options.setup.schema = Some(name.into());
+        self
+    }
+
+    /// Goes on with a server that only speaks an engine's protocol, such as CockroachDB or TiDB. No guarantee holds there.
+    pub fn allow_unknown_server(mut self, on: bool) -> Self {
+        self.options.setup.allows_unknown_server = on;
         self
     }
 
@@ -252,7 +262,9 @@ impl Updater {
         work: impl FnOnce(&mut Run<'_>, &Steps) -> Result<T> + Send,
     ) -> Result<T> {
         let steps = self.steps(&target)?;
-        target.open(Access::Write, &self.init_sql, |databases| work(&mut Run::lock(&self.options, databases)?, &steps))
+        target.open(Access::Write, &self.options.setup, |databases| {
+            work(&mut Run::lock(&self.options, databases)?, &steps)
+        })
     }
 }
 

@@ -92,7 +92,7 @@ impl Updater {
     pub fn plan<'a>(&self, target: impl Into<Target<'a>>) -> Result<Vec<PlannedStep>> {
         let target = target.into();
         let steps = self.steps(&target)?;
-        let planned = target.open(Access::Read, &self.init_sql, |databases| {
+        let planned = target.open(Access::Read, &self.options.setup, |databases| {
             let (actions, mut planned) = (survey(self, &steps, databases, true)?.plan?.actions, Vec::new());
             let mut watches = Vec::new();
             for database in databases.iter_mut().filter(|_| !actions.is_empty()) {
@@ -122,6 +122,7 @@ impl Updater {
     ) -> Result<PlannedStep> {
         let mut planned =
             PlannedStep { step: node.step.clone(), place: node.place.clone(), statements: None, warnings: Vec::new() };
+        node.body.validate(connection.dialect(), &self.options.prefix)?;
         match &node.body.code {
             Code::Sql(files) => self.preview_files(files, &node.body.allowed, connection, watch, &mut planned)?,
             // After another step, the schema that it would start from is not known.
@@ -137,7 +138,7 @@ impl Updater {
                 };
                 planned.statements = Some(statements(connection, goal, sync)?);
             }
-            _ => node.body.validate(connection.dialect())?,
+            _ => {}
         }
         Ok(planned)
     }

@@ -48,7 +48,7 @@ impl Updater {
     pub fn status<'a>(&self, target: impl Into<Target<'a>>) -> Result<Status> {
         let target = target.into();
         let steps = self.steps(&target)?;
-        let mut status = target.open(Access::Read, &self.init_sql, |databases| {
+        let mut status = target.open(Access::Read, &self.options.setup, |databases| {
             Ok(survey(self, &steps, databases, true)?.status(&steps))
         })?;
         // A fault in the code or the options is none of the database's.

@@ -47,7 +47,7 @@ impl Updater {
             "the schema".to_owned(),
             Body::new(Code::Schema { goal: self.goal(schema), declared_by: Vec::new() }),
         );
-        target.into().open(Access::Write, &self.init_sql, |databases| {
+        target.into().open(Access::Write, &self.options.setup, |databases| {
             let mut run = Run::lock(&self.options, databases)?;
             run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
             Ok(std::mem::take(&mut run.synchronized))

@@ -23,6 +23,6 @@ impl Updater {
         work: impl FnOnce(&mut Db<'_>) -> Result<T> + Send,
     ) -> Result<T> {
         self.options.ledger_base()?;
-        target.open(access, &self.init_sql, |databases| work(&mut Db::outside_step(&self.options, databases, 0)))
+        target.open(access, &self.options.setup, |databases| work(&mut Db::outside_step(&self.options, databases, 0)))
     }
 }

@@ -180,7 +180,12 @@ fn the_check_is_one_select_on_a_server(db: TestDb) {
     for _ in 0..3 {
         assert!(chain("sums").ensure_current(client.lend()).unwrap().applied().is_empty());
         let requests = proxy.take_requests();
-        assert!(matches!(&requests[..], [only] if only.contains("SELECT") && !only.contains(';')), "{requests:?}");
+        // Nothing else tells whether a connection to MySQL is inside a transaction.
+        let probes = usize::from(db.engine == schema_chain::Engine::Mysql && !db.is_mariadb());
+        assert!(
+            matches!(&requests[..], [only] if only.contains("SELECT") && only.matches(';').count() == probes),
+            "{requests:?}"
+        );
     }
 }
 

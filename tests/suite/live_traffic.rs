@@ -52,7 +52,9 @@ fn waiting_for_a_table_has_a_limit(db: TestDb) {
 }
 
 /// MariaDB then rolls the whole transaction back, which forgiving the statement must not hide.
-fn a_conflict_under_snapshot_isolation_starts_the_step_again(db: TestDb) {
+fn a_conflict_under_snapshot_isolation_starts_the_step_again(shared: TestDb) {
+    let own = (!shared.is_mariadb()).then(|| crate::support::Server::start("mariadb", &[]));
+    let db = own.as_ref().map_or(shared, crate::support::Server::database);
     db.run(TABLES);
     let gate = format!("DO GET_LOCK('{}', 60)", db.name);
     let update = format!(

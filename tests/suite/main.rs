@@ -6,6 +6,7 @@
 mod support;
 
 mod adopting;
+mod attached;
 mod chain;
 mod changes;
 mod command;
@@ -22,11 +23,14 @@ mod login;
 mod pools_and_clusters;
 mod rebuilds;
 mod recovery;
+mod replicas;
 mod reverting;
 mod scenarios;
 mod settings;
+mod statements;
 mod synchronising;
 mod targets;
+mod transactions;
 mod values;
 mod verifying;
 mod warnings;

@@ -2,17 +2,22 @@
 //!
 //! | Line | Does |
 //! | --- | --- |
-//! | `=== name \| engines` | starts a scenario in an empty folder and database; no engines means all |
+//! | `=== name \| engines` | starts a scenario in an empty folder and database; no engines means all, and `mariadb` leaves out MySQL |
 //! | `--- file PATH [FORM]` | writes the lines below, saved as `bom`, `crlf`, `cr`, `utf-16` or `latin-1` |
 //! | `--- delete PATH` | deletes a file |
-//! | `--- run WORDS [> FILE] [-> EXIT]` | runs the command, which must say each line below |
-//! | `--- sql`, `--- rows` | runs each line below through the driver; the rows that they must give |
+//! | `--- run WORDS [> FILE] [-> EXIT]` | runs the command, which must say each line below, or not if it starts with `!`; `$SCRATCH` is another database |
+//! | `--- sql`, `--- rows` | runs the lines below in the engine's own client; the rows that they must give |
+//! | `--- sh` | runs the lines below in bash, with `$SC`, `$URL`, `$DB`, `$PORT`, `$SERVER`, and `q SQL` for that client |
 //! | `--- tables A B` | the tables that must exist |
 //! | `--- reset` | goes on in a new, empty database |
 
-use crate::support::{Folder, TestDb};
+use std::collections::BTreeSet;
 
-on_engines! { every: [files, faults, schema, tasks, operate] }
+use schema_chain::Engine;
+
+use crate::support::{Folder, Server, TestDb};
+
+on_engines! { every: [files, faults, schema, tasks, operate, statements, connections] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -34,20 +39,42 @@ fn operate(db: TestDb) {
     play_all(&db, include_str!("../scenarios/operate.txt"));
 }
 
+fn statements(db: TestDb) {
+    play_on_own_server(&db, include_str!("../scenarios/statements.txt"));
+}
+
+fn connections(db: TestDb) {
+    play_on_own_server(&db, include_str!("../scenarios/connections.txt"));
+}
+
+/// For scenarios that change the server's accounts or settings.
+fn play_on_own_server(shared: &TestDb, text: &str) {
+    let server = match shared.engine {
+        Engine::Sqlite => return play_all(shared, text),
+        Engine::Postgres => Server::with(shared.engine, &["--ssl=off", "--fsync=off"]),
+        _ => Server::with(shared.engine, &["--innodb-flush-log-at-trx-commit=0"]),
+    };
+    play_each(&server.database(), text, &server.data().display().to_string());
+}
+
 fn play_all(db: &TestDb, text: &str) {
+    play_each(db, text, "");
+}
+
+fn play_each(db: &TestDb, text: &str, server: &str) {
     let mut played = 0;
     for scenario in text.split("\n=== ").skip(1) {
         let (title, script) = scenario.split_once('\n').unwrap();
-        if title.split_once('|').is_none_or(|(_, engines)| engines.contains(&db.engine.to_string())) {
+        if db.is_among(title) {
             println!("{title}");
-            play(db.sibling(), &format!("\n{script}"));
+            play(db.sibling(), &format!("\n{script}"), server);
             played += 1;
         }
     }
     assert!(played > 0);
 }
 
-fn play(mut db: TestDb, script: &str) {
+fn play(mut db: TestDb, script: &str, server: &str) {
     let (folder, mut rows) = (Folder::with(&[]), Vec::new());
     for step in script.split("\n--- ").skip(1) {
         let (line, body) = step.trim_end().split_once('\n').unwrap_or((step.trim_end(), ""));
@@ -58,12 +85,15 @@ fn play(mut db: TestDb, script: &str) {
             }
             ("delete", path) => std::fs::remove_file(folder.root().join(path)).unwrap(),
             ("run", rest) => run(&db, &folder, rest, body),
-            ("sql", _) => {
-                let mut client = db.connect();
-                rows = body.lines().flat_map(|sql| client.rows(sql)).collect();
+            ("sql", _) => rows = db.run_in_own_client(body),
+            ("sh", _) => {
+                let client: Vec<String> = db.own_client().iter().map(|word| format!("'{word}'")).collect();
+                let port = if db.engine == Engine::Sqlite { "" } else { db.port() };
+                let variables = [("URL", &*db.url), ("DB", &db.name), ("PORT", port), ("SERVER", server)];
+                folder.shell(&format!("q() {{ {} <<<\"$1\"; }}\n{body}", client.join(" ")), &variables).exits(0);
             }
             ("rows", _) => assert_eq!(rows, body.lines().collect::<Vec<_>>()),
-            ("tables", names) => assert_eq!(db.tables(), names.split_whitespace().collect::<Vec<_>>()),
+            ("tables", names) => assert_eq!(db.tables(), Vec::from_iter(BTreeSet::from_iter(names.split_whitespace()))),
             ("reset", _) => db = db.sibling(),
             (verb, _) => panic!("unknown step {verb}"),
         }
@@ -78,9 +108,14 @@ fn run(db: &TestDb, folder: &Folder, line: &str, phrases: &str) {
         .enumerate()
         .flat_map(|(at, part)| if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() })
         .collect();
-    let done = phrases
-        .lines()
-        .fold(folder.command(&db.url, &words).exits(code.parse().unwrap()), |done, phrase| done.says(phrase));
+    let scratch = words.contains(&"$SCRATCH").then(|| db.sibling());
+    let words: Vec<&str> =
+        words.iter().map(|word| scratch.as_ref().filter(|_| *word == "$SCRATCH").map_or(*word, |db| &db.url)).collect();
+    let done = folder.command(&db.url, &words).exits(code.parse().unwrap());
+    let done = phrases.lines().fold(done, |done, phrase| match phrase.strip_prefix('!') {
+        Some(phrase) => done.never_says(phrase),
+        None => done.says(phrase),
+    });
     file.inspect(|file| folder.write(file, &done.stdout));
 }
 

@@ -15,8 +15,9 @@ on_engines! {
         the_drivers_own_connection_shares_the_transaction,
     ],
     sqlite: [a_lent_connection_keeps_its_functions],
-    postgres: [tls_checks_as_much_as_the_url_asks, a_certificate_of_version_1_still_encrypts, no_password_reaches_an_error],
+    postgres: [a_client_certificate_logs_in, a_socket_is_reached, a_lent_connection_gets_a_schema_and_its_own_path_back, tls_checks_as_much_as_the_url_asks, a_certificate_of_version_1_still_encrypts, no_password_reaches_an_error],
     mysql: [
+        a_client_certificate_logs_in,
         tls_checks_as_much_as_the_url_asks,
         no_password_reaches_an_error,
         a_pooled_connection_is_a_target,
@@ -114,10 +115,10 @@ fn tls_checks_as_much_as_the_url_asks(shared: TestDb) {
     let is_encrypted = |url: &str| {
         let sql = db.pick(
             "",
-            "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()",
-            "SELECT variable_value <> '' FROM information_schema.session_status WHERE variable_name = 'Ssl_cipher'",
+            "SELECT 1, coalesce(cipher, '') FROM pg_stat_ssl WHERE pid = pg_backend_pid()",
+            "SHOW STATUS LIKE 'Ssl_cipher'",
         );
-        chain("tiny").with_db(url, |db| db.query_value::<bool>(sql, ()))
+        chain("tiny").with_db(url, |db| Ok(!db.query(sql, ())?[0].get::<String>(1)?.is_empty()))
     };
     let (by_number, by_name) = (&db.url, db.url.replace("127.0.0.1", "localhost"));
     let authority = format!("sslrootcert={}", server.data().join("ca.pem").display());
@@ -132,6 +133,61 @@ fn tls_checks_as_much_as_the_url_asks(shared: TestDb) {
     );
     chain("tiny").ensure_current(format!("{by_name}?sslmode=verify-full&{authority}")).unwrap();
     assert_eq!(db.tables(), ["tiny"]);
+
+    // An authority that the system trusts signs for anybody, so the name must be checked.
+    if db.engine == Engine::Postgres {
+        let (folder, trusted) = (Folder::with(&[]), server.data().join("ca.pem").display().to_string());
+        let history = |url: &str| folder.shell("$SC history", &[("DATABASE_URL", url), ("SSL_CERT_FILE", &trusted)]);
+        history(&format!("{by_name}?sslrootcert=system")).exits(0);
+        for option in ["sslrootcert=system", "sslmode=verify-ca"] {
+            history(&format!("{by_number}?{option}")).exits(1).says("not valid for name");
+        }
+    }
+}
+
+fn a_client_certificate_logs_in(shared: TestDb) {
+    let server = Server::with(shared.engine, &[shared.pick("", "--ssl_ca_file=../ca.pem", "--ssl-ca=../ca.pem")]);
+    let (db, home) = (server.database(), server.data().display().to_string());
+    if db.engine == Engine::Postgres {
+        std::fs::write(
+            format!("{home}/data/pg_hba.conf"),
+            "hostssl all client all cert\nhost all postgres all trust\n",
+        )
+        .unwrap();
+        db.run("CREATE ROLE client LOGIN SUPERUSER; SELECT pg_reload_conf(); SELECT pg_sleep(0.3)");
+    } else {
+        db.run("CREATE USER client@'127.0.0.1' REQUIRE SUBJECT '/CN=client'; GRANT ALL ON *.* TO client@'127.0.0.1'");
+    }
+    let url = format!("{}?sslmode=require", db.url.replace(db.pick("", "postgres@", "root@"), "client@"));
+    refused(chain("tiny").ensure_current(&url), ErrorKind::Connection, &[]);
+    chain("tiny").ensure_current(format!("{url}&sslcert={home}/client.pem&ssl-key={home}/client.key")).unwrap();
+    assert_eq!(db.tables(), ["tiny"]);
+}
+
+fn a_socket_is_reached(shared: TestDb) {
+    let server = Server::with(shared.engine, &["--unix_socket_directories=.."]);
+    let (db, home) = (server.database(), server.data().display().to_string());
+    let urls = [
+        format!("postgres://postgres@{}:{}/{}", home.replace('/', "%2F"), server.port, db.name),
+        format!("postgres:///{}?host={home}&port={}&user=postgres&sslmode=require", db.name, server.port),
+    ];
+    for url in urls {
+        assert!(
+            chain("tiny").with_db(url, |db| db.query_value::<bool>("SELECT inet_client_addr() IS NULL", ())).unwrap()
+        );
+    }
+}
+
+fn a_lent_connection_gets_a_schema_and_its_own_path_back(db: TestDb) {
+    let mut client = db.connect();
+    chain("tiny").ensure_current(client.lend()).unwrap();
+    for applied in [1, 0, 0] {
+        assert_eq!(chain("tiny").schema("tenant").ensure_current(client.lend()).unwrap().applied().len(), applied);
+        assert_eq!(client.rows("SHOW search_path"), [r#""$user", public"#]);
+    }
+    assert_eq!(db.rows("SELECT count(*) FROM tenant.tiny"), ["0"]);
+    client.run("CREATE SCHEMA empty; SET search_path = empty, public");
+    refused(chain("tiny").ensure_current(client.lend()), ErrorKind::Usage, &["--schema empty"]);
 }
 
 /// It is what OpenSSL before 3.2 makes when it is given no extension.
@@ -152,8 +208,8 @@ fn a_certificate_of_version_1_still_encrypts(shared: TestDb) {
     );
 }
 
-fn an_ed25519_account_logs_in(shared: TestDb) {
-    let server = Server::of(shared.engine);
+fn an_ed25519_account_logs_in(_: TestDb) {
+    let server = Server::start("mariadb", &[]);
     let db = server.database();
     db.run("INSTALL SONAME 'auth_ed25519'; GRANT ALL ON *.* TO site@'127.0.0.1' IDENTIFIED VIA ed25519 USING PASSWORD('word')");
     chain("tiny").ensure_current(db.url.replace("root@", "site:word@")).unwrap();

@@ -30,6 +30,7 @@ impl Catalog for Mysql<'_> {
             has_transactional_ddl: false,
             ddl_blocks_writes: false,
             keys_hold_columns: true,
+            keys_hold_nulls: !self.server.is_mariadb,
             views_hold_columns: false,
             enforces_sizes: true,
             second_digits: 0,
@@ -242,7 +243,7 @@ impl Mysql<'_> {
         }
         match self
             .batch(&format!("EXPLAIN /*M! EXTENDED */ /*!80000 FORMAT = TRADITIONAL */ {query}"))
-            .and_then(|_| self.select("SHOW WARNINGS"))
+            .and_then(|_| self.warnings())
         {
             Ok(notes) => {
                 Ok(notes.iter().find(|note| note.get(1).ok() == Some(1003)).map(|note| note.text(2).to_owned()))

@@ -7,15 +7,17 @@ use mysql::consts::ColumnType;
 use mysql::prelude::{Protocol, Queryable};
 use mysql::{Column, QueryResult};
 
+use super::overrides::Subject;
+use super::reports::{is_report, refuse_failure};
 use super::{DIALECT, Mysql};
-use crate::engine::{Call, Driver, Engine, LedgerLocation, inside_transaction};
+use crate::engine::{Call, Driver, Engine, InitSql, LedgerLocation, Notice};
 use crate::error::Fault;
-use crate::sql::Dialect;
+use crate::sql::{Dialect, ServerVersion, Words};
 use crate::value::Answer;
 use crate::{Error, ErrorKind, Result, Row, Value, clock};
 
-/// MySQL has no `@@in_transaction`; there [`Mysql::refuse_transaction`] finds out before anything is written.
-const IS_OPEN: &str = "NOT @@autocommit /*M! OR @@in_transaction */";
+/// The statements that change no setting.
+const KEEP_SETTINGS: &[&str] = &["SELECT", "INSERT", "UPDATE", "DELETE", "REPLACE", "CREATE", "ALTER", "DROP"];
 const BINARY: u16 = 63;
 
 impl Driver for Mysql<'_> {
@@ -32,16 +34,12 @@ impl Driver for Mysql<'_> {
     }
 
     fn batch(&mut self, sql: &str) -> Result<u64> {
-        Ok(self.call(&Call::new(sql))?.count)
+        Ok(self.request(&Call::new(sql))?.count)
     }
 
     fn select(&mut self, sql: &str) -> Result<Vec<Row>> {
-        let query = |sql| Call { wants_rows: true, ..Call::new(sql) };
-        if self.counts.is_found_on_server() {
-            let found = self.call(&query("SELECT FOUND_ROWS() LIMIT 1"))?.rows;
-            self.counts.cover_found(found.first().map_or(Ok(0), |row| row.get(0))?);
-        }
-        Ok(self.call(&query(sql))?.rows)
+        self.cover_found_rows()?;
+        Ok(self.request_as_ours(&query(sql), Subject::Catalog)?.rows)
     }
 
     fn largest_request(&mut self) -> Result<usize> {
@@ -54,15 +52,10 @@ impl Driver for Mysql<'_> {
     }
 
     fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
-        self.counts.cover_changed();
-        let answer = match call.params {
-            [] => read(self.conn.query_iter(call.sql)?, call.wants_rows)?,
-            params => {
-                read(self.conn.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?, call.wants_rows)?
-            }
-        };
-        self.backslash_escapes = !self.conn.no_backslash_escape();
-        Ok(answer)
+        if !Words::new(call.sql, DIALECT).at(KEEP_SETTINGS) {
+            self.overrides = None;
+        }
+        self.request(call)
     }
 
     fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()> {
@@ -74,85 +67,109 @@ impl Driver for Mysql<'_> {
         Ok(())
     }
 
-    fn native(&mut self) -> &mut dyn Any {
-        &mut *self.conn
+    fn native(&mut self) -> Result<&mut dyn Any> {
+        self.overrides = None;
+        Ok(&mut *self.conn)
+    }
+
+    fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()> {
+        statements(self.dialect(), &mut |sql| self.call(&Call::new(sql)).map(drop))
+    }
+
+    fn product(&mut self) -> Result<String> {
+        let rows = self.select_as_step("SELECT CONCAT_WS(' ', @@version, @@version_comment) LIMIT 1")?;
+        let product: String = rows.first().map_or(Ok(String::new()), |row| row.get(0))?;
+        let parts = product.split(|character: char| !character.is_ascii_digit()).take(3);
+        let number =
+            parts.fold(0_u32, |number, part| number.saturating_mul(100).saturating_add(part.parse().unwrap_or(0)));
+        self.version = Some(if product.contains("MariaDB") {
+            ServerVersion::Mariadb(number)
+        } else {
+            ServerVersion::Mysql(number)
+        });
+        Ok(product)
+    }
+
+    fn take_notices(&mut self) -> Vec<Notice> {
+        std::mem::take(&mut self.notices)
     }
 
     fn heads(&mut self, table: &str) -> Result<Vec<Row>> {
-        match self.select(&format!("SELECT chain, format, fingerprint, {IS_OPEN} AS o FROM `{table}`")) {
-            Ok(rows) if rows.iter().any(|row| row.values().get(3) == Some(&Value::Integer(1))) => Err(is_open()),
-            Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
-            Err(error) if code(&error) == Some(1046) => Err(no_database()),
-            other => other,
-        }
+        self.read_heads(table)
     }
 
     fn locate_ledger(&mut self, base: &str) -> Result<LedgerLocation> {
-        let rows = self.select(&format!(
-            "SELECT DATABASE(), CONCAT_WS(' ', @@hostname, @@port, DATABASE()), {IS_OPEN},
-                    (SELECT GROUP_CONCAT(SUBSTRING(table_name, {}) SEPARATOR ' ') FROM information_schema.tables
-                      WHERE table_schema = DATABASE() AND table_name LIKE '{}%' ESCAPE '!'
-                        AND (@@lower_case_table_names OR CAST(table_name AS BINARY) LIKE '{1}%' ESCAPE '!'))",
-            base.len() + 1,
-            base.replace('_', "!_")
-        ))?;
-        let Some(row) = rows.first().filter(|row| !row.text(0).is_empty()) else { return Err(no_database()) };
-        if self.lock.is_none() && row.get(2)? {
-            return Err(is_open());
+        self.find_ledger(base)
+    }
+
+    fn read_ledger(&mut self, sql: &str) -> Result<Vec<Row>> {
+        self.cover_found_rows()?;
+        Ok(self.request_as_ours(&query(sql), Subject::Ledger)?.rows)
+    }
+
+    /// The catalog lists only the tables on which the user has some privilege.
+    fn confirm_absent(&mut self, table: &str) -> Result<()> {
+        match self.read_ledger(&format!("SELECT 1 FROM {table} LIMIT 0")) {
+            Err(error) if error.fault() != Some(Fault::Absent) => Err(error),
+            _ => Ok(()),
         }
-        Ok(LedgerLocation {
-            base: base.to_owned(),
-            qualifier: DIALECT.name(row.text(0)),
-            tables: Some(
-                row.get::<Option<String>>(3)?.unwrap_or_default().split_whitespace().map(str::to_owned).collect(),
-            ),
-            identity: row.get(1)?,
-            upsert_clause: "ON DUPLICATE KEY UPDATE",
-            long_text: "LONGTEXT",
-            table_options: "ENGINE = InnoDB ROW_FORMAT = DYNAMIC DEFAULT CHARACTER SET utf8mb4 COLLATE utf8mb4_bin",
-        })
     }
 }
 
 impl Mysql<'_> {
-    /// A savepoint outlives its statement only inside a transaction.
-    pub(super) fn refuse_transaction(&mut self) -> Result<()> {
-        match self.batch("SAVEPOINT schema_chain_probe; RELEASE SAVEPOINT schema_chain_probe") {
-            Ok(_) => Err(is_open()),
-            Err(error) if error.fault() == Some(Fault::Absent) => Ok(()),
-            Err(error) => Err(error),
+    pub(super) fn request(&mut self, call: &Call<'_>) -> Result<Answer> {
+        self.counts.cover_changed();
+        let answer = match call.params {
+            [] => read(self.conn.query_iter(call.sql)?, call.wants_rows)?,
+            params => {
+                read(self.conn.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?, call.wants_rows)?
+            }
+        };
+        self.backslash_escapes = !self.conn.no_backslash_escape();
+        Ok(answer)
+    }
+
+    /// Runs a query of our own under the connection's settings. It needs a LIMIT.
+    pub(super) fn select_as_step(&mut self, sql: &str) -> Result<Vec<Row>> {
+        self.cover_found_rows()?;
+        Ok(self.request(&query(sql))?.rows)
+    }
+
+    fn cover_found_rows(&mut self) -> Result<()> {
+        if self.counts.is_found_on_server() {
+            let found = self.request(&query("SELECT FOUND_ROWS() LIMIT 1"))?.rows;
+            self.counts.cover_found(found.first().map_or(Ok(0), |row| row.get(0))?);
         }
+        Ok(())
     }
 }
 
-fn is_open() -> Error {
-    Error::usage(format!("{}; with autocommit off it always is", inside_transaction().message()))
-        .remedy("commit or roll back and SET autocommit = 1, or pass another connection")
-}
-
-fn no_database() -> Error {
-    Error::usage("the connection has no current database").remedy("end the URL with /DATABASE")
+fn query(sql: &str) -> Call<'_> {
+    Call { wants_rows: true, ..Call::new(sql) }
 }
 
 /// Reads every result set to its end: an error may follow any number of good ones, and the driver would drop it.
-fn read(mut result: QueryResult<'_, '_, '_, impl Protocol>, wants_rows: bool) -> mysql::Result<Answer> {
-    let mut answer = Answer::default();
+fn read(mut result: QueryResult<'_, '_, '_, impl Protocol>, wants_rows: bool) -> Result<Answer> {
+    let (mut answer, mut report) = (Answer::default(), Vec::new());
     while let Some(set) = result.iter() {
         answer.count = set.affected_rows();
         let columns = set.columns().as_ref().to_vec();
         let names: Arc<[String]> = columns.iter().map(|column| column.name_str().into_owned()).collect();
+        let is_report = is_report(&columns);
         for row in set {
             let mut row = row?;
-            if wants_rows {
+            if wants_rows || is_report {
                 let values = columns
                     .iter()
                     .enumerate()
                     .map(|(at, column)| row.take(at).map_or(Value::Null, |value| cell(value, column)));
-                answer.rows.push(Row::new(names.clone(), values.collect()));
+                let row = Row::new(names.clone(), values.collect());
+                report.extend(is_report.then(|| row.clone()));
+                answer.rows.extend(wants_rows.then_some(row));
             }
         }
     }
-    Ok(answer)
+    refuse_failure(&report).map(|()| answer)
 }
 
 fn parameter(value: &Value) -> mysql::Value {
@@ -249,6 +266,8 @@ impl From<mysql::Error> for Error {
                 // No such table, database, routine or savepoint, trigger, event, user, user (MariaDB), sequence.
                 1146 | 1049 | 1305 | 1360 | 1539 | 1396 | 1133 | 4091 => Some(Fault::Absent),
                 1062 => Some(Fault::Duplicate),
+                // No privilege on a table, or on a column.
+                1142 | 1143 => Some(Fault::Denied),
                 _ => None,
             },
             mysql::Error::DriverError(

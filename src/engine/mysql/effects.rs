@@ -1,42 +1,22 @@
-//! What a step's statement does to the transaction. Here nearly all that is not DML commits.
+//! Sends a step's statement, and notes what it does to the transaction and the session.
 
 use std::sync::Arc;
 
 use super::Mysql;
+use super::driver::code;
 use super::reach::Reach;
+use super::verbs::{is_table_from_query, statement};
 use crate::engine::effect::is_query;
 use crate::engine::{Call, Driver, Effect, Effects, Lost, SessionState, Verdict, Witness};
 use crate::error::Fault;
-use crate::sql::{Script, Words, has_word};
+use crate::sql::{Dialect, Words, has_word, refuse_local_file};
 use crate::value::Answer;
 use crate::{Error, Result};
 
-/// The statements that leave the transaction open.
-const TRANSACTIONAL: &[&str] = &[
-    "INSERT",
-    "REPLACE",
-    "UPDATE",
-    "DELETE",
-    "LOAD",
-    "SELECT",
-    "WITH",
-    "VALUES",
-    "TABLE",
-    "(",
-    "DO",
-    "SHOW",
-    "EXPLAIN",
-    "DESCRIBE",
-    "DESC",
-    "SIGNAL",
-    "RELEASE",
-    "ROLLBACK",
-    "CREATE TEMPORARY",
-    "CREATE OR REPLACE TEMPORARY",
-    "DROP TEMPORARY",
-];
+const MIXES_ENGINES: u16 = 1785;
 
-const COMPOUND: &[&str] = &["CALL", "EXECUTE", "BEGIN", "IF", "CASE", "LOOP", "WHILE", "REPEAT", "FOR"];
+/// While code runs that may catch the error: the longest wait that the server takes.
+const WITHOUT_LIMIT: u64 = 31_536_000;
 
 /// What the step has done to the connection that no variable shows.
 #[derive(Default)]
@@ -47,6 +27,10 @@ pub(super) struct State {
     /// It has set variables that change by themselves, and so cannot be compared.
     pub has_set_clock: bool,
     has_used_sequence: bool,
+    /// The statement that is about to run has a handler, or we cannot tell.
+    may_catch: bool,
+    /// Our wait for a table, while that is longer than usual.
+    long_wait: Option<u64>,
     /// How many tables the session had created before code that we cannot see began.
     created_before: Option<u64>,
 }
@@ -80,14 +64,41 @@ impl Effects for Mysql<'_> {
 
     fn effect(&mut self, sql: &str) -> Result<Effect> {
         let sql = self.meant_by(sql)?;
+        refuse_local_file(statement(&sql, self))?;
+        self.refuse_dropping_ledger(statement(&sql, self))?;
         let effect = self.effect_by_words(&sql);
+        let reach = self.reach_of(&sql, effect)?;
+        let has_handler = |code: &str| has_word(code, "HANDLER") || has_word(code, "EXCEPTION");
+        self.step.may_catch = effect == Effect::MayCommit
+            && (reach.is_open_ended || has_handler(&sql) || reach.code.iter().any(|(_, body)| has_handler(body)));
         // No rollback would undo it, so it must be announced.
-        Ok(if self.reach_of(&sql, effect)?.writes_non_transactional { Effect::SelfCommitting } else { effect })
+        Ok(if reach.writes_non_transactional { Effect::SelfCommitting } else { effect })
+    }
+
+    fn words<'s>(&self, sql: &'s str) -> Words<'s> {
+        Words::new(sql, Dialect { server: self.version, ..self.dialect() })
+    }
+
+    fn commits_at_begin(&self) -> bool {
+        true
+    }
+
+    fn ends_own_transaction(&mut self, sql: &str) -> Result<bool> {
+        let sql = self.meant_by(sql)?;
+        let mut words = statement(&sql, self);
+        Ok(match self.effect_by_words(&sql) {
+            Effect::SelfCommitting if words.at(&["UNLOCK"]) => self.step.table_lock.is_some(),
+            Effect::SelfCommitting if words.seek("autocommit") => {
+                let is_set = statement(&sql, self).at(&["SET"]);
+                !is_set || (self.step.has_autocommit_off && words.take(3).any(|word| word.is_any(&["1", "ON", "TRUE"])))
+            }
+            effect => effect == Effect::SelfCommitting,
+        })
     }
 
     fn needs_commit_before(&self, sql: &str) -> bool {
         let mut words = Words::new(sql, self.dialect());
-        words.eat("SET") && words.mentions(&["sql_log_bin", "binlog_format", "gtid_next", "TRANSACTION"])
+        words.eat("SET") && words.mentions(&["sql_log_bin", "binlog_format", "gtid_next"])
     }
 
     fn has_implicit_begin(&self) -> bool {
@@ -101,6 +112,9 @@ impl Effects for Mysql<'_> {
         self.note_prepared(call.sql)?;
         let words = statement(&meant, self);
         let is_definition = words.at(&["CREATE", "ALTER"]) && !words.clone().take(5).any(|word| word.is("TABLE"));
+        if words.at(&["SET"]) && words.mentions(&["GLOBAL", "PERSIST"]) {
+            self.watch_globals()?;
+        }
         if !is_definition {
             self.note_session(call.sql, &meant, &reach, effect);
         }
@@ -111,6 +125,10 @@ impl Effects for Mysql<'_> {
         };
         if result.as_ref().is_err_and(|error| error.fault().is_some_and(Fault::is_fatal)) {
             return result;
+        }
+        if result.is_err() && effect == Effect::SelfCommitting {
+            // With autocommit off, the checkpoint would commit what it has left.
+            self.batch("ROLLBACK AND NO CHAIN NO RELEASE")?;
         }
         self.note_catalog_changes(words.clone(), effect);
         if !is_definition {
@@ -130,11 +148,18 @@ impl Effects for Mysql<'_> {
     }
 
     fn set_unobserved(&mut self, on: bool) -> Result<()> {
-        // What may commit inside cannot be tried again, so it waits for a table in one go.
-        let wait = if on { self.session.table_wait.as_secs().clamp(1, 31_536_000) } else { 1 };
-        self.batch(&format!("SET SESSION lock_wait_timeout = {wait}"))?;
+        // What may commit inside cannot be tried again, so it waits for a table in one go. The step's own limit stays.
         if on {
-            return Ok(());
+            let limit = if self.step.may_catch {
+                WITHOUT_LIMIT
+            } else {
+                self.session.table_wait.as_secs().clamp(1, WITHOUT_LIMIT)
+            };
+            self.step.long_wait = Some(limit);
+            return self.swap_wait(1, limit);
+        }
+        if let Some(limit) = self.step.long_wait.take() {
+            self.swap_wait(limit, 1)?;
         }
         self.session.inserted = true;
         self.facts = Default::default();
@@ -143,6 +168,10 @@ impl Effects for Mysql<'_> {
     }
 
     fn set_native(&mut self, on: bool) -> Result<()> {
+        if on {
+            let (old, new) = (self.step.long_wait.replace(WITHOUT_LIMIT).unwrap_or(1), WITHOUT_LIMIT);
+            self.swap_wait(old, new)?;
+        }
         // MySQL has only the counter for all tables.
         let rows = self
             .select("SHOW SESSION STATUS WHERE variable_name IN ('Com_create_table', 'Com_create_temporary_table')")?;
@@ -173,24 +202,9 @@ impl Effects for Mysql<'_> {
 }
 
 impl Mysql<'_> {
-    fn effect_by_words(&self, sql: &str) -> Effect {
-        let mut words = statement(sql, self);
-        if let Some(effect) = Effect::of_control(&words) {
-            return effect;
-        }
-        // Under a delimiter of the file's own, a routine's text may run on into other statements.
-        let is_several = words.at(&["CREATE", "ALTER"])
-            && sql.contains(';')
-            && Script::new("", sql).statements(self.dialect()).nth(1).is_some();
-        if is_several || words.at(COMPOUND) {
-            Effect::MayCommit
-        } else if words.peek().is_none() || words.eat_any(TRANSACTIONAL).is_some() {
-            Effect::Transactional
-        } else if is_session(words) {
-            Effect::Session
-        } else {
-            Effect::SelfCommitting
-        }
+    fn swap_wait(&mut self, old: u64, new: u64) -> Result<()> {
+        let value = format!("CAST(IF(@@lock_wait_timeout = {old}, {new}, @@lock_wait_timeout) AS UNSIGNED)");
+        self.batch(&format!("SET SESSION lock_wait_timeout = {value}")).map(drop)
     }
 
     /// DDL runs none of the code that it names, unless it fills a table from a query.
@@ -214,6 +228,8 @@ impl Mysql<'_> {
         let words = statement(meant, self);
         self.session.inserted |= !words.at(&["CREATE", "ALTER", "DROP", "RENAME"]) || !reach.code.is_empty();
         self.session.stale |= effect == Effect::Session || words.at(&["SET"]) || !reach.code.is_empty();
+        self.session.has_new_isolation |=
+            words.at(&["SET"]) && words.mentions(&["TRANSACTION", "tx_isolation", "transaction_isolation"]);
         self.step.has_set_clock |= words.at(&["SET"]) && words.mentions(&["timestamp", "insert_id"]);
         self.step.has_used_sequence |=
             meant.len() < 1 << 16 && (has_word(meant, "NEXTVAL") || has_word(meant, "NEXT VALUE"));
@@ -223,7 +239,7 @@ impl Mysql<'_> {
                 self.note_variables(text);
             }
         }
-        let block = words.at(COMPOUND).then_some(meant);
+        let block = (effect == Effect::MayCommit).then_some(meant);
         let dialect = self.dialect();
         bodies.chain(block).for_each(|body| self.prepared.note_body(Words::new(body, dialect)));
     }
@@ -249,12 +265,34 @@ impl Mysql<'_> {
             // Under LOCK TABLES the journal can be written only if it is locked too.
             sql = format!("{sql}\n, {} WRITE", self.session.journal_tables.join(" WRITE, ")).into();
         }
-        let answer = self.call(&Call { sql: &sql, ..*call })?;
+        let answer = if locks { self.lock_tables(&sql) } else { self.call(&Call { sql: &sql, ..*call }) }?;
+        if !words.at(&["SHOW", "GET", "EXPLAIN"]) {
+            self.collect_warnings()?;
+        }
+        let has_covered = !self.notices.is_empty();
         self.counts.after_steps_statement(answer.count, is_query(words.clone()) || words.at(&["SELECT"]));
+        if has_covered {
+            self.counts.cover_changed();
+        }
         if locks || words.at(&["UNLOCK"]) {
             self.step.table_lock = locks.then(|| sql.into_owned());
         }
         Ok(answer)
+    }
+
+    /// With GTIDs, MySQL refuses to lock a MyISAM table together with our journal, unless the binary log is off meanwhile.
+    pub(super) fn lock_tables(&mut self, sql: &str) -> Result<Answer> {
+        let refusal = match self.call(&Call::new(sql)) {
+            Err(error) if code(&error) == Some(MIXES_ENGINES) => error,
+            other => return other,
+        };
+        if self.batch("COMMIT AND NO CHAIN NO RELEASE; SET sql_log_bin = 0").is_err() {
+            return Err(refusal.remedy(
+                "remove LOCK TABLES and UNLOCK TABLES (mysqldump --skip-add-locks), or grant the user SESSION_VARIABLES_ADMIN",
+            ));
+        }
+        let locked = self.call(&Call::new(sql));
+        self.batch("COMMIT AND NO CHAIN NO RELEASE; SET sql_log_bin = 1").and(locked)
     }
 
     /// Sends what may write to a table that has no transactions. After a failure, the server says whether it did.
@@ -288,28 +326,8 @@ impl Mysql<'_> {
         if self.conn.warnings() == 0 {
             return Ok(false);
         }
-        let warnings = self.call(&Call { wants_rows: true, ..Call::new("SHOW WARNINGS") })?.rows;
+        let warnings = self.warnings()?;
         // With `max_error_count = 0` the server counts them and lists none.
         Ok(warnings.is_empty() || warnings.iter().any(|row| row.get(1).ok() == Some(NOT_COMPLETE_ROLLBACK)))
     }
-}
-
-/// The words of a statement, after MariaDB's `SET STATEMENT … FOR`.
-fn statement<'s>(sql: &'s str, mysql: &Mysql<'_>) -> Words<'s> {
-    let mut words = Words::new(sql, mysql.dialect());
-    if words.eat("SET STATEMENT") {
-        words.seek("FOR");
-    }
-    words
-}
-
-fn is_session(mut words: Words<'_>) -> bool {
-    if words.eat("SET") {
-        return !words.at(&["PASSWORD", "DEFAULT"]) && !words.mentions(&["autocommit"]);
-    }
-    words.eat_any(&["USE", "PREPARE", "DEALLOCATE", "DROP PREPARE"]).is_some()
-}
-
-fn is_table_from_query(mut words: Words<'_>) -> bool {
-    words.eat_any(&["CREATE TABLE", "CREATE OR REPLACE TABLE"]).is_some() && words.mentions(&["SELECT"])
 }

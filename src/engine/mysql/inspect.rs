@@ -58,9 +58,7 @@ impl Mysql<'_> {
         tables.0.iter_mut().for_each(forget_generated_key);
         let mut schema = Schema { engine: Some(Engine::Mysql), tables: tables.0, ..Schema::default() };
         schema.tables.iter_mut().for_each(|table| table.constraints.sort_by_key(|own| own.name.clone()));
-        if self.server.is_mariadb {
-            self.read_exact_defaults(&mut schema)?;
-        }
+        self.read_exact_defaults(&mut schema)?;
         let columns = schema.tables.iter().flat_map(|table| &table.columns);
         let unclear = columns.filter(|column| column.sql_type().contains('?'));
         schema.warnings.extend(

@@ -5,6 +5,10 @@ use crate::Result;
 use crate::engine::{Driver, LedgerLocation, LockGrant, Locking};
 
 impl Locking for Mysql<'_> {
+    fn distrust_lock(&mut self) {
+        self.session.is_cluster = true;
+    }
+
     fn try_lock(&mut self, location: &LedgerLocation, _: &str) -> Result<LockGrant> {
         let name = lock_name(location);
         let granted = match self.select(&format!("SELECT GET_LOCK('{name}', 0)")) {

@@ -7,22 +7,28 @@ mod ddl;
 mod defaults;
 mod driver;
 mod effects;
+mod globals;
 mod inspect;
+mod location;
 mod lock;
+mod overrides;
 mod prepared;
 mod printed;
 mod reach;
+mod reports;
 mod restore;
 mod session;
+mod settings;
 mod targets;
 mod temporary;
+mod verbs;
 mod witness;
 
 pub(super) use connect::connect;
 
-use super::Target;
 use super::target::Held;
-use crate::sql::{Bodies, Client, Dialect};
+use super::{Notice, Target};
+use crate::sql::{Bodies, Client, Dialect, ServerVersion};
 
 pub(crate) const DIALECT: Dialect = Dialect {
     backslash_escapes: true,
@@ -34,6 +40,7 @@ pub(crate) const DIALECT: Dialect = Dialect {
     hash_comments: true,
     hash_operators: false,
     executable_comments: true,
+    server: None,
     numbered_parameters: false,
     bodies: Bodies::Compound,
     client: Client::Delimiters,
@@ -48,6 +55,11 @@ pub(super) struct Mysql<'a> {
     max_allowed_packet: Option<usize>,
     /// As of the last statement that worked: the driver forgets it after an error.
     backslash_escapes: bool,
+    /// Known from the start of a run.
+    version: Option<ServerVersion>,
+    /// `None` if the settings may have changed since they were read.
+    overrides: Option<overrides::Overrides>,
+    notices: Vec<Notice>,
     server: catalog::Server,
     session: session::State,
     step: effects::State,
@@ -64,6 +76,9 @@ impl<'a> Mysql<'a> {
             counts: Default::default(),
             max_allowed_packet: None,
             backslash_escapes: true,
+            version: None,
+            overrides: None,
+            notices: Vec::new(),
             server: Default::default(),
             session: Default::default(),
             step: Default::default(),

@@ -47,7 +47,7 @@ impl Restore for Mysql<'_> {
         self.step.restore(session);
         if let Some(lock) = self.step.table_lock.clone() {
             // A table that it locked may have been dropped since.
-            match self.batch(&lock) {
+            match self.lock_tables(&lock) {
                 Err(error) if error.fault() == Some(Fault::Absent) => {}
                 other => drop(other?),
             }

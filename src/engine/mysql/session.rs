@@ -6,30 +6,16 @@
 use std::time::Duration;
 
 use super::driver::code;
+use super::globals::Globals;
+use super::overrides::Subject;
+use super::settings::set;
 use super::{DIALECT, Mysql};
+use crate::Result;
 use crate::engine::settings::Settings;
-use crate::engine::{Driver, Head, LedgerLocation, Limits, Session};
-use crate::sql::Words;
-use crate::value::hex;
-use crate::{FromValue, Result, Value};
+use crate::engine::{Call, Driver, Head, LedgerLocation, Limits, Modes, Session};
 
-/// Variables that change by themselves, or that the run steers.
-const UNSTEADY: &[&str] = &[
-    "autocommit",
-    "character_set_database",
-    "collation_database",
-    "error_count",
-    "identity",
-    "in_transaction",
-    "insert_id",
-    "last_gtid",
-    "last_insert_id",
-    "rand_seed1",
-    "rand_seed2",
-    "statement_id",
-    "timestamp",
-    "warning_count",
-];
+/// `completion_type` could make a bare COMMIT chain or disconnect.
+const COMMIT: &str = "COMMIT AND NO CHAIN NO RELEASE";
 
 #[derive(Default)]
 pub(super) struct State {
@@ -38,6 +24,8 @@ pub(super) struct State {
     pub table_wait: Duration,
     /// What the text of SHOW CREATE depends on.
     pub flavour: String,
+    /// Quoted.
+    pub ledger_database: String,
     /// The ledger's tables that are written in the middle of a step.
     pub journal_tables: Vec<String>,
     /// The settings between steps.
@@ -50,10 +38,18 @@ pub(super) struct State {
     /// They may have changed since.
     pub stale: bool,
     /// The user variables that are known to exist.
-    variables: Vec<String>,
+    pub variables: Vec<String>,
     /// Whether `LAST_INSERT_ID()` may be the step's.
     pub inserted: bool,
     has_left_changes: bool,
+    /// The open transaction is one that the step has made read-only.
+    is_read_only: bool,
+    /// The step has changed the session's isolation level since the open transaction began.
+    pub has_new_isolation: bool,
+    /// `sql_log_bin` between steps, if the server has a binary log.
+    is_logged: Option<bool>,
+    /// As they were before a step that may have changed one.
+    pub globals: Option<Globals>,
 }
 
 impl Session for Mysql<'_> {
@@ -63,9 +59,10 @@ impl Session for Mysql<'_> {
         self.session.variables = self.listed_variables();
         let mut baseline = self.settings()?;
         let value = |name: &str| baseline.get(name).map_or("", |setting| &setting.set).to_owned();
-        self.session.is_cluster = value("wsrep_on").ends_with("'ON'");
+        self.session.is_cluster |= value("wsrep_on").ends_with("'ON'");
         self.session.ansi_quotes = value("sql_mode").contains("ANSI_QUOTES");
         self.session.flavour = [value("version"), value("sql_mode"), value("sql_quote_show_create")].concat();
+        self.session.ledger_database.clone_from(&location.qualifier);
         self.session.journal_tables = vec![location.table("journal", DIALECT)];
         // DDL that waits for a table queues every reader behind it, and a second is the shortest wait there is.
         let mut ours = vec![("lock_wait_timeout", "1")];
@@ -81,7 +78,12 @@ impl Session for Mysql<'_> {
             }
         }
         self.session.baseline = baseline;
+        self.session.is_logged = self.overrides()?.is_logged;
         Ok(())
+    }
+
+    fn follow_defaults(&mut self) -> Result<()> {
+        self.follow_globals()
     }
 
     fn close_run(&mut self) -> Result<()> {
@@ -98,12 +100,47 @@ impl Session for Mysql<'_> {
         Ok(())
     }
 
+    fn begin_with(&mut self, modes: &Modes) -> Result<()> {
+        self.begin()?;
+        if modes.is_default() {
+            return Ok(());
+        }
+        // A look at the catalog may have opened a transaction. START TRANSACTION would end the step's LOCK TABLES.
+        let mut statements = vec![COMMIT.to_owned()];
+        statements.extend(modes.isolation.iter().map(|level| format!("SET TRANSACTION ISOLATION LEVEL {level}")));
+        statements.extend(modes.is_read_only.then(|| "SET TRANSACTION READ ONLY".to_owned()));
+        statements.extend(modes.has_snapshot.then(|| "START TRANSACTION WITH CONSISTENT SNAPSHOT".to_owned()));
+        self.session.is_read_only = modes.is_read_only;
+        self.batch(&statements.join(";")).map(drop)
+    }
+
+    fn has_new_default_modes(&self) -> bool {
+        self.session.has_new_isolation
+    }
+
+    fn has_switched_replication(&mut self) -> Result<bool> {
+        let usual = self.session.is_logged;
+        Ok(usual.is_some() && self.overrides()?.is_logged != usual)
+    }
+
+    fn commit_switched(&mut self, record: &str) -> Result<()> {
+        let Some(is_logged) = self.session.is_logged else { return self.commit(record) };
+        self.batch(&format!("{COMMIT}; SET sql_log_bin = {}", u8::from(!is_logged)))?;
+        let committed = self.commit(record);
+        let restored =
+            self.batch(&format!("ROLLBACK AND NO CHAIN NO RELEASE; SET sql_log_bin = {}", u8::from(is_logged)));
+        committed.and(restored.map(drop))
+    }
+
     fn begin_read_only(&mut self) -> Result<()> {
         self.begin()?;
         self.batch("START TRANSACTION READ ONLY").map(drop)
     }
 
-    fn write_ledger(&mut self, record: &str) -> Result<()> {
+    fn write_ledger(&mut self, record: &str) -> Result<u64> {
+        if std::mem::take(&mut self.session.is_read_only) {
+            self.batch(COMMIT)?;
+        }
         // The right to write the ledger may come with the role that the step has left.
         self.refresh()?;
         let role = |settings: &Settings| settings.get("role").map(|role| role.set.clone());
@@ -115,12 +152,16 @@ impl Session for Mysql<'_> {
             .zip(role(&self.session.baseline))
             .filter(|(step, ours)| step != ours);
         let (step, ours) = roles.unwrap_or_default();
-        self.batch(&joined(&[&ours, record, &step])).map(drop)
+        let count = self.request_as_ours(&Call::new(&joined(&[&ours, record])), Subject::Ledger)?.count;
+        if !step.is_empty() {
+            self.batch(&step)?;
+        }
+        Ok(count)
     }
 
     fn commit(&mut self, record: &str) -> Result<()> {
-        // `completion_type` could make a bare COMMIT chain or disconnect.
-        self.write_ledger(&joined(&[record, "COMMIT AND NO CHAIN NO RELEASE"]))
+        self.session.has_new_isolation = false;
+        self.write_ledger(&joined(&[record, COMMIT])).map(drop)
     }
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
@@ -129,6 +170,7 @@ impl Session for Mysql<'_> {
     }
 
     fn rollback(&mut self) -> Result<()> {
+        self.session.is_read_only = false;
         if self.session.autocommit_is_off {
             self.batch("ROLLBACK AND NO CHAIN NO RELEASE")?;
             // A temporary table draws the same warning, and is restored from the journal.
@@ -189,10 +231,29 @@ impl Mysql<'_> {
 
     /// SHOW VARIABLES lists global and read-only variables too, and others may change those at any time.
     fn apply(&mut self, statements: &[String]) -> Result<()> {
-        statements.iter().try_for_each(|sql| match self.batch(sql) {
-            Err(error) if !matches!(code(&error), Some(1229 | 1238 | 1243)) => Err(error),
-            _ => Ok(()),
-        })
+        for sql in statements {
+            self.overrides = None;
+            let result = self.batch(sql).or_else(|error| match sql.strip_suffix("= ''") {
+                // SHOW VARIABLES has no way to say NULL.
+                Some(start) if error.is_ignorable() => self.batch(&format!("{start}= NULL")),
+                _ => Err(error),
+            });
+            if !result.as_ref().is_err_and(|error| matches!(code(error), Some(1229 | 1238 | 1243))) {
+                result?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives a setting another value for the rest of the run, if it has the value `was` between steps.
+    pub(super) fn replace_baseline(&mut self, name: &str, was: &str, now: &str) -> Result<()> {
+        let (was, now) = (set(name, was), set(name, now));
+        let Some(setting) = self.session.baseline.0.iter_mut().find(|setting| setting.set == was) else {
+            return Ok(());
+        };
+        setting.set.clone_from(&now);
+        self.session.restore.insert(0, was);
+        self.apply(&[now])
     }
 
     fn refresh(&mut self) -> Result<()> {
@@ -218,115 +279,6 @@ impl Mysql<'_> {
         self.session.inserted = false;
         self.session.variables.retain(|name| self.session.baseline.get(&format!("@{name}")).is_some());
         self.apply(&undo)
-    }
-
-    /// Notes the user variables that `sql` names.
-    pub(super) fn note_variables(&mut self, sql: &str) {
-        let mut words = Words::new(sql, self.dialect());
-        while words.any(|word| word.is("@")) {
-            if !words.eat("@")
-                && let Some(name) = words.name().map(|name| name.parts.join(".").to_lowercase())
-            {
-                self.session.stale = true;
-                if !self.session.variables.contains(&name) {
-                    self.session.variables.push(name);
-                }
-            }
-        }
-    }
-
-    /// The user variables that exist, where the server and this user's rights allow them to be listed.
-    fn listed_variables(&mut self) -> Vec<String> {
-        let rows = self.select("SELECT variable_name FROM information_schema.user_variables").or_else(|_| {
-            self.select("SELECT variable_name FROM performance_schema.user_variables_by_thread WHERE thread_id = PS_CURRENT_THREAD_ID()")
-        });
-        rows.unwrap_or_default().iter().map(|row| row.text(0).to_lowercase()).collect()
-    }
-
-    pub(super) fn note_listed_variables(&mut self) {
-        let new: Vec<String> =
-            self.listed_variables().into_iter().filter(|name| !self.session.variables.contains(name)).collect();
-        self.session.variables.extend(new);
-        self.session.stale = true;
-    }
-
-    fn settings(&mut self) -> Result<Settings> {
-        let mut settings = Settings::default();
-        let variables = self.session.variables.clone();
-        let columns: String =
-            variables.iter().map(|name| format!(", @{0}, COLLATION(@{0})", DIALECT.name(name))).collect();
-        for row in self.select(&format!(
-            "SELECT DATABASE(), NULL /*M! , CURRENT_ROLE() */ /*!80000 , CURRENT_ROLE() */ {columns} LIMIT 1"
-        ))? {
-            let (ours, values) = row.values().split_at(row.values().len().saturating_sub(2 * variables.len()));
-            let role = match row.get::<Option<String>>(ours.len().saturating_sub(1))? {
-                // MySQL gives a list, in whichever quotes the session uses now; MariaDB gives one bare name.
-                Some(roles) if roles == "NONE" || roles.starts_with('`') => roles,
-                Some(roles) if roles.contains('@') => {
-                    let account = |account: &str| {
-                        let parts = account.rsplitn(2, '@').map(|part| DIALECT.name(part.trim_matches(['"', '`'])));
-                        parts.reduce(|host, user| format!("{user}@{host}")).unwrap_or_default()
-                    };
-                    roles.split(',').map(account).collect::<Vec<_>>().join(",")
-                }
-                Some(role) => DIALECT.name(&role),
-                None => "NONE".to_owned(),
-            };
-            settings.add("role", format!("SET ROLE {role}"), "");
-            settings.add(
-                "database",
-                format!("USE {}", DIALECT.name(&row.get::<Option<String>>(0)?.unwrap_or_default())),
-                "",
-            );
-            for (name, [value, collation]) in
-                variables.iter().zip(values.as_chunks().0).filter(|(_, [value, _])| *value != Value::Null)
-            {
-                let variable = format!("@{}", DIALECT.name(name));
-                settings.add(
-                    format!("@{name}"),
-                    format!("SET {variable} = {}", literal(value, &String::from_value(collation).unwrap_or_default())),
-                    format!("SET {variable} = NULL"),
-                );
-            }
-        }
-        let user_part = std::mem::take(&mut settings.0);
-        for row in self.select("SHOW SESSION VARIABLES")? {
-            let name: String = row.get(0)?;
-            if !UNSTEADY.contains(&name.as_str()) && !name.contains("gtid") {
-                settings.add(&name, set(&name, &row.get::<Option<String>>(1)?.unwrap_or_default()), "");
-            }
-        }
-        // The character set comes before anything that names a database or holds text.
-        settings.0.extend(user_part);
-        Ok(settings)
-    }
-}
-
-fn set(name: &str, value: &str) -> String {
-    format!("SET SESSION {}", assignment(name, value))
-}
-
-pub(super) fn assignment(name: &str, value: &str) -> String {
-    let value = match value {
-        "" if name == "character_set_results" => "NULL".to_owned(),
-        _ if value.parse::<f64>().is_ok() && value.bytes().all(|byte| !byte.is_ascii_alphabetic()) => value.to_owned(),
-        _ => DIALECT.string(value),
-    };
-    format!("{name} = {value}")
-}
-
-fn literal(value: &Value, collation: &str) -> String {
-    match value {
-        Value::Null => "NULL".to_owned(),
-        Value::Integer(number) => number.to_string(),
-        Value::Real(number) => format!("{number:e}"),
-        // A decimal comes as text, but has no collation.
-        Value::Text(digits) if collation == "binary" && digits.parse::<f64>().is_ok() => digits.clone(),
-        Value::Text(text) => {
-            let character_set = collation.split('_').next().unwrap_or_default();
-            format!("CONVERT(_utf8mb4 X'{}' USING {character_set}) COLLATE `{collation}`", hex(text.as_bytes()))
-        }
-        Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
     }
 }
 

@@ -176,17 +176,19 @@ impl Mysql<'_> {
 
     fn with_plain_settings<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let names = PLAIN_SETTINGS.map(|(name, _)| format!("@@{name}")).join(", ");
-        let rows = self.select(&format!("SELECT {names} LIMIT 1"))?;
+        let rows = self.select_as_step(&format!("SELECT {names} LIMIT 1"))?;
         let own = PLAIN_SETTINGS.iter().enumerate().map(|(at, (name, _))| {
             let value = rows.first().and_then(|row| row.get::<String>(at).ok());
-            super::session::assignment(name, &value.unwrap_or_default())
+            super::settings::assignment(name, &value.unwrap_or_default())
         });
         let own = format!("SET SESSION {}", own.collect::<Vec<_>>().join(", "));
         self.batch(&format!(
             "SET SESSION {}",
             PLAIN_SETTINGS.map(|(name, value)| format!("{name} = {value}")).join(", ")
         ))?;
+        self.overrides = None;
         let result = work(self);
+        self.overrides = None;
         self.batch(&own).and(result)
     }
 }

@@ -68,6 +68,8 @@ impl Mysql<'_> {
             new_table = object.strip_prefix("TABLE ").filter(|_| verb == "CREATE" && before == ABSENT);
             match self.state(object)? {
                 Some(now) if now == before => unchanged += usize::from(now != ABSENT),
+                // OR REPLACE has dropped the old one, and may run again.
+                Some(now) if verb == "CREATE" && now == ABSENT => {}
                 Some(now) if is_comparable || now == ABSENT || before == ABSENT => changed += 1,
                 _ => return Ok(Verdict::Unknown),
             }
@@ -89,7 +91,7 @@ impl Mysql<'_> {
         let rows = match self.select(&format!("SHOW CREATE {object}")) {
             Ok(rows) => rows,
             Err(error) if error.fault() == Some(Fault::Absent) => return Ok(Some(ABSENT.to_owned())),
-            Err(error) if error.fault().is_some() => return Err(error),
+            Err(error) if error.fault().is_some_and(Fault::is_fatal) => return Err(error),
             Err(_) => return Ok(None),
         };
         let Some(row) = rows.first() else { return Ok(None) };

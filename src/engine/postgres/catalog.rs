@@ -21,6 +21,7 @@ impl Catalog for Postgres<'_> {
             has_transactional_ddl: true,
             ddl_blocks_writes: true,
             keys_hold_columns: true,
+            keys_hold_nulls: false,
             views_hold_columns: true,
             // As text, a host's address gains a netmask.
             enforces_sizes: true,

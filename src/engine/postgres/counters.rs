@@ -41,7 +41,7 @@ impl Counters {
 
 impl Postgres<'_> {
     pub(super) fn save_counters(&mut self, saved: &mut SessionState) -> Result<()> {
-        let used = if std::mem::take(&mut self.counters.may_be_outdated) && !self.pooled { "true" } else { USED };
+        let used = if std::mem::take(&mut self.counters.may_be_outdated) && !self.is_pooled() { "true" } else { USED };
         let known: Vec<String> = self.counters.known.iter().map(|counter| counter.oid.to_string()).collect();
         let rows = self.select(&format!(
             "SELECT oid, {NAME}, {used} FROM pg_catalog.pg_class WHERE relkind = 'S' AND ({used} OR oid = ANY ('{{{}}}'::oid[]))",
@@ -93,7 +93,7 @@ impl Postgres<'_> {
                 continue;
             };
             let counter = Counter { oid, name: name.to_owned(), value };
-            is_whole &= self.pooled || self.set_currval(&counter)?;
+            is_whole &= self.is_pooled() || self.set_currval(&counter)?;
             self.counters.known.push(counter);
         }
         Ok(["currval", "lastval"].iter().filter(|_| !is_whole).map(|name| Lost::counter(name, "INSERT")).collect())

@@ -7,7 +7,7 @@ use crate::sql::{Kind, Words};
 /// The routines that may set one.
 pub(super) const SETTERS: &str = r"
     SELECT proname, prosrc FROM pg_catalog.pg_proc
-     WHERE oid >= 16384 AND prosrc ~* 'set_config|\mset\s+(session\s+)?\w+\.\w+'";
+     WHERE oid >= 16384 AND prosrc ~* $$set_config|\mset\s+(session\s+)?\w+\.\w+$$";
 
 #[derive(Default)]
 pub(super) struct Named {

@@ -1,8 +1,8 @@
 //! What a step's statement does to the transaction.
 
-use super::{DIALECT, Postgres, lock};
+use super::Postgres;
 use crate::engine::effect::is_query;
-use crate::engine::{Call, Driver, Effect, Effects, Verdict, Witness};
+use crate::engine::{Call, Effect, Effects, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::{Words, has_word};
 use crate::value::Answer;
@@ -10,11 +10,11 @@ use crate::{Error, Result};
 
 impl Effects for Postgres<'_> {
     fn is_read(&self, sql: &str) -> bool {
-        is_query(Words::new(sql, DIALECT))
+        is_query(self.words(sql))
     }
 
     fn effect(&mut self, sql: &str) -> Result<Effect> {
-        let mut words = Words::new(sql, DIALECT);
+        let mut words = self.words(sql);
         if let Some(phrase) = words.eat_any(&["DISCARD ALL", "PREPARE TRANSACTION"]) {
             return Err(Error::in_source(format!("{phrase} would take the run's lock or transaction away"))
                 .remedy("remove the statement"));
@@ -34,7 +34,7 @@ impl Effects for Postgres<'_> {
 
     /// A use that this misses is found out by its error.
     fn needs_commit_before(&self, sql: &str) -> bool {
-        self.session.new_values.iter().any(|value| sql.contains(value)) && !Words::new(sql, DIALECT).eat("ALTER TYPE")
+        self.session.new_values.iter().any(|value| sql.contains(value)) && !self.words(sql).eat("ALTER TYPE")
     }
 
     fn end_own_transaction(&mut self) -> Result<()> {
@@ -42,7 +42,7 @@ impl Effects for Postgres<'_> {
     }
 
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
-        let words = Words::new(call.sql, DIALECT);
+        let words = self.words(call.sql);
         self.note_session(call, words.clone(), effect)?;
         let mut rest = words.clone();
         if rest.eat("ALTER TYPE") && rest.seek("ADD VALUE") {
@@ -50,19 +50,29 @@ impl Effects for Postgres<'_> {
             self.session.new_values.extend(rest.next().map(|value| value.text.to_owned()));
         }
         if effect != Effect::SelfCommitting {
+            self.limit_waiting(call.sql, &words)?;
             return self
-                .call(call)
+                .call_as_step(call, &words)
                 .inspect_err(|error| self.session.was_blocked = error.fault() == Some(Fault::LockTimeout));
         }
-        let tagged = self.lock.filter(|_| self.pooled).map(|key| format!("{} {}", lock::tag(key), call.sql));
-        let call = Call { sql: tagged.as_deref().unwrap_or(call.sql), ..*call };
-        let commits_inside = words.at(&["DO", "CALL"]);
-        self.outside_transaction(|this| this.clearing_invalid_indexes(words, |this| this.call(&call))).map_err(
-            |error| match commits_inside && error.fault() != Some(Fault::Disconnected) {
-                true => error.with_fault(Some(Fault::Partial)),
-                false => error,
-            },
-        )
+        let result = self.outside_transaction(|this| {
+            this.clearing_invalid_indexes(words.clone(), |this| {
+                this.showing_life(call, |this, call| this.call_as_step(call, &words))
+            })
+        });
+        match result {
+            Err(error) if error.fault() != Some(Fault::Disconnected) && self.may_have_left_part(words)? => {
+                Err(error.with_fault(Some(Fault::Partial)))
+            }
+            other => other,
+        }
+    }
+
+    fn set_native(&mut self, on: bool) -> Result<()> {
+        self.notices.set_open(on);
+        self.handlers.outdate();
+        self.defaults.outdate();
+        if on && self.session.open { self.set_waiting_unlimited(true) } else { Ok(()) }
     }
 
     fn set_unobserved(&mut self, on: bool) -> Result<()> {
@@ -77,7 +87,7 @@ impl Effects for Postgres<'_> {
     }
 
     fn witness(&mut self, sql: &str) -> Result<Witness> {
-        self.note_catalog(Words::new(sql, DIALECT))
+        self.note_catalog(self.words(sql))
     }
 
     fn verdict(&mut self, noted: &str) -> Result<Verdict> {
@@ -100,6 +110,11 @@ impl Postgres<'_> {
         } else if defines(&["FUNCTION", "PROCEDURE"]) {
             self.note_custom_settings(call.sql, &[])?;
         }
+        self.defaults.note(call.sql, &words);
+        self.session.has_own_lock |=
+            runs_code && (has_word(call.sql, "pg_advisory_lock") || has_word(call.sql, "pg_try_advisory_lock"));
+        self.session.has_new_isolation |=
+            effect == Effect::Session && words.mentions(&["CHARACTERISTICS", "default_transaction_isolation"]);
         let mut rest = words.clone();
         let prepared = rest.eat("PREPARE").then(|| rest.name()).flatten();
         self.session.prepared_names.extend(prepared.map(|name| super::witness::folded(&name)));
@@ -107,7 +122,7 @@ impl Postgres<'_> {
         if !self.session.unprepared.is_empty() {
             self.prepare_for(call.sql)?;
         }
-        if self.pooled && self.session.open { self.restore_counters_for(call.sql) } else { Ok(()) }
+        if self.is_pooled() && self.session.open { self.restore_counters_for(call.sql) } else { Ok(()) }
     }
 }
 

@@ -5,17 +5,28 @@
 
 mod catalog;
 mod connect;
+mod conninfo;
 mod counters;
 mod custom;
 mod ddl;
+mod defaults;
 mod driver;
 mod effects;
+mod encoding;
+mod errors;
+mod handlers;
 mod inspect;
+mod location;
 mod lock;
+mod notices;
+mod passfile;
+mod pinned;
+mod pooler;
 mod printed;
 mod restore;
 mod sequences;
 mod session;
+mod settings;
 mod temporary;
 #[cfg(feature = "tls")]
 mod tls;
@@ -38,6 +49,7 @@ pub(crate) const DIALECT: Dialect = Dialect {
     hash_comments: false,
     hash_operators: true,
     executable_comments: false,
+    server: None,
     numbered_parameters: true,
     bodies: Bodies::Atomic,
     client: Client::Backslashes,
@@ -46,12 +58,20 @@ pub(crate) const DIALECT: Dialect = Dialect {
 
 pub(super) struct Postgres<'a> {
     client: Held<'a, postgres::Client>,
-    /// Each transaction may reach another server connection.
-    pooled: bool,
+    route: pooler::Route,
+    pinned: pinned::Pinned,
+    notices: notices::Notices,
+    text: encoding::TextRules,
+    handlers: handlers::Handlers,
+    defaults: defaults::Defaults,
     /// The key of the advisory lock, while the run has it.
     lock: Option<i64>,
+    /// The ledger's schema, once the run has found it under its lock. A step may change the path.
+    home: Option<String>,
     /// The latest queries whose columns' types the driver knows.
     described: Vec<String>,
+    /// Behind a pooler: the statements by which the driver looks types up, which it believes to be prepared.
+    lookups: Vec<String>,
     session: session::State,
     temporary: temporary::Temporary,
     counters: counters::Counters,
@@ -61,9 +81,16 @@ impl<'a> Postgres<'a> {
     fn new(client: Held<'a, postgres::Client>) -> Self {
         Self {
             client,
-            pooled: false,
+            route: Default::default(),
+            pinned: Default::default(),
+            notices: Default::default(),
+            text: Default::default(),
+            handlers: Default::default(),
+            defaults: Default::default(),
             lock: None,
+            home: None,
             described: Vec::new(),
+            lookups: Vec::new(),
             session: Default::default(),
             temporary: Default::default(),
             counters: Default::default(),

@@ -36,6 +36,7 @@ impl Restore for Postgres<'_> {
             saved.add("prepared", format!("{}\n{sql}", DIALECT.name(&name)));
         }
         self.temporary.save(&mut saved);
+        self.text.save(&mut saved);
         self.save_counters(&mut saved)?;
         Ok(saved)
     }
@@ -48,6 +49,7 @@ impl Restore for Postgres<'_> {
             .map(|(name, sql)| Prepared { name: name.trim_matches('"').replace("\"\"", "\""), sql: sql.to_owned() });
         self.session.to_make = ToMake { temporary: temporary.to_vec(), prepared: prepared.collect() };
         self.begin()?;
+        self.restore_text_rules(session)?;
         let lost = self.restore_counters(session)?;
         self.commit("").map(|()| lost)
     }
@@ -74,7 +76,7 @@ impl Postgres<'_> {
                 self.session.unprepared.push(statement.clone());
             }
         }
-        if self.pooled {
+        if self.is_pooled() {
             self.session.to_make = ToMake { temporary, prepared };
             self.forget_connections_counters()?;
         }

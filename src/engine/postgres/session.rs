@@ -6,17 +6,20 @@
 use std::collections::BTreeSet;
 
 use super::restore::{Prepared, ToMake};
+use super::settings::set;
 use super::{DIALECT, Postgres, custom};
 use crate::engine::settings::Settings;
-use crate::engine::{Driver, Head, LedgerLocation, Limits, Session};
-use crate::sql::{Words, has_word};
-use crate::{Error, Result, Value};
+use crate::engine::{Driver, Head, LedgerLocation, Limits, Modes, Session};
+use crate::{Error, Result};
 
 /// How long DDL may queue the site's readers behind it, in milliseconds. The odd number tells it from a step's own.
-const LOCK_TIMEOUT: &str = "501";
+pub(super) const LOCK_TIMEOUT: &str = "501";
 
 /// The server makes an autovacuum give way only to a waiter that has outlasted `deadlock_timeout`, a second by default.
-const AUTOVACUUM_TIMEOUT: &str = "1201";
+pub(super) const AUTOVACUUM_TIMEOUT: &str = "1201";
+
+/// The longest that there is, 24 days.
+pub(super) const NO_TIMEOUT: &str = "2147483647";
 
 /// With these the server notices within a minute that the holder's machine is gone, and frees the lock.
 const KEEPALIVES: [(&str, &str); 3] =
@@ -26,9 +29,13 @@ const KEEPALIVES: [(&str, &str); 3] =
 pub(super) struct State {
     pub open: bool,
     /// The settings between steps.
-    baseline: Settings,
-    /// What puts the host's settings back.
-    restore: Vec<String>,
+    pub baseline: Settings,
+    /// The host's.
+    pub original: Settings,
+    /// The open transaction is read-only until a savepoint of ours is released.
+    is_read_only: bool,
+    /// The step has changed the default isolation level since the open transaction began.
+    pub has_new_isolation: bool,
     /// The step may have changed a setting.
     pub touched: bool,
     /// The step's settings, while it has no transaction.
@@ -36,16 +43,18 @@ pub(super) struct State {
     /// A statement has given up waiting for a table.
     pub was_blocked: bool,
     /// The values that the step's SET LOCAL have covered.
-    covered: Vec<(String, String)>,
+    pub covered: Vec<(String, String)>,
     /// Enum values that this transaction has added, and so cannot use yet.
     pub new_values: Vec<String>,
     /// Settings with a dot in their name, which `pg_settings` does not list.
-    custom: Vec<String>,
+    pub custom: Vec<String>,
     /// The routines that set one under a computed name, and whether the step may have done so.
-    unnamed_setters: Vec<String>,
+    pub unnamed_setters: Vec<String>,
     pub has_unnamed_setting: bool,
     /// The settings as a checkpoint has just read them.
     latest: Option<Settings>,
+    /// The step may have taken an advisory lock, which no rollback frees.
+    pub has_own_lock: bool,
     pub to_make: ToMake,
     pub unprepared: Vec<Prepared>,
     /// Of all that the step has prepared.
@@ -72,15 +81,13 @@ impl State {
 
 impl Session for Postgres<'_> {
     fn open_run(&mut self, _: &LedgerLocation, _: &Limits) -> Result<()> {
-        // The driver sends this setting as it connects. A pooler's own connections were made without it.
-        let source = self.select("SELECT source FROM pg_settings WHERE name = 'client_encoding'")?;
-        self.pooled = source.first().is_none_or(|row| row.text(0) != "client");
-        self.session.baseline = self.settings()?;
-        if !self.pooled {
+        self.detect_pooler()?;
+        self.create_schema()?;
+        self.session.original = self.settings()?;
+        self.session.baseline = self.session.original.clone();
+        if !self.is_pooled() {
             self.batch(&KEEPALIVES.map(|(name, value)| set(name, value)).join(";"))?;
-            let ours = self.settings()?;
-            self.session.restore = ours.undo(&self.session.baseline);
-            self.session.baseline = ours;
+            self.session.baseline = self.settings()?;
         }
         for routine in self.select(custom::SETTERS)? {
             let named = custom::set_by(routine.text(1), &[]);
@@ -92,28 +99,36 @@ impl Session for Postgres<'_> {
 
     fn close_run(&mut self) -> Result<()> {
         self.abandon()?;
-        let restore = std::mem::take(&mut self.session.restore);
+        (self.home, self.defaults) = (None, Default::default());
+        if self.is_pooled() {
+            return Ok(());
+        }
+        let restore = std::mem::take(&mut self.session.baseline).undo(&std::mem::take(&mut self.session.original));
         self.run_all(&restore)
     }
 
+    fn follow_defaults(&mut self) -> Result<()> {
+        self.take_up_defaults()
+    }
+
     fn begin(&mut self) -> Result<()> {
-        let lock = self
-            .lock
-            .filter(|_| self.pooled)
-            .map(|key| format!("SELECT pg_advisory_xact_lock({key});"))
-            .unwrap_or_default();
-        // Other users' activity is hidden, but only an autovacuum has a database and no user.
-        let autovacuum = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND usesysid IS NULL";
-        let timeout = if self.session.was_blocked && !self.select(autovacuum)?.is_empty() {
-            AUTOVACUUM_TIMEOUT
-        } else {
-            LOCK_TIMEOUT
-        };
-        self.session.open = true;
-        self.session.new_values.clear();
-        let sql = format!("BEGIN; {lock} SET LOCAL lock_timeout = {timeout}; {}", self.session.carried.join(";"));
-        self.batch(&sql)?;
-        self.make_objects()
+        self.begin_as("")
+    }
+
+    fn begin_with(&mut self, modes: &Modes) -> Result<()> {
+        let is_default_level = |sql: &&String| sql.contains("('default_transaction_isolation'");
+        let default = self.session.carried.iter().find(is_default_level).and_then(|sql| sql.split('\'').nth(3));
+        let level = modes.isolation.as_deref().or(default).map(|level| format!("ISOLATION LEVEL {level}"));
+        self.begin_as(&level.unwrap_or_default())?;
+        if modes.is_read_only {
+            self.session.is_read_only = true;
+            self.batch("SAVEPOINT schema_chain_read_only; SET TRANSACTION READ ONLY")?;
+        }
+        Ok(())
+    }
+
+    fn has_new_default_modes(&self) -> bool {
+        self.session.has_new_isolation
     }
 
     fn begin_read_only(&mut self) -> Result<()> {
@@ -121,28 +136,29 @@ impl Session for Postgres<'_> {
         self.batch("SET TRANSACTION READ ONLY").map(drop)
     }
 
-    fn write_ledger(&mut self, record: &str) -> Result<()> {
+    fn write_ledger(&mut self, record: &str) -> Result<u64> {
+        self.leave_read_only()?;
         let roles = |settings: &Settings| {
             let set = |name| settings.get(name).map(|setting| setting.set.clone());
             ["session_authorization", "role"].into_iter().filter_map(set).collect::<Vec<_>>().join(";")
         };
         let (ours, steps) = (roles(&self.session.baseline), self.session.latest.as_ref().map(roles));
         match steps.filter(|steps| *steps != ours) {
-            Some(steps) => self.batch(&format!("{ours}; {record}; {steps}")),
+            Some(steps) => self.batch(&format!("{ours}; {record}")).and_then(|count| self.batch(&steps).map(|_| count)),
             None => self.batch(record),
         }
-        .map(drop)
     }
 
     fn commit(&mut self, record: &str) -> Result<()> {
+        self.leave_read_only()?;
         if self.session.latest.is_none() {
             self.session.latest = Some(self.changed()?);
         }
-        if self.pooled {
+        if self.is_pooled() {
             self.carry_objects()?;
         }
         let mut now = self.session.latest.take().unwrap_or_default();
-        if !self.pooled {
+        if !self.is_pooled() {
             now.keep_objects();
         }
         self.commit_with(&now, record)?;
@@ -152,6 +168,7 @@ impl Session for Postgres<'_> {
     }
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
+        self.leave_read_only()?;
         let now = self.changed()?;
         self.commit_with(&now, &format!("{record};{}", head.sql))?;
         self.end_step();
@@ -160,6 +177,7 @@ impl Session for Postgres<'_> {
 
     fn rollback(&mut self) -> Result<()> {
         self.session.latest = None;
+        self.session.is_read_only = false;
         if !std::mem::take(&mut self.session.open) {
             return Ok(());
         }
@@ -170,14 +188,19 @@ impl Session for Postgres<'_> {
              EXECUTE format('DEALLOCATE %I', n); END LOOP; END",
             names.join(", ")
         );
-        let tidy =
-            if self.pooled && !names.is_empty() { format!("; DO {}", DIALECT.literal(&tidy)) } else { String::new() };
-        self.batch(&format!("ROLLBACK{tidy}")).map(drop)
+        let tidy = if self.is_pooled() && !names.is_empty() {
+            format!("; DO {}", DIALECT.literal(&tidy))
+        } else {
+            String::new()
+        };
+        let unlock =
+            if self.is_pooled() && self.session.has_own_lock { "; SELECT pg_advisory_unlock_all()" } else { "" };
+        self.batch(&format!("ROLLBACK{tidy}{unlock}")).map(drop)
     }
 
     fn abandon(&mut self) -> Result<()> {
         self.rollback()?;
-        if !self.pooled {
+        if !self.is_pooled() {
             let undo = self.changed()?.undo(&self.session.baseline);
             self.run_all(&undo)?;
         }
@@ -187,6 +210,75 @@ impl Session for Postgres<'_> {
 }
 
 impl Postgres<'_> {
+    /// DEFERRABLE changes nothing that a step could see, and needs a transaction in which we could not write.
+    fn begin_as(&mut self, modes: &str) -> Result<()> {
+        let lock = match self.lock.filter(|_| self.is_pooled()) {
+            Some(key) => format!("SELECT pg_advisory_xact_lock({key});"),
+            None => self.backend_guard(),
+        };
+        // Other users' activity is hidden, but only an autovacuum has a database and no user.
+        let autovacuum = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND usesysid IS NULL";
+        let is_behind_autovacuum = self.session.was_blocked && !self.select(autovacuum)?.is_empty();
+        let timeout = if is_behind_autovacuum { AUTOVACUUM_TIMEOUT } else { LOCK_TIMEOUT };
+        self.session.open = true;
+        self.session.has_new_isolation = false;
+        self.session.new_values.clear();
+        self.handlers.begin();
+        let (pinned, carried) = (self.pinned.statements(), self.session.carried.join(";"));
+        self.batch(&format!("BEGIN {modes}; {lock} {pinned} SET LOCAL lock_timeout = {timeout}; {carried}"))
+            .map_err(|error| self.explain_guard(error))?;
+        self.make_objects()
+    }
+
+    fn leave_read_only(&mut self) -> Result<()> {
+        if std::mem::take(&mut self.session.is_read_only) {
+            self.batch("RELEASE schema_chain_read_only")?;
+        }
+        Ok(())
+    }
+
+    /// Begins a transaction outside any run, whose settings [`Self::commit_unlocked`] undoes.
+    pub(super) fn begin_unlocked(&mut self) -> Result<()> {
+        self.batch("BEGIN")?;
+        self.session.open = true;
+        self.session.baseline = self.settings()?;
+        Ok(())
+    }
+
+    /// The names and values of the settings that have changed since then, and whether any object has been made.
+    pub(super) fn settings_since_baseline(&mut self) -> Result<(Vec<(String, String)>, bool)> {
+        let (now, before) = (self.settings()?, self.session.baseline.clone());
+        let (objects, settings): (Vec<_>, Vec<_>) =
+            now.changed_since(&before).partition(|setting| setting.set.is_empty());
+        let mut values = Vec::new();
+        for setting in settings {
+            let rows = self.select(&format!("SELECT current_setting({})", DIALECT.literal(&setting.name)))?;
+            values.extend(rows.first().map(|row| (setting.name.clone(), row.text(0).to_owned())));
+        }
+        Ok((values, !objects.is_empty()))
+    }
+
+    pub(super) fn commit_unlocked(&mut self) -> Result<()> {
+        self.batch(&format!("{} COMMIT", self.pinned.resets()))?;
+        self.session.open = false;
+        Ok(())
+    }
+
+    /// Between two steps: changes a setting for the rest of the run.
+    pub(super) fn set_for_run(&mut self, name: &str, value: &str) -> Result<()> {
+        self.watch_custom_settings(name.contains('.').then(|| name.to_owned()).into_iter().collect())?;
+        if self.is_pooled() {
+            self.pinned.set(name, value);
+        } else {
+            self.batch(&set(name, value))?;
+        }
+        if name == "standard_conforming_strings" {
+            self.text.set_usual(value);
+        }
+        self.session.baseline = self.settings()?;
+        Ok(())
+    }
+
     /// Statements that make the step's settings again. Any trigger or function may have made one, so the server is asked.
     pub(super) fn step_settings(&mut self) -> Result<Vec<String>> {
         self.session.touched = true;
@@ -210,6 +302,8 @@ impl Postgres<'_> {
 
     fn end_step(&mut self) {
         self.session.touched = false;
+        self.session.has_own_lock = false;
+        self.text.end_step();
         self.session.has_unnamed_setting = false;
         self.session.latest = None;
         self.session.covered.clear();
@@ -221,15 +315,23 @@ impl Postgres<'_> {
         self.counters = Default::default();
     }
 
-    fn run_all(&mut self, statements: &[String]) -> Result<()> {
+    pub(super) fn run_all(&mut self, statements: &[String]) -> Result<()> {
         if statements.is_empty() { Ok(()) } else { self.batch(&statements.join(";")).map(drop) }
     }
 
     /// One round trip. In a failed transaction it fails, where a bare COMMIT would silently roll back.
     fn commit_with(&mut self, now: &Settings, record: &str) -> Result<()> {
+        self.limit_waiting_at_commit()?;
         let undo = now.undo(&self.session.baseline).join(";");
+        let unlock = if self.session.has_own_lock { "SELECT pg_advisory_unlock_all();" } else { "" };
+        let tidy = if self.is_pooled() { self.pinned.resets() + unlock } else { String::new() };
         // Deferred triggers must fire while the step's settings still hold.
-        self.batch(&format!("SET CONSTRAINTS ALL IMMEDIATE; {undo}; {record}; COMMIT"))?;
+        let mut first = format!("SET CONSTRAINTS ALL IMMEDIATE; {undo};");
+        // The server decodes a request before it runs any of it.
+        if undo.contains("client_encoding") && !record.is_ascii() {
+            self.batch(&std::mem::take(&mut first))?;
+        }
+        self.batch(&format!("{first} {record}; {tidy} COMMIT"))?;
         self.session.open = false;
         self.session.new_values.clear();
         Ok(())
@@ -256,20 +358,30 @@ impl Postgres<'_> {
 
     pub(super) fn apply_outside_transaction(&mut self) -> Result<()> {
         let carried = self.session.carried.clone();
-        if !self.pooled {
+        if !self.is_pooled() {
             return self.run_all(&carried);
         }
-        match carried.iter().any(|sql| ["('search_path'", "('role'", "('session_authorization'"].iter().any(|name| sql.contains(name))) {
-            true => Err(Error::usage("behind a connection pooler, a statement outside a transaction cannot have the step's search path or role")
-                .remedy("name its schema in the statement instead, or connect to the server directly")),
-            false => Ok(()),
+        let is_decisive = |sql: &String| {
+            ["('search_path'", "('role'", "('session_authorization'"].iter().any(|name| sql.contains(name))
+        };
+        if self.pinned.is_decisive() {
+            return Err(unpinnable());
         }
+        if carried.iter().any(is_decisive) {
+            return Err(
+                unpinnable().with_remedy("name its schema in the statement instead, or connect to the server directly")
+            );
+        }
+        self.pinned.suspend(true);
+        Ok(())
     }
 
     pub(super) fn undo_outside_transaction(&mut self) -> Result<()> {
         self.temporary.touch();
         self.counters.outdate();
-        if self.pooled {
+        self.handlers.outdate();
+        self.pinned.suspend(false);
+        if self.is_pooled() {
             return Ok(());
         }
         let mut now = self.changed()?;
@@ -277,97 +389,11 @@ impl Postgres<'_> {
         self.session.carried = self.redo(&now);
         self.run_all(&now.undo(&self.session.baseline))
     }
-
-    /// Remembers the value of each custom setting that `sql` names, before it runs.
-    pub(super) fn note_custom_settings(&mut self, sql: &str, params: &[Value]) -> Result<()> {
-        let named = custom::set_by(sql, params);
-        let calls_setter = self.session.unnamed_setters.iter().any(|routine| has_word(sql, routine));
-        self.session.has_unnamed_setting |= named.has_unknown || calls_setter;
-        self.watch_custom_settings(named.names)
-    }
-
-    fn watch_custom_settings(&mut self, names: Vec<String>) -> Result<()> {
-        for name in names {
-            if !self.session.custom.contains(&name) {
-                let value = self.select(&format!("SELECT current_setting({}, true)", DIALECT.literal(&name)))?;
-                self.session.baseline.0.retain(|setting| setting.name != name);
-                self.session.baseline.add(&name, set(&name, value.first().map_or("", |row| row.text(0))), "");
-                self.session.custom.push(name);
-            }
-        }
-        Ok(())
-    }
-
-    /// Remembers what a SET LOCAL or `set_config(…, true)` in `sql` is about to cover.
-    pub(super) fn note_local_settings(&mut self, sql: &str) -> Result<()> {
-        let (mut words, mut names) = (Words::new(sql, DIALECT), Vec::new());
-        if words.eat("SET LOCAL") {
-            let spelt_out = [
-                ("TIME ZONE", "timezone"),
-                ("SCHEMA", "search_path"),
-                ("SESSION AUTHORIZATION", "session_authorization"),
-            ];
-            let special = spelt_out.iter().find(|(phrase, _)| words.eat(phrase)).map(|(_, name)| (*name).to_owned());
-            names.extend(special.or_else(|| Some(words.name()?.parts.join("."))));
-        }
-        while words.any(|word| word.is("set_config")) {
-            if let [name, _, is_local] = Words::new(words.inside().unwrap_or_default(), DIALECT).list()[..]
-                && is_local.eq_ignore_ascii_case("true")
-            {
-                names.push(name.trim_matches('\'').to_owned());
-            }
-        }
-        for name in names {
-            let rows = self.select(&format!("SELECT current_setting({}, true)", DIALECT.literal(&name)))?;
-            self.session.covered.extend(rows.first().and_then(|row| row.get(0).ok()).map(|value| (name, value)));
-        }
-        Ok(())
-    }
-
-    pub(super) fn uncover_settings(&mut self) -> Result<()> {
-        let covered = std::mem::take(&mut self.session.covered);
-        let uncover = |(name, value): &(String, String)| {
-            format!("SELECT pg_catalog.set_config({}, {}, true)", DIALECT.literal(name), DIALECT.literal(value))
-        };
-        self.run_all(&covered.iter().rev().map(uncover).collect::<Vec<_>>())
-    }
-
-    fn settings(&mut self) -> Result<Settings> {
-        let named = ["session_authorization", "role"].into_iter().chain(self.session.custom.iter().map(String::as_str));
-        let named: Vec<String> =
-            named.enumerate().map(|(at, name)| format!("({at}, {})", DIALECT.literal(name))).collect();
-        let rows = self.select(&format!(
-            "SELECT name::text, current_setting(name, true), at FROM (VALUES {}) v (at, name)
-             UNION ALL SELECT name, setting, 1e6 FROM pg_catalog.pg_settings WHERE source = 'session' AND name !~ '^transaction_(isolation|read_only|deferrable)$'
-             UNION ALL SELECT format('DROP %s IF EXISTS pg_temp.%I CASCADE', CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'S' THEN 'SEQUENCE' ELSE 'TABLE' END, relname), '', 2e6
-                 FROM pg_catalog.pg_class WHERE pg_my_temp_schema() <> 0 AND relnamespace = pg_my_temp_schema() AND relkind IN ('r', 'p', 'v', 'S')
-                  AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend WHERE objid = pg_class.oid AND deptype = 'i' AND relkind = 'S')
-             UNION ALL SELECT format('DROP ROUTINE IF EXISTS pg_temp.%I(%s) CASCADE', proname, pg_get_function_identity_arguments(oid)), '', 2e6
-                 FROM pg_catalog.pg_proc WHERE pg_my_temp_schema() <> 0 AND pronamespace = pg_my_temp_schema()
-             UNION ALL SELECT format('DROP TYPE IF EXISTS pg_temp.%I CASCADE', typname), '', 2e6 FROM pg_catalog.pg_type t
-                 WHERE pg_my_temp_schema() <> 0 AND typnamespace = pg_my_temp_schema()
-                   AND (typtype IN ('d', 'e', 'r') OR (SELECT relkind FROM pg_catalog.pg_class WHERE oid = t.typrelid) = 'c')
-             UNION ALL SELECT format('CLOSE %I', name), '', 2e6 FROM pg_catalog.pg_cursors WHERE is_holdable
-             UNION ALL SELECT format('DEALLOCATE %I', name), '', 2e6 FROM pg_catalog.pg_prepared_statements WHERE from_sql
-             ORDER BY 3, 1",
-            named.join(", ")
-        ))?;
-        let mut settings = Settings::default();
-        for row in &rows {
-            let (name, value) = (row.text(0), row.text(1));
-            if row.text(2) == "2000000" {
-                // Something that cannot be made again, named by the statement that removes it.
-                settings.add(name, "", name);
-            } else if name == "lock_timeout" && [LOCK_TIMEOUT, AUTOVACUUM_TIMEOUT].contains(&value) {
-                settings.0.extend(self.session.baseline.get(name).cloned());
-            } else if settings.get(name).is_none() {
-                settings.add(name, set(name, value), format!("RESET {}", DIALECT.name(name)));
-            }
-        }
-        Ok(settings)
-    }
 }
 
-fn set(name: &str, value: &str) -> String {
-    format!("SELECT pg_catalog.set_config({}, {}, false)", DIALECT.literal(name), DIALECT.literal(value))
+pub(super) fn unpinnable() -> Error {
+    Error::usage(
+        "behind a connection pooler, a statement outside a transaction cannot have a search path or a role of its own",
+    )
+    .remedy("connect to the server directly, or give the user that path with ALTER ROLE … SET")
 }

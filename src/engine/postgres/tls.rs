@@ -1,30 +1,29 @@
 //! TLS through rustls, checking as much as `sslmode` asks for.
 
-use std::path::Path;
+use std::fmt::Display;
 use std::sync::Arc;
 
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
 use rustls::crypto::{self, WebPkiSupportedAlgorithms};
 use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::engine::url::{Tls, crypto_provider};
+use super::connect::Certificates;
+use crate::engine::server_url::{Tls, crypto_provider};
 use crate::{Error, ErrorKind, Result};
 
-pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>, binds_channel: bool) -> Result<MakeRustlsConnect> {
-    let failed =
-        |error: &dyn std::fmt::Display| Error::new(ErrorKind::Connection, format!("cannot set up TLS: {error}"));
+pub(super) fn connector(certificates: &Certificates, binds_channel: bool) -> Result<MakeRustlsConnect> {
+    let mode = certificates.mode;
     let mut roots = RootCertStore::empty();
-    match root_certificate.filter(|path| *path != Path::new("system")) {
-        Some(path) => {
-            let unusable =
-                |error: &dyn std::fmt::Display| failed(error).at(path.display()).remedy("give sslrootcert a PEM file");
-            for certificate in CertificateDer::pem_file_iter(path).map_err(|error| unusable(&error))? {
-                roots.add(certificate.map_err(|error| unusable(&error))?).map_err(|error| unusable(&error))?;
+    match certificates.authority.as_deref().filter(|given| *given != "system") {
+        Some(given) => {
+            for certificate in pem("sslrootcert", given)? {
+                roots.add(certificate).map_err(|error| failed(&error).at("sslrootcert"))?;
             }
         }
         None if mode >= Tls::VerifyAuthority => {
@@ -34,12 +33,36 @@ pub(super) fn connector(mode: Tls, root_certificate: Option<&Path>, binds_channe
     }
     let provider = crypto::CryptoProvider::get_default().cloned().unwrap_or_else(|| Arc::new(crypto_provider()));
     let verifier = Verifier { mode, binds_channel, roots, algorithms: provider.signature_verification_algorithms };
-    let builder = ClientConfig::builder_with_provider(provider)
+    let builder = ClientConfig::builder_with_provider(provider.clone())
         .with_safe_default_protocol_versions()
-        .map_err(|error| failed(&error))?;
-    Ok(MakeRustlsConnect::new(
-        builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)).with_no_client_auth(),
-    ))
+        .map_err(|error| failed(&error))?
+        .dangerous()
+        .with_custom_certificate_verifier(Arc::new(verifier));
+    let Some(own) = &certificates.own else { return Ok(MakeRustlsConnect::new(builder.with_no_client_auth())) };
+    let key = pem::<PrivateKeyDer<'_>>("sslkey", certificates.key.as_ref().unwrap_or(own))?.swap_remove(0);
+    let key = provider.key_provider.load_private_key(key).map_err(|error| failed(&error).at("sslkey"))?;
+    // The builder's own way would refuse a certificate of version 1, as PostgreSQL's manual makes them.
+    let identity = SingleCertAndKey::from(CertifiedKey::new(pem("sslcert", own)?, key));
+    Ok(MakeRustlsConnect::new(builder.with_client_cert_resolver(Arc::new(identity))))
+}
+
+/// At least one object, from a file or from the text itself.
+fn pem<T: PemObject>(option: &str, given: &str) -> Result<Vec<T>> {
+    let is_text = given.trim_start().starts_with("-----BEGIN");
+    let unusable = |cause: &dyn Display| {
+        failed(cause)
+            .at(if is_text { option } else { given })
+            .remedy(format!("give {option} a PEM file that is not encrypted"))
+    };
+    let bytes = if is_text { given.into() } else { std::fs::read(given).map_err(|error| unusable(&error))? };
+    match T::pem_slice_iter(&bytes).collect::<std::result::Result<Vec<T>, _>>() {
+        Ok(objects) if !objects.is_empty() => Ok(objects),
+        _ => Err(unusable(&"the file holds nothing of the kind")),
+    }
+}
+
+fn failed(error: &dyn Display) -> Error {
+    Error::new(ErrorKind::Connection, format!("cannot set up TLS: {error}"))
 }
 
 #[derive(Debug)]

@@ -5,6 +5,9 @@ use crate::Result;
 use crate::engine::{Driver, Verdict, Witness};
 use crate::sql::{Name, Words};
 
+/// The subject of any `REINDEX … CONCURRENTLY`.
+const REINDEX: &str = "reindex";
+
 impl Postgres<'_> {
     /// The note has three lines: a subject, its members, and its invalid indexes. Other members mean that it ran.
     pub(super) fn note_catalog(&mut self, mut words: Words<'_>) -> Result<Witness> {
@@ -19,6 +22,8 @@ impl Postgres<'_> {
             words.eat("IF EXISTS");
             let name = words.name().map(|name| folded(&name)).unwrap_or_default();
             Some(format!("{} {name}", if phrase.ends_with("DATABASE") { "database" } else { "tablespace" }))
+        } else if is_concurrent_reindex(&words) {
+            Some(REINDEX.to_owned())
         } else if words.at(&["VACUUM", "REINDEX", "CLUSTER"])
             || words.eat_any(&["ALTER SYSTEM", "ALTER DATABASE"]).is_some()
         {
@@ -38,16 +43,36 @@ impl Postgres<'_> {
         if self.members(subject)? != members {
             return Ok(Verdict::Ran { count: 0 });
         }
-        for index in
-            self.invalid_indexes_of(subject)?.iter().filter(|index| !invalid.split(' ').any(|old| old == *index))
-        {
+        self.drop_new_invalid_indexes(subject, invalid).map(|()| Verdict::DidNotRun)
+    }
+
+    fn drop_new_invalid_indexes(&mut self, subject: &str, old: &str) -> Result<()> {
+        for index in self.invalid_indexes_of(subject)?.iter().filter(|index| !old.split(' ').any(|old| old == *index)) {
             self.drop_indexes(&format!("indexrelid = {index}"))?;
         }
-        Ok(Verdict::DidNotRun)
+        Ok(())
+    }
+
+    /// After a statement outside a transaction has failed.
+    pub(super) fn may_have_left_part(&mut self, mut words: Words<'_>) -> Result<bool> {
+        let is_detach = words.at(&["ALTER"]) && words.clone().seek("DETACH PARTITION");
+        let Some(partition) = is_detach.then(|| words.seek("PARTITION").then(|| words.name())).flatten().flatten()
+        else {
+            return Ok(words.at(&["DO", "CALL"]));
+        };
+        let partition = DIALECT.literal(&partition.sql);
+        let sql = format!(
+            "SELECT FROM pg_inherits i WHERE inhrelid = to_regclass({partition}) AND to_jsonb(i) ->> 'inhdetachpending' = 'true'"
+        );
+        Ok(!self.select(&sql)?.is_empty())
     }
 
     /// The object ids that stand for a subject.
     fn members(&mut self, subject: &str) -> Result<String> {
+        // It may run twice.
+        if subject == REINDEX {
+            return Ok(String::new());
+        }
         let (kind, which) = subject.split_once(' ').unwrap_or_default();
         let which = DIALECT.literal(which);
         let rows = self.select(&match kind {
@@ -62,11 +87,16 @@ impl Postgres<'_> {
     }
 
     fn invalid_indexes_of(&mut self, subject: &str) -> Result<Vec<String>> {
-        let Some(table) = subject.strip_prefix("indexes ").map(|table| DIALECT.literal(table)) else {
-            return Ok(Vec::new());
+        let condition = match subject.strip_prefix("indexes ") {
+            Some(table) => format!("indrelid = {}::oid", DIALECT.literal(table)),
+            // Not those that someone else is building, nor those of TOAST tables, which few users may drop.
+            None if subject == REINDEX => "indexrelid::regclass::text ~ '_cc(new|old)[0-9]*\"?$'
+                AND has_schema_privilege((SELECT relnamespace FROM pg_class WHERE oid = indexrelid), 'USAGE')
+                AND indrelid NOT IN (SELECT relid FROM pg_stat_progress_create_index WHERE relid IS NOT NULL)"
+                .to_owned(),
+            None => return Ok(Vec::new()),
         };
-        let rows =
-            self.select(&format!("SELECT indexrelid FROM pg_index WHERE indrelid = {table}::oid AND NOT indisvalid"))?;
+        let rows = self.select(&format!("SELECT indexrelid FROM pg_index WHERE NOT indisvalid AND {condition}"))?;
         Ok(rows.iter().map(|row| row.text(0).to_owned()).collect())
     }
 
@@ -77,6 +107,10 @@ impl Postgres<'_> {
         words: Words<'_>,
         work: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T> {
+        if is_concurrent_reindex(&words) {
+            let others = self.invalid_indexes_of(REINDEX)?.join(" ");
+            return work(self).inspect_err(|_| drop(self.drop_new_invalid_indexes(REINDEX, &others)));
+        }
         let Some(build) = IndexBuild::parse(words) else { return work(self) };
         let Some(table) = self.oid(&build.table)? else { return work(self) };
         if let Some(index) = &build.index {
@@ -104,6 +138,10 @@ impl Postgres<'_> {
         let rows = self.select(&format!("SELECT to_regclass({})::oid", DIALECT.literal(&relation.sql)))?;
         rows.first().map_or(Ok(None), |row| row.get(0))
     }
+}
+
+fn is_concurrent_reindex(words: &Words<'_>) -> bool {
+    words.at(&["REINDEX"]) && words.mentions(&["CONCURRENTLY"])
 }
 
 struct IndexBuild {

@@ -21,6 +21,7 @@ impl Catalog for Sqlite<'_> {
             has_transactional_ddl: true,
             ddl_blocks_writes: false,
             keys_hold_columns: false,
+            keys_hold_nulls: false,
             views_hold_columns: false,
             enforces_sizes: false,
             second_digits: 9,

@@ -10,7 +10,7 @@ use rusqlite::types::{Null, ToSql, ValueRef};
 use rusqlite::{ErrorCode, Statement};
 
 use super::{DIALECT, Sqlite};
-use crate::engine::{Call, Driver, Engine, LedgerLocation, inside_transaction};
+use crate::engine::{Call, Driver, Engine, InitSql, LedgerLocation, inside_transaction};
 use crate::error::Fault;
 use crate::sql::Dialect;
 use crate::value::Answer;
@@ -56,8 +56,12 @@ impl Driver for Sqlite<'_> {
         Ok(())
     }
 
-    fn native(&mut self) -> &mut dyn Any {
-        &mut *self.db
+    fn native(&mut self) -> Result<&mut dyn Any> {
+        Ok(&mut *self.db)
+    }
+
+    fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()> {
+        statements(DIALECT, &mut |sql| self.call(&Call::new(sql)).map(drop))
     }
 
     fn heads(&mut self, table: &str) -> Result<Vec<Row>> {
@@ -88,6 +92,7 @@ impl Driver for Sqlite<'_> {
             tables,
             identity: self.path().map_or_else(|| format!("{:p}", &*self.db), str::to_owned),
             upsert_clause: "ON CONFLICT (chain) DO UPDATE SET",
+            note: None,
             long_text: "TEXT",
             // It also keeps our rows from changing a step's last_insert_rowid().
             table_options: "WITHOUT ROWID",
@@ -137,6 +142,11 @@ impl Driver for Sqlite<'_> {
 }
 
 impl Sqlite<'_> {
+    /// `schema` is quoted.
+    pub(super) fn pragma(&mut self, schema: &str, name: &str) -> Result<String> {
+        self.select(&format!("PRAGMA {schema}.{name}"))?.first().map_or(Ok(String::new()), |row| row.get(0))
+    }
+
     /// Tries again while the file is busy, if SQLite allows that: outside a transaction, and for its COMMIT.
     pub(super) fn retry_while_busy<T>(
         &self,

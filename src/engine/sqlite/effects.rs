@@ -2,12 +2,12 @@
 
 use super::session::PRAGMAS;
 use super::{DIALECT, Sqlite};
-use crate::Result;
 use crate::engine::effect::is_query;
-use crate::engine::{Call, Effect, Effects, Session};
+use crate::engine::{Call, Driver, Effect, Effects, Session, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::{Words, has_word};
 use crate::value::Answer;
+use crate::{Error, Result};
 
 /// Pragmas that fail, or do nothing, inside a transaction.
 const OUTSIDE_TRANSACTION: &[&str] =
@@ -26,6 +26,7 @@ impl Effects for Sqlite<'_> {
         let words = Words::new(sql, DIALECT);
         Ok(match Pragma::parse(words.clone()) {
             Some(pragma) if OUTSIDE_TRANSACTION.contains(&pragma.name.as_str()) => Effect::SelfCommitting,
+            _ if self.file_apart(sql)?.is_some() => Effect::SelfCommitting,
             Some(_) => Effect::Session,
             None if words.at(&["VACUUM", "DETACH"]) => Effect::SelfCommitting,
             None if words.at(&["ATTACH"]) => Effect::Session,
@@ -33,20 +34,52 @@ impl Effects for Sqlite<'_> {
         })
     }
 
+    fn may_write_beyond(&mut self) -> Result<bool> {
+        Ok(!self.files_apart()?.is_empty())
+    }
+
+    fn needs_checkpoint_before_end(&self) -> bool {
+        self.attached.has_mark()
+    }
+
+    fn witness(&mut self, sql: &str) -> Result<Witness> {
+        Ok(self.file_apart(sql)?.map_or(Witness::Repeatable, |file| self.choose_mark(&file)))
+    }
+
+    fn verdict(&mut self, noted: &str) -> Result<Verdict> {
+        self.find_mark(noted)
+    }
+
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
         let words = Words::new(call.sql, DIALECT);
         if effect == Effect::SelfCommitting {
             self.flush()?;
+            if let Some(file) = self.file_apart(call.sql)? {
+                let sql = self.with_changes(call.sql);
+                return self.call_apart(&file, &Call { sql: &sql, ..*call }, words);
+            }
         }
         if matches!(effect, Effect::Session | Effect::SelfCommitting)
             || (words.at(&["CREATE"]) && (has_word(call.sql, "TEMP") || has_word(call.sql, "TEMPORARY")))
         {
             self.touch_settings()?;
         }
-        if let Some(Pragma { name, value: Some(value) }) = Pragma::parse(words.clone()) {
+        if let Some(Pragma { name, value: Some(value), is_whole }) = Pragma::parse(words.clone()) {
             self.session.note_pragma(&name);
-            if name == "foreign_keys" {
-                return self.obey_foreign_keys_pragma(&value).map(|()| Answer::default());
+            match name.as_str() {
+                "foreign_keys" if is_whole => return self.obey_foreign_keys_pragma(&value).map(|()| Answer::default()),
+                // Inside a transaction SQLite would pass over it.
+                "foreign_keys" => {
+                    self.db.prepare(call.sql)?;
+                    return Err(
+                        Error::in_source("this value of foreign_keys is not understood").remedy("write ON or OFF")
+                    );
+                }
+                "journal_mode" => {
+                    let answer = self.call(call)?;
+                    return self.keep_journals(&["off", "memory"]).map(|_| answer);
+                }
+                _ => {}
             }
         }
         self.temporary.note(words.clone());
@@ -62,7 +95,12 @@ impl Effects for Sqlite<'_> {
     fn set_unobserved(&mut self, on: bool) -> Result<()> {
         self.touch_settings()?;
         self.temporary.touch();
-        self.suspend_foreign_keys(on)
+        self.suspend_foreign_keys(on)?;
+        if !on && !self.db.is_autocommit() && !self.files_apart()?.is_empty() {
+            let cause = "this has attached a file that SQLite cannot commit together with the main one";
+            return Err(Error::usage(cause).into_fatal().remedy("run the ATTACH with `db.execute`, before this"));
+        }
+        Ok(())
     }
 }
 
@@ -70,6 +108,8 @@ struct Pragma {
     name: String,
     /// What it is set to.
     value: Option<String>,
+    /// Nothing follows the value.
+    is_whole: bool,
 }
 
 impl Pragma {
@@ -79,6 +119,8 @@ impl Pragma {
         let settable =
             PRAGMAS.contains(&name.as_str()) || OUTSIDE_TRANSACTION.contains(&name.as_str()) || name == "user_version";
         let is_set = words.eat("=") || (settable && words.eat("("));
-        Some(Self { name, value: words.next().filter(|_| is_set).map(|value| value.unquoted()) })
+        let value = words.next().filter(|_| is_set).map(|value| value.unquoted());
+        words.eat(")");
+        Some(Self { name, value, is_whole: words.peek().is_none() })
     }
 }

@@ -1,5 +1,6 @@
 //! SQLite, through rusqlite.
 
+mod attached;
 mod catalog;
 mod connect;
 mod ddl;
@@ -8,6 +9,7 @@ mod effects;
 mod foreign_keys;
 mod inspect;
 mod lock;
+mod math;
 mod restore;
 mod session;
 mod temporary;
@@ -30,6 +32,7 @@ pub(crate) const DIALECT: Dialect = Dialect {
     hash_comments: false,
     hash_operators: false,
     executable_comments: false,
+    server: None,
     numbered_parameters: false,
     bodies: Bodies::Triggers,
     client: Client::Dots,
@@ -45,6 +48,7 @@ pub(super) struct Sqlite<'a> {
     lock: Option<lock::LockFile>,
     session: session::State,
     keys: foreign_keys::Guard,
+    attached: attached::Attached,
     temporary: temporary::Temporary,
     /// What `changes()` should answer, once a statement of ours has changed it.
     changes: Option<u64>,
@@ -59,6 +63,7 @@ impl<'a> Sqlite<'a> {
             lock: None,
             session: Default::default(),
             keys: Default::default(),
+            attached: Default::default(),
             temporary: Default::default(),
             changes: None,
         }

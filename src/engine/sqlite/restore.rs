@@ -43,6 +43,10 @@ impl Restore for Sqlite<'_> {
         }
         self.changes = session.get("changes");
         self.keys.restore(session);
+        self.attached.outdate();
+        if !self.files_apart()?.is_empty() {
+            self.attached.expect_mark();
+        }
         Ok(Vec::new())
     }
 }

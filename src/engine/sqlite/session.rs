@@ -5,8 +5,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
-use super::{DIALECT, Sqlite};
+use super::{DIALECT, Sqlite, math};
 use crate::engine::settings::Settings;
+use crate::engine::target::Held;
 use crate::engine::{Call, Driver, Head, LedgerLocation, Limits, Session};
 use crate::{Result, Value};
 
@@ -39,6 +40,8 @@ pub(super) struct State {
     baseline: Option<Settings>,
     /// The pragmas that the step has set. The connection that resumes it may start with other values than this one.
     named: BTreeSet<String>,
+    /// The files for which the host has switched the rollback journal off, once that has been asked.
+    unjournalled: Option<Vec<String>>,
     groups_commits: bool,
     /// Finished transactions that wait for the commit, and since when.
     uncommitted: Option<(usize, Instant)>,
@@ -63,11 +66,25 @@ impl Session for Sqlite<'_> {
     fn open_run(&mut self, _: &LedgerLocation, limits: &Limits) -> Result<()> {
         // The run tries a blocked step again, for as long once more.
         self.busy_wait = (limits.table_wait / 2).max(Duration::from_nanos(1));
+        if matches!(self.db, Held::Lent(_)) {
+            let present: Vec<String> =
+                self.select("PRAGMA function_list")?.iter().map(|row| row.text(0).to_owned()).collect();
+            math::add_functions(&self.db, &present)?;
+        }
+        Ok(())
+    }
+
+    fn follow_defaults(&mut self) -> Result<()> {
+        if self.session.unjournalled.is_none() {
+            self.session.unjournalled = Some(self.keep_journals(&["off"])?);
+        }
         Ok(())
     }
 
     fn close_run(&mut self) -> Result<()> {
-        self.abandon()
+        self.abandon()?;
+        let files = self.session.unjournalled.take().unwrap_or_default();
+        files.iter().try_for_each(|file| self.pragma(file, "journal_mode = OFF").map(drop))
     }
 
     fn begin(&mut self) -> Result<()> {
@@ -85,15 +102,18 @@ impl Session for Sqlite<'_> {
         self.batch("BEGIN").map(drop)
     }
 
-    fn write_ledger(&mut self, record: &str) -> Result<()> {
-        self.batch(record).map(drop)
+    fn write_ledger(&mut self, record: &str) -> Result<u64> {
+        self.batch(record)
     }
 
     fn commit(&mut self, record: &str) -> Result<()> {
-        self.check_foreign_keys()?;
+        if !self.attached.has_written() {
+            self.check_foreign_keys()?;
+        }
         self.write_heads()?;
         self.batch(record)?;
-        self.commit_all()
+        self.commit_all()?;
+        self.remove_marks()
     }
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
@@ -192,10 +212,28 @@ impl Sqlite<'_> {
 
     /// To be called before anything that may change a setting.
     pub(super) fn touch_settings(&mut self) -> Result<()> {
+        self.attached.outdate();
         if self.session.baseline.is_none() {
             self.session.baseline = Some(self.settings()?);
         }
         Ok(())
+    }
+
+    /// Gives a rollback journal to each database whose journal mode is among `unsafe_modes`, and names those.
+    ///
+    /// With `off` a failed step could not be undone, and with `memory` a kill would damage the file.
+    pub(super) fn keep_journals(&mut self, unsafe_modes: &[&str]) -> Result<Vec<String>> {
+        let mut changed = Vec::new();
+        for database in self.select("PRAGMA database_list")? {
+            let (name, is_file) = (DIALECT.name(database.text(1)), !database.text(2).is_empty());
+            let (mode, safe) = (self.pragma(&name, "journal_mode")?, if is_file { "delete" } else { "memory" });
+            if mode != safe && unsafe_modes.contains(&mode.as_str()) {
+                self.flush()?;
+                self.pragma(&name, &format!("journal_mode = {safe}"))?;
+                changed.push(name);
+            }
+        }
+        Ok(changed)
     }
 
     fn end_step(&mut self) -> Result<()> {
@@ -203,7 +241,9 @@ impl Sqlite<'_> {
         self.temporary = Default::default();
         self.changes = None;
         self.session.named.clear();
+        self.attached.end_step();
         let Some(baseline) = self.session.baseline.take() else { return Ok(()) };
+        self.attached.outdate();
         // A dump writes virtual tables straight into the catalog, which this connection must then read again.
         let reload = baseline.get("writable_schema").map_or("", |setting| &setting.set);
         self.batch(&format!("PRAGMA writable_schema = RESET; {reload}"))?;

@@ -38,7 +38,7 @@ impl Updater {
         let target = target.into();
         let steps = self.steps(&target)?;
         let at = chain_named(&steps.chains, chain)?;
-        target.open(Access::Read, &self.init_sql, |databases| {
+        target.open(Access::Read, &self.options.setup, |databases| {
             let ((histories, ledgers), chain) =
                 (read_histories(&self.options, &steps, databases, true)?, &steps.chains[at]);
             let database = (&mut *databases[chain.database].connection as _, &ledgers[chain.database]);

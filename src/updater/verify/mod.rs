@@ -33,7 +33,7 @@ impl Updater {
         let request = Request { site: self.request.site.clone(), ..Request::default() };
         let options = Options { listener: Default::default(), backup: false, ..self.options.clone() };
         let quiet = Self { request, options, ..self.clone() };
-        target.open(Access::Write, &self.init_sql, |databases| {
+        target.open(Access::Write, &self.options.setup, |databases| {
             let mut trial = Trial {
                 updater: &quiet,
                 steps: &steps,

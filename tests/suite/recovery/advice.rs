@@ -183,12 +183,16 @@ fn a_temporary_object_that_cannot_come_back_stops_the_run_before_it_is_missed(db
     assert_eq!(db.rows("SELECT n FROM t"), ["1"]);
 }
 
-const AUDITED: &str =
-    "CREATE TABLE t (n INT PRIMARY KEY); CREATE TABLE m (n INT) ENGINE = MyISAM; CREATE VIEW v AS SELECT n FROM m;
-    CREATE TRIGGER audit AFTER INSERT ON t FOR EACH ROW INSERT INTO m VALUES (NEW.n); INSERT INTO t VALUES (2)";
+fn audited(db: &TestDb) -> String {
+    format!(
+        "CREATE TABLE t (n INT PRIMARY KEY) {}; CREATE TABLE m (n INT) ENGINE = MyISAM; CREATE VIEW v AS SELECT n FROM m;
+         CREATE TRIGGER audit AFTER INSERT ON t FOR EACH ROW INSERT INTO m VALUES (NEW.n); INSERT INTO t VALUES (2)",
+        db.beside_myisam()
+    )
+}
 
 fn a_write_through_a_trigger_that_fails_halfway_is_in_doubt(db: TestDb) {
-    db.run(AUDITED);
+    db.run(&audited(&db));
     let folder = Folder::with(&[("1_a.sql", "INSERT INTO t VALUES (1), (2);")]);
     refused(folder.updater().ensure_current(&db.url), ErrorKind::Sql, &["Duplicate", "--did-not-run"]);
     db.run("DELETE FROM t");
@@ -201,7 +205,7 @@ fn a_write_through_a_trigger_that_fails_halfway_is_in_doubt(db: TestDb) {
 
 fn a_write_through_a_view_that_is_cut_is_in_doubt(db: TestDb) {
     let folder = Folder::with(&[("1_a.sql", "UPDATE v SET n = n * 10")]);
-    cut_after(&db, AUDITED, &folder, "n * 10");
+    cut_after(&db, &audited(&db), &folder, "n * 10");
     refused(folder.updater().ensure_current(&db.url), ErrorKind::Unresolved, &["--ran"]);
     folder.updater().resolve(&db.url, Resolution::Ran).unwrap();
     folder.updater().ensure_current(&db.url).unwrap();
@@ -209,7 +213,7 @@ fn a_write_through_a_view_that_is_cut_is_in_doubt(db: TestDb) {
 }
 
 fn a_write_to_myisam_that_left_nothing_runs_again(db: TestDb) {
-    db.run(AUDITED);
+    db.run(&audited(&db));
     let folder = Folder::with(&[("1_a.sql", "INSERT INTO t VALUES (2), (3);")]);
     refused(folder.updater().ensure_current(&db.url), ErrorKind::Sql, &["Duplicate", "run again"]);
     db.run("DELETE FROM t");
@@ -224,7 +228,11 @@ fn unseen(db: &mut Db) -> Result<()> {
 }
 
 fn unseen_code_that_writes_to_myisam_is_not_run_again(db: TestDb) {
-    db.run(AUDITED);
+    db.run(&audited(&db));
+    if !db.is_mariadb() {
+        refused(twice(&db, "unseen", ""), ErrorKind::Sql, &["GTID"]);
+        return assert_eq!(db.rows("SELECT n FROM m"), ["2"]);
+    }
     refused(twice(&db, "unseen", ""), ErrorKind::Unresolved, &["--undone"]);
     db.run("UPDATE m SET n = n / 10");
     chain("unseen").resolve(&db.url, Resolution::Undone).unwrap();

@@ -131,5 +131,5 @@ fn random_values_and_a_rare_branch_do_not_stop_it(db: TestDb) {
 fn the_journal_does_not_grow_with_the_batches(db: TestDb) {
     fill(&db, 200);
     refused(chain("tokens").ensure_current(&db.url), ErrorKind::Host, &["198 of its rows"]);
-    assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal HAVING sum(length(answers)) < 2000"), ["2"]);
+    assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal HAVING sum(length(answers)) < 2000"), ["3"]);
 }

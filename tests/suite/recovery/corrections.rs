@@ -198,7 +198,7 @@ fn a_query_that_writes_is_not_asked_again(db: TestDb) {
     db.run(db.pick(
         "",
         "CREATE SEQUENCE s; CREATE FUNCTION bump() RETURNS bigint RETURN nextval('s')",
-        "CREATE TABLE s ENGINE = MyISAM SELECT 0 AS n;
+        "CREATE TABLE s (n INT) ENGINE = MyISAM; INSERT INTO s VALUES (0);
          CREATE FUNCTION bump() RETURNS INT DETERMINISTIC BEGIN UPDATE s SET n = n + 1; RETURN (SELECT n FROM s); END",
     ));
     twice(&db, "calling", "").unwrap();

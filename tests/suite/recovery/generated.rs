@@ -213,6 +213,6 @@ impl<'a> Case<'a> {
 
 fn fresh(server: &TestDb) -> TestDb {
     let db = server.sibling();
-    db.run(&tables(db.engine));
+    db.run(&tables(db.engine).replace("{beside}", db.beside_myisam()));
     db
 }

@@ -28,7 +28,7 @@ fn play(db: &TestDb, url: impl Fn(&TestDb) -> String, is_chosen: impl Fn(&str) -
     let mut played = 0;
     for idiom in include_str!("../../scenarios/idioms.txt").split("\n=== ").skip(1) {
         let (title, script) = idiom.split_once('\n').unwrap();
-        if title.split_once('|').is_some_and(|(_, engines)| !engines.contains(&engine)) || !is_chosen(title) {
+        if !db.is_among(title) || !is_chosen(title) {
             continue;
         }
         let given: Vec<&str> = script.lines().filter_map(|line| line.strip_prefix("given: ")).collect();

@@ -36,7 +36,7 @@ pub fn tables(engine: Engine) -> String {
         Engine::Postgres => ("serial", ""),
         _ => (
             "INT AUTO_INCREMENT",
-            "; CREATE TABLE audited (n INT); CREATE TABLE audit (n INT) ENGINE = MyISAM;
+            "; CREATE TABLE audited (n INT) {beside}; CREATE TABLE audit (n INT) ENGINE = MyISAM;
              CREATE TRIGGER audits AFTER INSERT ON audited FOR EACH ROW INSERT INTO audit VALUES (NEW.n)",
         ),
     };

@@ -1,5 +1,7 @@
 //! An empty database, looked at through the driver alone, so that what a test sees does not come from the product.
 
+use std::io::Write;
+use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use mysql::prelude::Queryable;
@@ -7,6 +9,8 @@ use postgres::SimpleQueryMessage;
 use rusqlite::types::ValueRef;
 use schema_chain::{Engine, Target};
 use tempfile::TempDir;
+
+use super::Done;
 
 pub struct TestDb {
     pub engine: Engine,
@@ -90,6 +94,58 @@ impl TestDb {
     #[track_caller]
     pub fn rows(&self, sql: &str) -> Vec<String> {
         self.connect().rows(sql)
+    }
+
+    pub fn port(&self) -> &str {
+        self.address().rsplit(':').next().unwrap()
+    }
+
+    pub fn is_mariadb(&self) -> bool {
+        self.engine == Engine::Mysql && self.rows("SELECT @@version")[0].contains("MariaDB")
+    }
+
+    /// Whether a scenario's title, such as `name | sqlite mariadb`, takes this database in.
+    pub fn is_among(&self, title: &str) -> bool {
+        let is_named = |engines: &str| {
+            engines.contains(&self.engine.to_string()) || (engines.contains("mariadb") && self.is_mariadb())
+        };
+        title.split_once('|').is_none_or(|(_, engines)| is_named(engines))
+    }
+
+    /// The option for a table whose trigger writes to MyISAM. With GTIDs, as MySQL has them, it must be MyISAM too.
+    pub fn beside_myisam(&self) -> &'static str {
+        if self.is_mariadb() { "" } else { "ENGINE = MyISAM" }
+    }
+
+    /// The words that start the engine's own client on this database. It stops at the first error.
+    pub fn own_client(&self) -> Vec<String> {
+        let words = match self.engine {
+            Engine::Sqlite => vec!["sqlite3", "-bail", "-nullvalue", "NULL", "-cmd", ".timeout 10000", &self.name],
+            Engine::Postgres => vec!["psql", "-XAtq", "-v", "ON_ERROR_STOP=1", "-P", "null=NULL", &self.url],
+            _ => {
+                let options = mysql::Opts::from_url(&self.url).unwrap();
+                let login = [
+                    format!("-h{}", options.get_ip_or_hostname()),
+                    format!("-P{}", options.get_tcp_port()),
+                    format!("-u{}", options.get_user().unwrap()),
+                    format!("--password={}", options.get_pass().unwrap_or_default()),
+                ];
+                let usual = ["mariadb", "--no-defaults", "-NBr", "--comments", "--default-character-set=utf8mb4"];
+                return usual.map(str::to_owned).into_iter().chain(login).chain([self.name.clone()]).collect();
+            }
+        };
+        words.into_iter().map(str::to_owned).collect()
+    }
+
+    /// The rows that the engine's own client prints for a script, with `|` between their cells.
+    #[track_caller]
+    pub fn run_in_own_client(&self, script: &str) -> Vec<String> {
+        let words = self.own_client();
+        let mut command = Command::new(&words[0]);
+        command.args(&words[1..]).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let mut child = command.spawn().unwrap();
+        child.stdin.take().unwrap().write_all(script.as_bytes()).unwrap();
+        Done::from(child).exits(0).stdout.replace('\t', "|").lines().map(str::to_owned).collect()
     }
 
     pub fn all_tables(&self) -> Vec<String> {

@@ -59,6 +59,14 @@ impl Folder {
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
     }
 
+    /// Runs a script of bash in this folder, which is also its home, with the command in `$SC`.
+    pub fn shell(&self, script: &str, variables: &[(&str, &str)]) -> Done {
+        let mut command = Command::new("bash");
+        command.args(["-ec", script]).current_dir(self.root()).env("HOME", self.root()).env_remove("DATABASE_URL");
+        command.env("SC", env!("CARGO_BIN_EXE_schema-chain")).envs(variables.iter().copied());
+        Done::from(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
+    }
+
     pub fn command(&self, url: &str, words: &[&str]) -> Done {
         Done::from(self.start(url, words))
     }
@@ -83,6 +91,13 @@ impl Done {
     pub fn says(self, phrase: &str) -> Self {
         let said = format!("{}{}", self.stdout, self.stderr);
         assert!(said.to_lowercase().contains(&phrase.to_lowercase()), "{phrase:?} is not in: {said}");
+        self
+    }
+
+    #[track_caller]
+    pub fn never_says(self, phrase: &str) -> Self {
+        let said = format!("{}{}", self.stdout, self.stderr);
+        assert!(!said.to_lowercase().contains(&phrase.to_lowercase()), "{phrase:?} is in: {said}");
         self
     }
 

@@ -38,7 +38,17 @@ impl Server {
     }
 
     pub fn of(engine: Engine) -> Self {
-        Self::start(if engine == Engine::Postgres { "postgres" } else { "mariadb" }, &[])
+        Self::with(engine, &[])
+    }
+
+    /// Of the same make as the suite's shared server.
+    pub fn with(engine: Engine, arguments: &[&str]) -> Self {
+        let kind = match engine {
+            Engine::Postgres => "postgres",
+            _ if std::env::var_os("MYSQL_ROOT").is_some() => "mysql",
+            _ => "mariadb",
+        };
+        Self::start(kind, &arguments.iter().map(ToString::to_string).collect::<Vec<_>>())
     }
 
     pub fn restart(&mut self) {

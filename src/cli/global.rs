@@ -1,0 +1,197 @@
+//! The flags that every command takes, and their twins on `Updater`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::ValueEnum;
+
+use super::dotenv::Dotenv;
+use crate::engine::url;
+use crate::plan::DEFAULT_CHAIN;
+use crate::{Error, OtherTools, Result, Target, Tool, UFiles, Updater};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Global options")]
+pub(super) struct Global {
+    /// sqlite:PATH, postgres://… or mysql://…; NAME=URL maps a chain's database [default: $DATABASE_URL, also from .env]
+    #[arg(long, global = true, value_name = "[NAME=]URL")]
+    database: Vec<String>,
+    /// A folder of updates, or a Joomla manifest; may be repeated [default: updates]
+    #[arg(long, global = true, value_name = "[CHAIN=]PATH")]
+    dir: Vec<PathBuf>,
+    /// What #__ stands for in table names
+    #[arg(long, global = true)]
+    prefix: Option<String>,
+    /// SQL to run on connecting
+    #[arg(long, global = true, value_name = "SQL", allow_hyphen_values = true)]
+    init_sql: Vec<String>,
+    /// PostgreSQL: the schema for the ledger, first on the search path; it is created if absent
+    #[arg(long, global = true, value_name = "NAME")]
+    schema: Option<String>,
+    /// Go on with a server that only speaks the engine's protocol, such as CockroachDB or TiDB
+    #[arg(long, global = true, hide_short_help = true)]
+    allow_unknown_server: bool,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// How long to wait for another run [default: 600]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
+    lock_wait: Option<Duration>,
+    /// How long to go on trying while a table is locked [default: 60]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
+    table_wait: Option<Duration>,
+    /// Behind a pooler or on a cluster: how long this run may be silent before another takes over [default: 20]
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
+    lease: Option<Duration>,
+    /// Refuse larger files: bytes, or a number with KiB, MiB or GiB [default: 256MiB]
+    #[arg(long, global = true, value_name = "SIZE", value_parser = size, hide_short_help = true)]
+    max_file_size: Option<u64>,
+    /// What files named U1__name.sql are
+    #[arg(long, global = true, value_name = "MEANING", hide_short_help = true)]
+    u_files: Option<UMeaning>,
+    /// What to do with a database that has another tool's history and no ledger [default: refuse]
+    #[arg(long, global = true, value_name = "POLICY", hide_short_help = true)]
+    other_tools: Option<Policy>,
+    /// The tool to adopt from: sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:ID
+    #[arg(long, global = true, value_name = "TOOL", value_parser = tool, hide_short_help = true)]
+    from: Option<Tool>,
+    /// Copy a SQLite file before anything runs
+    #[arg(long, global = true, hide_short_help = true)]
+    backup: bool,
+    #[arg(skip = Dotenv::read())]
+    dotenv: Dotenv,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum UMeaning {
+    /// The way back from an update, as in Flyway
+    Undo,
+    /// An update that may run out of order, as in refinery
+    Unordered,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Policy {
+    /// Point to `adopt`
+    Refuse,
+    /// Adopt it and go on
+    Adopt,
+    /// It is another application's
+    Ignore,
+}
+
+impl Global {
+    /// `.env` does not count: it names the database that is in use, not an empty one.
+    pub fn names_a_database(&self) -> bool {
+        !self.database.is_empty() || std::env::var_os("DATABASE_URL").is_some_and(|url| !url.is_empty())
+    }
+
+    pub fn target(&self) -> Result<Target<'static>> {
+        let (named, main): (Vec<_>, Vec<_>) =
+            self.database.iter().map(|given| labelled_url(given)).partition(|(name, _)| name.is_some());
+        let main = match main[..] {
+            [(_, url)] => Some(url.to_owned()),
+            [] => match std::env::var("DATABASE_URL") {
+                Ok(url) => Some(url).filter(|url| !url.is_empty()),
+                Err(_) => self.dotenv.database_url()?,
+            },
+            _ => return Err(Error::usage("--database names two main databases").remedy("write the others as NAME=URL")),
+        };
+        let main = main
+            .ok_or_else(|| Error::usage("no database is given").remedy("pass --database URL, or set DATABASE_URL"))?;
+        Ok(named
+            .into_iter()
+            .fold(Target::new(main), |target, (name, url)| target.with_database(name.unwrap_or_default(), url)))
+    }
+
+    /// Each `--dir`, with its chain.
+    pub fn folders(&self) -> Vec<(&str, PathBuf)> {
+        let folders = self.dir.iter().map(|given| match given.to_str().map(labelled) {
+            Some((Some(chain), path)) => (chain, PathBuf::from(path)),
+            _ => (DEFAULT_CHAIN, given.clone()),
+        });
+        folders.collect()
+    }
+
+    pub fn configure(&self, mut updater: Updater) -> Updater {
+        updater = self.folders().into_iter().fold(updater, |updater, (chain, path)| updater.chain_dir(chain, path));
+        if updater.sources.is_empty() {
+            updater = updater.dir("updates");
+        }
+        updater = self.init_sql.iter().fold(updater, Updater::init_sql);
+        updater.options.setup.variables = self.dotenv.variables().to_vec();
+        updater = self.schema.iter().fold(updater, Updater::schema);
+        updater = switch(updater, self.allow_unknown_server, Updater::allow_unknown_server);
+        updater = self.prefix.iter().fold(updater, Updater::prefix);
+        updater = self.lock_wait.into_iter().fold(updater, Updater::lock_wait);
+        updater = self.table_wait.into_iter().fold(updater, Updater::table_wait);
+        updater = self.lease.into_iter().fold(updater, Updater::lease);
+        updater = self.max_file_size.into_iter().fold(updater, Updater::max_file_size);
+        updater = match self.u_files {
+            Some(UMeaning::Undo) => updater.u_files(UFiles::Undo),
+            Some(UMeaning::Unordered) => updater.u_files(UFiles::Unordered),
+            None => updater,
+        };
+        updater = self.from.into_iter().fold(updater, Updater::adopt_from);
+        updater = match self.other_tools {
+            Some(Policy::Refuse) => updater.other_tools(OtherTools::Refuse),
+            Some(Policy::Adopt) => updater.other_tools(OtherTools::Adopt),
+            Some(Policy::Ignore) => updater.other_tools(OtherTools::Ignore),
+            None => updater,
+        };
+        switch(updater, self.backup, Updater::backup)
+    }
+}
+
+/// A flag that is absent leaves the host's own choice as it is.
+pub(super) fn switch(updater: Updater, flag: bool, set: fn(Updater, bool) -> Updater) -> Updater {
+    if flag { set(updater, true) } else { updater }
+}
+
+/// Splits `NAME=REST`. An `=` inside a path or a URL comes after a `/` or `:`.
+fn labelled(given: &str) -> (Option<&str>, &str) {
+    match given.split_once('=') {
+        Some((name, rest)) if !name.contains(['/', '\\', ':']) => (Some(name), rest),
+        _ => (None, given),
+    }
+}
+
+/// PostgreSQL's `host=… dbname=…` has no name before it, though `user=postgres://…` has.
+fn labelled_url(given: &str) -> (Option<&str>, &str) {
+    match labelled(given) {
+        (Some(_), rest) if url::is_key_values(given) && url::engine(rest).is_none() => (None, given),
+        other => other,
+    }
+}
+
+fn tool(text: &str) -> Result<Tool, &'static str> {
+    let tools = [
+        Tool::Sqlx,
+        Tool::Refinery,
+        Tool::Diesel,
+        Tool::Flyway,
+        Tool::Goose,
+        Tool::GolangMigrate,
+        Tool::RusqliteMigration,
+    ];
+    let joomla = || text.strip_prefix("joomla:")?.parse().ok().map(Tool::Joomla);
+    let named =
+        tools.into_iter().find(|tool| tool.to_string().replace('_', "-").eq_ignore_ascii_case(&text.replace('_', "-")));
+    named.or_else(joomla).ok_or(
+        "expected sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:EXTENSION_ID",
+    )
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds")
+}
+
+fn size(text: &str) -> Result<u64, &'static str> {
+    let (number, unit) = text.split_at(text.bytes().take_while(u8::is_ascii_digit).count());
+    let shift = ["", "KiB", "MiB", "GiB"].iter().position(|known| known.eq_ignore_ascii_case(unit.trim()));
+    let bytes = number.parse::<u64>().ok().zip(shift).and_then(|(number, shift)| number.checked_mul(1 << (10 * shift)));
+    bytes.ok_or("expected a size such as 1000000 or 512MiB")
+}
