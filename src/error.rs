@@ -147,7 +147,7 @@ impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Box::new(Details {
             kind,
-            message: message.into(),
+            message: crate::schema::shown(&message.into()),
             fault: None,
             step: None,
             place: None,
@@ -215,7 +215,7 @@ impl Error {
     }
 
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
-        self.0.place.get_or_insert_with(|| place.to_string());
+        self.0.place.get_or_insert_with(|| crate::schema::shown(&place.to_string()));
         self
     }
 
@@ -242,6 +242,13 @@ impl Error {
             self.0.cause = None;
         }
         self.0.statement.get_or_insert_with(|| sql::excerpt(statement, dialect));
+        self
+    }
+
+    /// Rewords the engine's answer and the statement.
+    pub(crate) fn map_texts(mut self, change: impl Fn(&str) -> String) -> Self {
+        self.0.message = change(&self.0.message);
+        self.0.statement = self.0.statement.as_deref().map(change);
         self
     }
 

@@ -1,11 +1,13 @@
 //! The part of an `Updater`'s options that a run and its steps need.
 
-use std::sync::Arc;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
+use crate::sql::has_word;
 use crate::{Error, Result};
 
 /// The longest prefix that leaves the ledger's names within every engine's limit.
@@ -23,6 +25,8 @@ pub(crate) struct Options {
     pub ddl_commits: bool,
     /// Set by `verify` alone.
     pub interruption: Option<Arc<Interruption>>,
+    /// Set by `verify` alone: gathers the statements that may create a role.
+    pub role_statements: Option<Arc<Mutex<BTreeSet<String>>>>,
 }
 
 impl Default for Options {
@@ -40,11 +44,26 @@ impl Default for Options {
             allow_data_loss: false,
             ddl_commits: false,
             interruption: None,
+            role_statements: None,
         }
     }
 }
 
 impl Options {
+    pub fn note_roles_of(&self, sql: &str) {
+        let may_create = || has_word(sql, "CREATE") && ["ROLE", "USER", "GROUP"].iter().any(|word| has_word(sql, word));
+        if let Some(statements) = self.role_statements.as_ref().filter(|_| may_create()) {
+            statements.lock().unwrap_or_else(PoisonError::into_inner).insert(sql.to_owned());
+        }
+    }
+
+    pub fn may_have_created_role(&self, name: &str) -> bool {
+        let names_it = |all: &Arc<Mutex<BTreeSet<String>>>| {
+            all.lock().unwrap_or_else(PoisonError::into_inner).iter().any(|sql| has_word(sql, name))
+        };
+        self.role_statements.as_ref().is_some_and(names_it)
+    }
+
     /// What the names of the ledger's tables start with.
     pub fn ledger_base(&self) -> Result<String> {
         if self.prefix.len() > LONGEST_PREFIX

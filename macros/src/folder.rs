@@ -13,6 +13,7 @@ use crate::options::{Options, Role, comma};
 
 /// The endings that the library reads.
 const DATA: &[&str] = &["sql", "xml", "conf", "toml"];
+const DRIZZLE_JOURNAL: &str = "meta/_journal.json";
 /// As deep as the library looks.
 const DEPTH: usize = 8;
 
@@ -47,8 +48,12 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
         if ending == "rs" {
             let module = format_ident!("file_{}_{}", modules.len(), identifier(path));
             modules.push(quote!(#[path = #full] mod #module;));
-        } else if DATA.contains(&ending.as_str()) {
+        }
+        if DATA.contains(&ending.as_str()) || path.ends_with(DRIZZLE_JOURNAL) {
             files.push(quote!((#path, ::core::include_bytes!(#full))));
+        } else if ending != "rs" || !declares_steps(&full) {
+            // The library refuses those that look like updates.
+            files.push(quote!((#path, &[])));
         }
     }
     let (chain, database) = (optional(options.chain), optional(options.database));
@@ -69,6 +74,12 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
             #registration
         }
     })
+}
+
+/// By its text, since a `cfg` may leave the steps out of this build.
+fn declares_steps(path: &str) -> bool {
+    let text = fs::read_to_string(path).unwrap_or_default();
+    ["schema_update", "schema_task", "schema_tables"].iter().any(|attribute| text.contains(attribute))
 }
 
 fn identifier(path: &str) -> String {

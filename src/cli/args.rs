@@ -139,6 +139,9 @@ pub(super) enum Command {
         /// A snapshot that the result must match
         #[arg(long, value_name = "FILE")]
         snapshot: Option<PathBuf>,
+        /// A snapshot to start from: the host's tables, for an extension's chain
+        #[arg(long, value_name = "FILE")]
+        base: Option<PathBuf>,
         /// Also run the tasks that are for this site
         #[arg(long)]
         site: Option<String>,
@@ -174,7 +177,7 @@ pub(super) struct Selection {
 pub(super) struct Goal {
     /// A file that `snapshot` wrote
     pub file: PathBuf,
-    /// Also drop the tables, views, triggers and types that it lacks
+    /// Also drop the tables and other objects that it lacks
     #[arg(long)]
     drop_unlisted: bool,
     /// Let tables and columns be dropped, and types be narrowed

@@ -102,8 +102,10 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
         Command::Revert { to } => {
             reported(&updater.revert(target()?, to)?, "Reverted", "Nothing is above that version.")
         }
-        Command::Verify { as_if_ddl_commits, snapshot, site } => {
+        Command::Verify { as_if_ddl_commits, snapshot, base, site } => {
             let updater = switch(updater, *as_if_ddl_commits, Updater::as_if_ddl_commits);
+            let updater =
+                base.as_deref().map(read_snapshot).transpose()?.into_iter().fold(updater, Updater::base_schema);
             let expected = snapshot.as_deref().map(read_snapshot).transpose()?;
             let updater = expected.into_iter().fold(site.iter().fold(updater, Updater::site), Updater::expect_schema);
             updater.verify(if args.global.names_a_database() { target()? } else { "sqlite::memory:".into() })?;

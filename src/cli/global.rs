@@ -28,6 +28,9 @@ pub(super) struct Global {
     /// PostgreSQL: the schema for the ledger, first on the search path; it is created if absent
     #[arg(long, global = true, value_name = "NAME")]
     schema: Option<String>,
+    /// Fills ${NAME} in SQL files; may be repeated
+    #[arg(long, global = true, value_name = "NAME=VALUE", value_parser = placeholder)]
+    placeholder: Vec<(String, String)>,
     /// Go on with a server that only speaks the engine's protocol, such as CockroachDB or TiDB
     #[arg(long, global = true, hide_short_help = true)]
     allow_unknown_server: bool,
@@ -52,9 +55,13 @@ pub(super) struct Global {
     /// What to do with a database that has another tool's history and no ledger [default: refuse]
     #[arg(long, global = true, value_name = "POLICY", hide_short_help = true)]
     other_tools: Option<Policy>,
-    /// The tool to adopt from: sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:ID
+    /// The tool to adopt from: sqlx, refinery, diesel, flyway, goose, golang-migrate, dbmate, sql-migrate, prisma,
+    /// drizzle, supabase, rusqlite_migration or joomla:ID
     #[arg(long, global = true, value_name = "TOOL", value_parser = tool, hide_short_help = true)]
     from: Option<Tool>,
+    /// The table that holds the other tool's history
+    #[arg(long, global = true, value_name = "TABLE", hide_short_help = true)]
+    history_table: Option<String>,
     /// Copy a SQLite file before anything runs
     #[arg(long, global = true, hide_short_help = true)]
     backup: bool,
@@ -132,6 +139,8 @@ impl Global {
             Some(UMeaning::Unordered) => updater.u_files(UFiles::Unordered),
             None => updater,
         };
+        updater = self.placeholder.iter().fold(updater, |updater, (name, value)| updater.placeholder(name, value));
+        updater = self.history_table.iter().fold(updater, Updater::history_table);
         updater = self.from.into_iter().fold(updater, Updater::adopt_from);
         updater = match self.other_tools {
             Some(Policy::Refuse) => updater.other_tools(OtherTools::Refuse),
@@ -164,22 +173,19 @@ fn labelled_url(given: &str) -> (Option<&str>, &str) {
     }
 }
 
-fn tool(text: &str) -> Result<Tool, &'static str> {
-    let tools = [
-        Tool::Sqlx,
-        Tool::Refinery,
-        Tool::Diesel,
-        Tool::Flyway,
-        Tool::Goose,
-        Tool::GolangMigrate,
-        Tool::RusqliteMigration,
-    ];
+fn placeholder(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once('=').filter(|(name, _)| !name.is_empty());
+    pair.map(|(name, value)| (name.to_owned(), value.to_owned())).ok_or("expected NAME=VALUE")
+}
+
+fn tool(text: &str) -> Result<Tool, String> {
+    let tools = || Tool::DETECTED.into_iter().chain([Tool::RusqliteMigration]);
     let joomla = || text.strip_prefix("joomla:")?.parse().ok().map(Tool::Joomla);
-    let named =
-        tools.into_iter().find(|tool| tool.to_string().replace('_', "-").eq_ignore_ascii_case(&text.replace('_', "-")));
-    named.or_else(joomla).ok_or(
-        "expected sqlx, refinery, diesel, flyway, goose, golang-migrate, rusqlite_migration or joomla:EXTENSION_ID",
-    )
+    let named = tools().find(|tool| tool.to_string().replace('_', "-").eq_ignore_ascii_case(&text.replace('_', "-")));
+    named.or_else(joomla).ok_or_else(|| {
+        let names: Vec<String> = tools().map(|tool| tool.to_string().to_lowercase()).collect();
+        format!("expected {} or joomla:EXTENSION_ID", names.join(", "))
+    })
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

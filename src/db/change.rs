@@ -7,7 +7,7 @@ use std::panic::Location;
 use super::Db;
 use super::existing_rows::{self, Loss};
 use super::place::Place;
-use crate::engine::{Connection, adapt};
+use crate::engine::{Connection, adapt, without_drafts};
 use crate::plan::nearest;
 use crate::recovery::Question;
 use crate::schema::{Column, Constraint, Diff, Domain, Index, Rule, Rules, Schema, Table};
@@ -69,6 +69,7 @@ impl Db<'_> {
         self.change(&format!("copy {from} {to}"), "", |connection| {
             let (live, rules) = (connection.inspect(Some(&from))?, connection.rules());
             let original = &live.tables[position(&live, &from, &rules)?];
+            refuse_opaque(original)?;
             let goal = Schema::new().with_table(copy_of(original, &to, &rules));
             goal.validate(&rules)?;
             // Rows that refer to each other can be copied in any order only while their foreign key is not there.
@@ -243,7 +244,13 @@ impl Db<'_> {
     pub fn drop_constraint(&mut self, table: &str, constraint: &str) -> Result<()> {
         let name = self.prefixed(constraint);
         self.edit(table, Reach::Schema, &format!("drop {name}"), "", |table, rules| {
-            member(table, &name, rules)?;
+            let (is_index, at) = member(table, &name, rules)?;
+            let is_inherited =
+                if is_index { table.indexes[at].is_inherited } else { table.constraints[at].is_inherited };
+            if is_inherited {
+                return Err(Error::usage(format!("the partition {} has {name} from its parent", table.name))
+                    .remedy("drop the parent's"));
+            }
             table.constraints.retain(|own| !own.name().is_some_and(|own| rules.same_column(own, &name)));
             table.indexes.retain(|own| !rules.same_column(&own.name, &name));
             Ok(())
@@ -322,12 +329,16 @@ impl Db<'_> {
 
     #[track_caller]
     pub(crate) fn run_each(&mut self, statements: &[String]) -> Result<()> {
+        self.run_each_at(statements, &Place::of_caller())
+    }
+
+    pub(super) fn run_each_at(&mut self, statements: &[String], place: &Place<'_>) -> Result<()> {
         self.transaction("a change of the schema")?;
-        let (caller, dialect) = (Location::caller(), self.connection().dialect());
-        let place = Place(caller.file(), caller.line() as usize);
         for text in statements {
+            let dialect = self.connection().dialect();
             let statement = Statement { text, line: place.1, can_fail: false, rows: None, dialect };
-            self.send(&statement, &place, &[], false).map_err(|error| error.in_sql(text, dialect))?;
+            self.send(&statement, place, &[], false)
+                .map_err(|error| error.in_sql(text, dialect).map_texts(without_drafts))?;
         }
         Ok(())
     }
@@ -345,9 +356,7 @@ fn edited(
     let rules = connection.rules();
     let at = position(live, table, &rules)?;
     let mut goal = Schema { engine: live.engine, ..Schema::new().with_table(live.tables[at].clone()) };
-    if let Some(what) = goal.tables[0].beyond.as_ref().filter(|_| goal.tables[0].columns.is_empty()) {
-        return Err(Error::usage(format!("{table} is {what}")).remedy("change it with SQL"));
-    }
+    refuse_opaque(&goal.tables[0])?;
     edit(&mut goal.tables[0], &rules)?;
     goal = goal.with_prefix(prefix, &rules);
     goal.validate(&rules)?;
@@ -364,6 +373,15 @@ fn edited(
     let diff = Diff::new(live, &after, rules);
     diff.refuse_breaking()?;
     Ok([statements, existing_rows::prepare(connection, &diff, loss)?, connection.ddl(&diff)].concat())
+}
+
+fn refuse_opaque(table: &Table) -> Result<()> {
+    match table.module.as_ref().map(|_| "a virtual table").or(table.beyond.as_deref()) {
+        Some(what) if table.columns.is_empty() => {
+            Err(Error::usage(format!("{} is {what}", table.name)).remedy("change it with SQL"))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn position(schema: &Schema, table: &str, rules: &Rules) -> Result<usize> {
@@ -410,7 +428,7 @@ fn copy_of(original: &Table, name: &str, rules: &Rules) -> Table {
         *own =
             if own.contains(&original.name) { own.replacen(&original.name, name, 1) } else { format!("{name}_{own}") }
     };
-    let mut copy = original.clone();
+    let mut copy = Table { partition_by: None, partition: None, settings: Vec::new(), ..original.clone() };
     copy.rename(name.to_owned());
     copy.columns.iter_mut().for_each(|column| column.sequence = None);
     copy.indexes.iter_mut().for_each(|index| renamed(&mut index.name));

@@ -41,7 +41,7 @@ pub(super) fn prepare(connection: &mut dyn Connection, diff: &Diff<'_>, loss: Lo
 fn refuse_invented_values(connection: &mut dyn Connection, table: &TableDiff<'_>) -> Result<()> {
     let (rules, dialect) = (connection.rules(), connection.dialect());
     let mut has_row = |condition: &str| {
-        let sql = format!("SELECT 1 FROM {} {condition} LIMIT 1", dialect.name(&table.old.name));
+        let sql = format!("SELECT 1 FROM {} {condition} LIMIT 1", dialect.qualified(&table.old.name));
         connection.select(&sql).map(|rows| !rows.is_empty())
     };
     let refusal = |column: &Column, cause: &str| {
@@ -93,7 +93,7 @@ pub(super) fn convert(
     if now.generated.is_some() {
         return Ok(Vec::new());
     }
-    let (place, table, column) = (format!("{table}.{}", was.name), dialect.name(table), dialect.name(&was.name));
+    let (place, table, column) = (format!("{table}.{}", was.name), dialect.qualified(table), dialect.name(&was.name));
     let text = connection.cast(&column, Cast::Text);
     let may_erase = loss == Loss::Erase && now.nullable && was.nullable && from != Domain::Bytes;
     let mut misfits = Misfits::default();

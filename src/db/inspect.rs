@@ -49,7 +49,7 @@ impl Db<'_> {
         })
     }
 
-    /// All that is under the prefix, with `#__` in its place, and without the ledger.
+    /// All of the current schema that is under the prefix, with `#__` in its place, and without the ledger.
     pub fn schema(&mut self) -> Result<Schema> {
         let prefix = self.prefix().to_owned();
         self.describe(&["schema"], |connection| {

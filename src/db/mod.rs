@@ -7,6 +7,7 @@ mod handle;
 mod inspect;
 mod keys;
 mod native;
+mod obstacles;
 mod place;
 mod section;
 mod statements;

@@ -62,6 +62,7 @@ impl<'a> Db<'a> {
         wants_rows: bool,
     ) -> Result<Answer> {
         let sql = render(statement.text, statement.dialect, &self.options.prefix, !params.is_empty());
+        self.options.note_roles_of(&sql);
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows };
         let is_read = wants_rows && self.connection().is_read(&sql);
         let is_beside_batch = self.others().any(|other| other.is_in_batch());

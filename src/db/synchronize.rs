@@ -1,14 +1,13 @@
 //! Making a database match a schema.
 
-use std::panic::Location;
-
-use super::Db;
 use super::existing_rows::{self, Loss};
-use crate::engine::{Connection, adapt};
+use super::place::Place;
+use super::{Db, obstacles};
+use crate::engine::{Connection, adapt, with_standard_settings};
 use crate::options::Options;
 use crate::plan::{Entry, Step, StepKind};
 use crate::recovery::Question;
-use crate::schema::{Diff, Leniency, Schema};
+use crate::schema::{Coverage, Diff, Leniency, Schema};
 use crate::value::Stored;
 use crate::{Error, Origin, Outcome, Record, Result};
 
@@ -30,8 +29,8 @@ impl Db<'_> {
     /// Renames and conversions are the lines before it: to a diff, a rename is a drop and an add.
     #[track_caller]
     pub fn synchronize(&mut self, schema: &Schema) -> Result<u64> {
-        let caller = Location::caller();
-        self.converge(schema, Leniency::None).map_err(|error| error.at(caller))
+        let caller = Place::of_caller();
+        self.converge(schema, Leniency::None, &caller).map_err(|error| error.at(caller))
     }
 
     /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
@@ -53,10 +52,14 @@ impl Db<'_> {
             }
         }
         self.ledger_rows = rows;
-        Ok(if self.converge(goal, leniency)? == 0 { Outcome::Unchanged } else { Outcome::Done })
+        Ok(if self.converge(goal, leniency, &Place("the schema", 0))? == 0 {
+            Outcome::Unchanged
+        } else {
+            Outcome::Done
+        })
     }
 
-    fn converge(&mut self, goal: &Schema, leniency: Leniency) -> Result<u64> {
+    fn converge(&mut self, goal: &Schema, leniency: Leniency, place: &Place<'_>) -> Result<u64> {
         let options = self.options;
         let is_journalled = self.transaction("synchronize")?.resumes();
         let sync = SyncOptions {
@@ -70,7 +73,7 @@ impl Db<'_> {
             .ask_catalog(Question { words: &["synchronize"], detail: &goal.to_stored() }, |connection| {
                 statements(connection, goal, sync)
             })?;
-        self.run_each(&planned)?;
+        self.run_each_at(&planned, place)?;
         self.synchronized.extend_from_slice(&planned);
         Ok(planned.len() as u64)
     }
@@ -78,14 +81,35 @@ impl Db<'_> {
 
 /// The one way from a goal to DDL: inspect, adapt, merge, diff, write.
 pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, sync: SyncOptions<'_>) -> Result<Vec<String>> {
-    let (mut live, rules) = (connection.inspect(None)?, connection.rules());
-    let is_ours = live.set_ledgers_aside(sync.prefix);
+    if goal.coverage == Coverage::Tables {
+        let live = connection.inspect(None)?;
+        return statements_from(connection, live, goal, sync);
+    }
+    with_standard_settings(connection, |connection, settings| {
+        let live = connection.inspect_whole()?;
+        let statements = statements_from(connection, live, goal, sync)?;
+        Ok(match settings.filter(|_| !statements.is_empty()) {
+            Some([standard, own]) => [vec![standard], statements, vec![own]].concat(),
+            None => statements,
+        })
+    })
+}
+
+fn statements_from(
+    connection: &mut dyn Connection,
+    mut live: Schema,
+    goal: &Schema,
+    sync: SyncOptions<'_>,
+) -> Result<Vec<String>> {
+    let rules = connection.rules();
+    let is_ours = live.set_ledgers_aside(sync.prefix, rules);
     let mut goal = goal.clone().with_prefix(sync.prefix, &rules);
     goal.validate(&rules)?;
     adapt(connection, &mut goal, &live)?;
     let after = goal.merged_into(&live, &is_ours, sync.leniency, &rules)?;
     let diff = Diff::new(&live, &after, rules);
     diff.refuse_breaking()?;
+    diff.exposures().iter().for_each(|exposure| log::warn!("{exposure}"));
     if sync.allows_data_loss {
         diff.losses().iter().for_each(|loss| log::warn!("data may be lost: {loss}"));
     } else {
@@ -106,7 +130,8 @@ pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, sync: S
     }
     // Any narrower type needs the permission, so giving it does not mean that values may be erased.
     let loss = if sync.allows_data_loss { Loss::Approximate } else { Loss::Refused };
-    let first = match existing_rows::prepare(connection, &diff, loss) {
+    let prepared = existing_rows::prepare(connection, &diff, loss);
+    let first = match prepared.and_then(|first| obstacles::refuse(connection, &diff).map(|()| first)) {
         Err(obstacle) if sync.is_preview && obstacle.fault().is_none() => {
             log::warn!("the existing rows cannot meet this: {}", obstacle.message());
             Vec::new()

@@ -1,10 +1,9 @@
-//! The trait for schemas, and the step that puts a goal into an engine's own words.
+//! The trait for schemas.
 
-use std::collections::HashMap;
-
-use crate::Result;
-use crate::schema::parse::same_words;
-use crate::schema::{Column, Constraint, Diff, Index, Rule, Rules, Schema, Table, Type};
+use super::{Call, Connection, Outline};
+use crate::error::Fault;
+use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table};
+use crate::{Result, Row};
 
 /// `catalog.rs` words a schema as the engine would, `inspect.rs` reads one, and `ddl.rs` writes a diff.
 ///
@@ -14,11 +13,33 @@ pub(crate) trait Catalog {
 
     fn database_name(&mut self) -> Result<String>;
 
-    /// The live schema, ledgers included, in a fixed number of queries. With `only`, other tables may be left out.
+    /// The current schema, ledgers included, in the session's words. With `only`, all but that table may be left out.
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema>;
 
-    /// Those of `names` that are tables, in one query.
-    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>>;
+    /// The same with [`Coverage::Whole`]. It is called under the [`standard_settings`](Self::standard_settings).
+    fn inspect_whole(&mut self) -> Result<Schema> {
+        Ok(Schema { coverage: Coverage::Whole, ..self.inspect(None)? })
+    }
+
+    /// Where the session's settings change what a schema's texts mean: the statement that sets them aside, and the
+    /// one that brings them back.
+    fn standard_settings(&mut self) -> Result<Option<[String; 2]>> {
+        Ok(None)
+    }
+
+    /// The schemas or the database in which a bare name is looked for.
+    fn search_path(&mut self) -> Result<Vec<String>>;
+
+    /// The server's roles and accounts, as far as this user sees them.
+    fn roles(&mut self) -> Result<Vec<Role>> {
+        Ok(Vec::new())
+    }
+
+    /// Every table that is not the server's own, in one query.
+    fn outlines(&mut self) -> Result<Vec<Outline>>;
+
+    /// Runs a query that the engine may refuse, with no harm to the transaction. `None` if it does.
+    fn probe(&mut self, sql: &str) -> Result<Option<Vec<Row>>>;
 
     /// All that the database holds, of any kind, in an order in which it can be dropped.
     fn contents(&mut self) -> Result<Vec<SchemaObject>>;
@@ -55,8 +76,35 @@ pub(crate) enum Cast {
 pub(crate) struct SchemaObject {
     pub name: String,
     pub drop: String,
-    /// A schema or an extension, which a database may have and still count as empty.
+    /// It is in no schema, like an extension. A database may have it and still count as empty.
     pub is_container: bool,
+}
+
+pub(crate) struct Role {
+    pub name: String,
+    pub drop: String,
+    /// It owns something in this database, or has been granted something.
+    pub is_used_here: bool,
+}
+
+/// Does `work` under the standard settings, which it is handed.
+pub(crate) fn with_standard_settings<T>(
+    connection: &mut dyn Connection,
+    work: impl FnOnce(&mut dyn Connection, Option<[String; 2]>) -> Result<T>,
+) -> Result<T> {
+    let Some([standard, own]) = connection.standard_settings()? else { return work(connection, None) };
+    connection.call(&Call::new(&standard))?;
+    let result = work(connection, Some([standard, own.clone()]));
+    let restored = connection.call(&Call::new(&own));
+    result.and_then(|value| restored.map(|_| value))
+}
+
+/// For [`Catalog::probe`].
+pub(super) fn unless_refused(rows: Result<Vec<Row>>) -> Result<Option<Vec<Row>>> {
+    match rows {
+        Err(error) if error.is_ignorable() && error.fault() != Some(Fault::LockTimeout) => Ok(None),
+        other => other.map(Some),
+    }
 }
 
 /// What a piece of SQL is.
@@ -67,162 +115,4 @@ pub(crate) enum Subject<'a> {
     /// An expression over the columns of this table.
     Expression(&'a str),
     Query,
-}
-
-/// Words `goal` as the engine would. Where a text means the same as the live one, it becomes the live one, so
-/// that the diff can compare plainly.
-pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema) -> Result<()> {
-    let (rules, is_exact) = (catalog.rules(), goal.engine.is_some());
-    let live_tables: HashMap<String, &Table> =
-        live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
-    let mut adapter = Adapter { catalog, rules, retyped: Vec::new() };
-    for table in &mut goal.tables {
-        let old = live_tables.get(&rules.table_key(&table.name)).copied();
-        if old == Some(table) {
-            continue;
-        }
-        choose_for_engine(table, old.filter(|_| !is_exact), &rules);
-        adapter
-            .catalog
-            .localize(table, old, is_exact)
-            .map_err(|error| error.at(format_args!("table {}", table.name)))?;
-        old.map_or(Ok(()), |old| adapter.table(table, old))?;
-    }
-    for view in &mut goal.views {
-        if let Some(old) = live.views.iter().find(|old| rules.same_table(&old.name, &view.name)) {
-            adapter.text(Subject::Query, &mut view.query, &old.query)?;
-        }
-    }
-    for trigger in &mut goal.triggers {
-        let is_same = |old: &&crate::schema::Trigger| {
-            old.function == trigger.function && same_words(&old.sql, &trigger.sql, rules.dialect, rules.folds_tables)
-        };
-        if let Some(old) = live.triggers.iter().find(is_same) {
-            *trigger = old.clone();
-        }
-    }
-    Ok(())
-}
-
-/// A portable table leaves the options that it does not name as they are in `live`.
-fn choose_for_engine(table: &mut Table, live: Option<&Table>, rules: &Rules) {
-    let own = std::mem::take(&mut table.own_options)
-        .into_iter()
-        .filter(|(engine, ..)| *engine == rules.engine)
-        .map(|(_, name, value)| (name, value));
-    table.options = live
-        .map(|live| live.options.clone())
-        .into_iter()
-        .flatten()
-        .chain(std::mem::take(&mut table.options))
-        .chain(own)
-        .collect();
-    table.options.retain(|_, value| !value.is_empty());
-    table.indexes.retain_mut(|index| {
-        Some(std::mem::take(&mut index.engines))
-            .is_some_and(|engines| engines.is_empty() || engines.contains(&rules.engine))
-    });
-    let key: Vec<String> =
-        table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
-    for column in &mut table.columns {
-        let is_portable = !matches!(column.kind, Type::Native(_));
-        column.nullable &= !(is_portable && key.contains(&column.name));
-        if let Some((_, sql)) =
-            std::mem::take(&mut column.own_types).into_iter().find(|(engine, _)| *engine == rules.engine)
-        {
-            column.kind = Type::Native(sql);
-        }
-    }
-}
-
-struct Adapter<'a> {
-    catalog: &'a mut dyn Catalog,
-    rules: Rules,
-    /// The current table's columns that get another type. Under that, an old text may mean something else.
-    retyped: Vec<String>,
-}
-
-impl Adapter<'_> {
-    fn text(&mut self, subject: Subject<'_>, wanted: &mut String, found: &str) -> Result<()> {
-        if matches!(subject, Subject::Expression(_))
-            && self.retyped.iter().any(|column| self.rules.mentions(found, column))
-        {
-            return Ok(());
-        }
-        let folds_quoted = self.rules.folds_columns && (self.rules.folds_tables || !matches!(subject, Subject::Query));
-        if wanted != found
-            && (same_words(wanted, found, self.rules.dialect, folds_quoted)
-                || self.catalog.stores_as(subject, wanted, found)?)
-        {
-            found.clone_into(wanted);
-        }
-        Ok(())
-    }
-
-    fn optional(&mut self, subject: Subject<'_>, wanted: Option<&mut String>, found: Option<&String>) -> Result<()> {
-        wanted.zip(found).map_or(Ok(()), |(wanted, found)| self.text(subject, wanted, found))
-    }
-
-    fn table(&mut self, table: &mut Table, old: &Table) -> Result<()> {
-        let subject = Subject::Expression(&old.name);
-        self.retyped.clear();
-        for column in &mut table.columns {
-            if let (Some(was), Type::Native(sql)) = (old.find_column(&column.name, &self.rules), &mut column.kind) {
-                self.text(Subject::Type, sql, &was.sql_type())?;
-                self.retyped.extend((was.kind != column.kind).then(|| was.name.clone()));
-            }
-        }
-        for column in &mut table.columns {
-            let Some(was) = old.find_column(&column.name, &self.rules) else { continue };
-            let old_default = was.default.as_ref().filter(|_| was.kind == column.kind);
-            self.optional(Subject::Default(was), column.default.as_mut(), old_default)?;
-            self.optional(subject, column.check.as_mut(), was.check.as_ref())?;
-            self.optional(
-                subject,
-                column.generated.as_mut().map(|own| &mut own.expression),
-                was.generated.as_ref().map(|own| &own.expression),
-            )?;
-        }
-        for index in &mut table.indexes {
-            if let Some(was) = old.indexes.iter().find(|was| was.name == index.name) {
-                self.index(index, was, subject)?;
-            }
-        }
-        // A constraint with no name is the one that says the same and that no other has claimed.
-        let mut unclaimed: Vec<&Constraint> = old
-            .constraints
-            .iter()
-            .filter(|was| was.name.is_none() || !table.constraints.iter().any(|own| own.name == was.name))
-            .collect();
-        for constraint in &mut table.constraints {
-            if let Some(was) = old.constraints.iter().find(|was| was.name.is_some() && was.name == constraint.name) {
-                self.constraint(constraint, was, subject)?;
-                continue;
-            }
-            for at in (0..unclaimed.len()).filter(|_| constraint.name.is_none()).collect::<Vec<_>>() {
-                self.constraint(constraint, unclaimed[at], subject)?;
-                if (&constraint.rule, &constraint.options) == (&unclaimed[at].rule, &unclaimed[at].options) {
-                    constraint.name.clone_from(&unclaimed.remove(at).name);
-                    break;
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn index(&mut self, index: &mut Index, was: &Index, subject: Subject<'_>) -> Result<()> {
-        for (key, found) in index.keys.iter_mut().zip(&was.keys) {
-            if key.is_expression && found.is_expression {
-                self.text(subject, &mut key.target, &found.target)?;
-            }
-        }
-        self.optional(subject, index.predicate.as_mut(), was.predicate.as_ref())
-    }
-
-    fn constraint(&mut self, constraint: &mut Constraint, was: &Constraint, subject: Subject<'_>) -> Result<()> {
-        match (&mut constraint.rule, &was.rule) {
-            (Rule::Check(wanted), Rule::Check(found)) => self.text(subject, wanted, found),
-            _ => Ok(()),
-        }
-    }
 }

@@ -3,6 +3,19 @@
 use crate::schema::{Column, Constraint, ELSEWHERE, Index, IndexKey, Rule, Table};
 use crate::sql::{Dialect, Kind, Words};
 
+/// Ends the name of a table while it is being rebuilt.
+pub(super) const DRAFT: &str = "_schema_chain_draft";
+
+/// A message without the names that only a change under way has: our drafts, and MySQL's `#sql-…` copies.
+pub(crate) fn without_drafts(text: &str) -> String {
+    let mut text = text.replace(DRAFT, "");
+    while let Some(start) = text.find("#sql") {
+        let length = text[start..].find(['`', '\'', '"', ' ', '.', ',']).unwrap_or(text.len() - start);
+        text.replace_range(start..start + length, "the changed table");
+    }
+    text
+}
+
 /// The pieces that are there, with spaces between them.
 pub(super) fn spaced<const N: usize>(pieces: [Option<String>; N]) -> String {
     pieces.into_iter().flatten().filter(|piece| !piece.is_empty()).collect::<Vec<_>>().join(" ")
@@ -25,8 +38,9 @@ impl Dialect {
         names.into_iter().map(|name| self.name(name)).collect::<Vec<_>>().join(", ")
     }
 
-    pub(super) fn literals(&self, texts: &[String]) -> String {
-        texts.iter().map(|text| self.string(text)).collect::<Vec<_>>().join(", ")
+    /// A name that may lie in another schema, quoted.
+    pub(crate) fn qualified(&self, name: &str) -> String {
+        name.split(ELSEWHERE).map(|part| self.name(part)).collect::<Vec<_>>().join(".")
     }
 
     pub(super) fn keys(&self, keys: &[IndexKey]) -> String {
@@ -56,11 +70,7 @@ impl Dialect {
             Rule::Check(sql) => format!("CHECK ({sql})"),
             Rule::Other(sql) => sql.clone(),
             Rule::ForeignKey { columns, table, to, on_delete, on_update } => spaced([
-                Some(format!(
-                    "FOREIGN KEY ({}) REFERENCES {}",
-                    self.names(columns),
-                    table.split(ELSEWHERE).map(|part| self.name(part)).collect::<Vec<_>>().join(".")
-                )),
+                Some(format!("FOREIGN KEY ({}) REFERENCES {}", self.names(columns), self.qualified(table))),
                 (!to.is_empty()).then(|| format!("({})", self.names(to))),
                 early,
                 on_update.as_ref().map(|action| format!("ON UPDATE {action}")),
@@ -76,7 +86,7 @@ impl Dialect {
                 "CREATE {}INDEX {} ON {}",
                 if index.unique { "UNIQUE " } else { "" },
                 self.name(&index.name),
-                self.name(table)
+                self.qualified(table)
             )),
             index.method.as_ref().map(|method| format!("USING {}", self.name(method))),
             Some(format!("({})", self.keys(&index.keys))),

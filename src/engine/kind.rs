@@ -2,6 +2,9 @@
 
 use std::fmt;
 
+use crate::sql::Dialect;
+use crate::{Error, ErrorKind, Result};
+
 /// A kind of database server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -23,6 +26,25 @@ impl Engine {
             "mysql" | "mariadb" | "mysqli" | "pdomysql" => Some(Self::Mysql),
             _ => None,
         }
+    }
+
+    /// Its SQL under the usual settings.
+    pub(crate) fn dialect(self) -> Result<Dialect> {
+        match self {
+            #[cfg(feature = "sqlite")]
+            Self::Sqlite => Ok(super::sqlite::DIALECT),
+            #[cfg(feature = "postgres")]
+            Self::Postgres => Ok(super::postgres::DIALECT),
+            #[cfg(feature = "mysql")]
+            Self::Mysql => Ok(super::mysql::DIALECT),
+            #[allow(unreachable_patterns, reason = "every feature may be on")]
+            _ => Err(self.not_built_in()),
+        }
+    }
+
+    pub(super) fn not_built_in(self) -> Error {
+        Error::new(ErrorKind::Connection, format!("this build has no driver for {self}"))
+            .remedy(format!("turn on the feature `{self}` of schema-chain"))
     }
 }
 

@@ -1,5 +1,6 @@
 //! All that differs by engine. Each engine's folder implements the traits below, in files of the same names.
 
+mod adapt;
 mod catalog;
 mod control;
 mod ddl;
@@ -7,6 +8,7 @@ mod effect;
 mod kind;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;
+mod outline;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
 mod saved;
@@ -23,10 +25,13 @@ use std::any::Any;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub(crate) use catalog::{Cast, Catalog, SchemaObject, adapt};
+pub(crate) use adapt::adapt;
+pub(crate) use catalog::{Cast, Catalog, SchemaObject, with_standard_settings};
 pub(crate) use control::{Control, Modes, Then};
+pub(crate) use ddl::without_drafts;
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub use kind::Engine;
+pub(crate) use outline::Outline;
 pub(crate) use saved::{Lost, Restore, SessionState};
 pub(crate) use setup::Setup;
 pub use target::Target;

@@ -5,7 +5,7 @@ use std::ops::{Deref, DerefMut};
 use std::path::{Path, PathBuf};
 
 use super::{Connection, Engine, Setup, url};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 /// The database to work on. Every call that takes a target takes any of these directly:
 ///
@@ -151,8 +151,7 @@ fn connect(engine: Engine, url: &str, access: Access, setup: &Setup) -> Result<B
         Engine::Postgres => Ok(Box::new(super::postgres::connect(url, setup)?)),
         #[cfg(feature = "mysql")]
         Engine::Mysql => Ok(Box::new(super::mysql::connect(url)?)),
-        _ => Err(Error::new(ErrorKind::Connection, format!("this build has no driver for {engine}"))
-            .remedy(format!("turn on the feature `{engine}` of schema-chain"))),
+        _ => Err(engine.not_built_in()),
     }
 }
 

@@ -13,14 +13,17 @@ impl<B> Chain<B> {
         let mut edits: Vec<LedgerEdit> = chosen.map(|(_, (_, node))| LedgerEdit::vouch_for(node, origin)).collect();
         // The database is no empty one, even where the code has no update that is as old.
         match (version.filter(|version| self.find(version).is_none()), &self.install) {
-            (Some(version), _) if self.is_deleted(version) => {
-                let record = Record::new(&Step::new(StepKind::Update, &self.name, version.as_str(), ""), origin);
-                edits.push(LedgerEdit::Add { entry: Entry { record, checksum: String::new() }, releases: Vec::new() });
-            }
+            (Some(version), _) if self.is_deleted(version) => edits.push(self.vouch_for_absent(version, origin)),
             (Some(_), Some(install)) if edits.is_empty() => edits.push(LedgerEdit::vouch_for(&install.node, origin)),
             _ => {}
         }
         edits
+    }
+
+    /// Records an update that the code lacks.
+    pub fn vouch_for_absent(&self, version: &Version, origin: Origin) -> LedgerEdit {
+        let record = Record::new(&Step::new(StepKind::Update, &self.name, version.as_str(), ""), origin);
+        LedgerEdit::Add { entry: Entry { record, checksum: String::new() }, releases: Vec::new() }
     }
 }
 

@@ -16,6 +16,8 @@ pub(crate) struct Chain<B> {
     pub install: Option<Install<B>>,
     pub uninstall: Option<Node<B>>,
     pub deleted: Option<Deleted>,
+    /// Updates that do not run here, though a database may have applied them: Flyway's `shouldExecute`.
+    pub skipped: Vec<Version>,
     /// Joomla keeps one version for an extension, so its authors edit, add and delete old files at will.
     pub newest_only: bool,
 }
@@ -46,6 +48,18 @@ pub(crate) struct Placement {
     pub unordered: bool,
     /// It goes before the other tasks, unless an edge says otherwise: the declared tables.
     pub leads: bool,
+    pub stage: Stage,
+}
+
+/// Where in its chain's run a step stands. A task outside `Main` is one of Flyway's callbacks, and runs whenever
+/// anything else does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Stage {
+    Before,
+    #[default]
+    Main,
+    After,
+    Last,
 }
 
 /// A script that stands in for the first `covers` updates where the chain has no history.
@@ -59,8 +73,8 @@ pub(crate) struct Install<B> {
 #[derive(Clone, Debug)]
 pub(crate) struct Deleted {
     pub up_to: Version,
-    /// The last release that has them.
-    pub upgrade_through: String,
+    /// The last release that has them, where that is known.
+    pub upgrade_through: Option<String>,
 }
 
 impl<B> Chain<B> {
@@ -75,12 +89,20 @@ impl<B> Chain<B> {
             install: None,
             uninstall,
             deleted: None,
+            skipped: Vec::new(),
             newest_only: false,
         }
     }
 
     pub fn version(&self, text: &str) -> Version {
         Version::new(text, self.order)
+    }
+
+    /// The version that a person means. One of Prisma's may be named by its number alone.
+    pub fn version_meant(&self, text: &str) -> Version {
+        let is_meant = |own: &&Version| own.as_str().strip_prefix(text).is_some_and(|rest| rest.starts_with('_'));
+        let by_number = || self.updates.iter().map(|(own, _)| own).rfind(is_meant).cloned();
+        (self.order == Order::Name).then(by_number).flatten().unwrap_or_else(|| self.version(text))
     }
 
     /// The position of an update.
@@ -95,6 +117,10 @@ impl<B> Chain<B> {
 
     pub fn is_deleted(&self, version: &Version) -> bool {
         self.deleted.as_ref().is_some_and(|deleted| *version <= deleted.up_to)
+    }
+
+    pub fn is_skipped(&self, version: &Version) -> bool {
+        self.skipped.contains(version)
     }
 
     /// Updates, then tasks.

@@ -54,9 +54,10 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
 
     let mut found = Comparison { applied: vec![false; chain.updates.len()], ahead: false, edits: Vec::new() };
     for (version, entry) in &rows {
-        let forgiven = chain.is_deleted(version) || chain.newest_only;
+        let is_left_out = chain.is_deleted(version) || chain.is_skipped(version);
+        let forgiven = is_left_out || chain.newest_only;
         let Some(at) = chain.find(version) else {
-            let is_newer = !chain.is_deleted(version) && chain.updates.last().is_none_or(|(last, _)| version > last);
+            let is_newer = !is_left_out && chain.updates.last().is_none_or(|(last, _)| version > last);
             if !is_newer && (forgiven || entry.checksum.is_empty()) {
                 found.edits.extend(LedgerEdit::blank(entry));
             } else if request.allow_ahead {
@@ -135,10 +136,9 @@ fn refuse_too_old<B>(chain: &Chain<B>, rows: &[(Version, &Entry)], newest: Optio
         "chain {} of this database is at version {newest}, and this release no longer has the updates up to {}",
         chain.name, deleted.up_to
     );
-    let remedy = format!(
-        "install release {} and let it update the database, then come back to this one",
-        deleted.upgrade_through
-    );
+    let release =
+        deleted.upgrade_through.as_ref().map_or("a release that has them".to_owned(), |own| format!("release {own}"));
+    let remedy = format!("install {release} and let it update the database, then come back to this one");
     Err(Error::new(ErrorKind::TooOld, message).remedy(remedy))
 }
 

@@ -1,10 +1,10 @@
 //! All steps of all chains in one order.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use super::reference::{self, Address};
-use super::{Chain, Node};
+use super::{Chain, Node, Stage};
 use crate::{Error, Result};
 
 /// Steps are numbered chain by chain, updates before tasks. Chains and tasks come sorted by name, so
@@ -37,6 +37,9 @@ impl<'c, B> Graph<'c, B> {
         }
         for number in 0..graph.nodes.len() {
             let placement = &graph.nodes[number].1.placement;
+            if placement.stage != Stage::Main {
+                graph.order_by_stage(number);
+            }
             for name in &placement.after {
                 let earlier = graph.named(chains, number, name)?;
                 graph.needs[number].extend(earlier);
@@ -46,6 +49,17 @@ impl<'c, B> Graph<'c, B> {
             }
         }
         Ok(graph)
+    }
+
+    fn order_by_stage(&mut self, number: usize) {
+        let (chain, node) = self.nodes[number];
+        for (other, (_, own)) in self.nodes.iter().enumerate().filter(|(_, (own_chain, _))| *own_chain == chain) {
+            match own.placement.stage.cmp(&node.placement.stage) {
+                Ordering::Less => self.needs[number].push(other),
+                Ordering::Greater => self.needs[other].push(number),
+                Ordering::Equal => {}
+            }
+        }
     }
 
     pub fn number(&self, (chain, node): Address) -> usize {

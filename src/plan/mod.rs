@@ -12,7 +12,7 @@ mod step;
 mod version;
 
 pub(crate) use backward::{plan_revert, refuse_dependents};
-pub(crate) use chain::{Chain, Deleted, Install, Node, Placement};
+pub(crate) use chain::{Chain, Deleted, Install, Node, Placement, Stage};
 pub(crate) use compare::{LedgerEdit, edits};
 pub(crate) use fingerprint::{Expected, Fingerprint};
 pub(crate) use graph::in_order;

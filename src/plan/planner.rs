@@ -4,7 +4,9 @@ use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, compare};
 use super::graph::Graph;
-use super::{Chain, Entry, Fingerprint, History, LedgerEdit, Node, Step, StepKind, Version, reference, version_of};
+use super::{
+    Chain, Entry, Fingerprint, History, LedgerEdit, Node, Stage, Step, StepKind, Version, reference, version_of,
+};
 use crate::{Error, ErrorKind, Result};
 
 /// What the caller asks for, beyond "everything that is missing".
@@ -105,6 +107,11 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
         .map(|entry| (entry.record.step.key(), &entry.checksum))
         .collect();
 
+    let has_changed = |task: &Node<B>| done_tasks.get(&task.step.key()) != Some(&&task.checksum);
+    let has_changed_task = |at: usize| {
+        chains[at].tasks.iter().any(|task| has_changed(task) && task.placement.runs_for(request.site.as_deref()))
+    };
+
     let install = |at: usize| chains[at].install.as_ref().filter(|_| installs[at]);
     let install_action = |at: usize| {
         install(at).map(|install| Action {
@@ -124,7 +131,8 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
             let is_due = has_updates
                 || request.recheck
                 || forced.contains(&number)
-                || done_tasks.get(&node.step.key()) != Some(&&node.checksum);
+                || has_changed(node)
+                || (node.placement.stage != Stage::Main && has_changed_task(at));
             let may_run = tasks_allowed && wanted[number] && node.placement.runs_for(request.site.as_deref());
             actions.extend((is_due && may_run).then(|| Action::new(at, node)));
         } else if is_pending(number) {

@@ -13,7 +13,7 @@ pub(super) fn resolve<B>(chains: &[Chain<B>], from: Option<usize>, text: &str) -
     let within = |at: usize, id: &str| {
         let chain = &chains[at];
         let task = chain.tasks.binary_search_by(|task| task.step.id.as_str().cmp(id)).ok();
-        let version = id.starts_with(|first: char| first.is_ascii_digit()).then(|| chain.version(id));
+        let version = id.starts_with(|first: char| first.is_ascii_digit()).then(|| chain.version_meant(id));
         match task.map(|task| chain.updates.len() + task).or_else(|| chain.find(version.as_ref()?)) {
             Some(node) => Some(vec![(at, node)]),
             None => version.filter(|version| chain.is_deleted(version)).map(|_| Vec::new()),
@@ -82,9 +82,11 @@ pub(crate) fn chain_named<B>(chains: &[Chain<B>], name: Option<&str>) -> Result<
 /// Reads `42` or `core:42`. The version need not have an update, and 0 lies before any other.
 pub(crate) fn version_of<B>(chains: &[Chain<B>], text: &str) -> Result<(usize, Version)> {
     let (chain, version) = text.split_once(':').map_or((None, text), |(chain, version)| (Some(chain), version));
-    if !version.starts_with(|first: char| first.is_ascii_digit()) {
+    let is_name = |own: &Chain<B>| own.find(&own.version(version)).is_some();
+    if !version.starts_with(|first: char| first.is_ascii_digit()) && !chains.iter().any(is_name) {
         return Err(Error::usage(format!("`{text}` is not a version")).remedy("write it as 42, 1.2.0 or CHAIN:42"));
     }
     let at = chain_named(chains, chain)?;
-    Ok((at, chains[at].version(version)))
+    // Prisma's first folder may be named `0_init`.
+    Ok((at, if version == "0" { chains[at].version(version) } else { chains[at].version_meant(version) }))
 }

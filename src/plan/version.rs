@@ -3,13 +3,15 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-/// How a chain's versions are compared.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How a chain's versions are compared. Where its files differ, the last of these holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Order {
     /// Part by part, as PHP's `version_compare` does. A serial is a version of one part.
     Parts,
     /// Character by character without the dashes, as diesel does.
     Text,
+    /// Character by character. The version is a folder's whole name, as in Prisma.
+    Name,
 }
 
 #[derive(Clone, Debug)]
@@ -28,6 +30,8 @@ enum Part {
     Candidate,
     End,
     Number(u128),
+    /// The count of its digits, and those.
+    Huge(usize, String),
     Patch,
     Text(String),
 }
@@ -35,8 +39,8 @@ enum Part {
 impl Version {
     /// Any text is a version. Whether it is a sensible one is for the caller to say.
     pub fn new(text: &str, order: Order) -> Self {
-        if order == Order::Text {
-            let text = text.replace('-', "");
+        if order != Order::Parts {
+            let text = if order == Order::Text { text.replace('-', "") } else { text.to_owned() };
             return Self { parts: vec![Part::Text(text.clone())], text };
         }
         let mut parts = Vec::with_capacity(2);
@@ -71,7 +75,10 @@ fn split(text: &str) -> impl Iterator<Item = &str> {
 impl Part {
     fn new(text: &str) -> Self {
         match text.as_bytes() {
-            [b'0'..=b'9', ..] => Self::Number(text.parse().unwrap_or(u128::MAX)),
+            [b'0'..=b'9', ..] => text.parse().map(Self::Number).unwrap_or_else(|_| {
+                let digits = text.trim_start_matches('0');
+                Self::Huge(digits.len(), digits.to_owned())
+            }),
             [b'd', b'e', b'v', ..] => Self::Dev,
             [b'a', ..] => Self::Alpha,
             [b'b', ..] => Self::Beta,
@@ -119,7 +126,8 @@ mod tests {
     #[test]
     fn versions_rise_as_in_version_compare() {
         let rising = "1 1.0-x 1.0-dev 1.0a1 1.0-beta2 1.0-beta10 1.0RC1 1.0 1.0.0-beta 1.0.0 1.0.0-2020-01-01 1.0.1 \
-                      1.0pl1 1.9 1.10 2 10 18446744073709551615";
+                      1.0pl1 1.9 1.10 2 10 18446744073709551615 \
+                      900000000000000000000000000000000000000001 900000000000000000000000000000000000000002";
         let rising: Vec<Version> = rising.split(' ').map(version).collect();
         for pair in rising.windows(2) {
             assert!(pair[0] < pair[1], "{} < {}", pair[0], pair[1]);

@@ -11,6 +11,8 @@ pub struct Constraint {
     /// The rest of its definition, as SQL: `DEFERRABLE`, `NOT VALID`, `ON CONFLICT …`.
     pub(crate) options: Option<String>,
     pub(crate) comment: Option<String>,
+    /// A partition has it from its parent.
+    pub(crate) is_inherited: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -54,7 +56,7 @@ impl OnChange {
 
 impl Constraint {
     pub(crate) fn new(name: Option<&str>, rule: Rule) -> Self {
-        Self { name: name.map(str::to_owned), rule, options: None, comment: None }
+        Self { name: name.map(str::to_owned), rule, options: None, comment: None, is_inherited: false }
     }
 
     /// The table's primary key.
@@ -136,6 +138,10 @@ impl Constraint {
             Rule::Check(sql) | Rule::Other(sql) => rules.mentions(sql, column),
             _ => self.columns().iter().any(|own| rules.same_column(own, column)),
         }
+    }
+
+    pub(crate) fn expression(&self) -> Option<&String> {
+        if let Rule::Check(sql) | Rule::Other(sql) = &self.rule { Some(sql) } else { None }
     }
 
     pub(crate) fn same_definition(&self, other: &Self) -> bool {

@@ -18,6 +18,8 @@ pub struct Index {
     pub(crate) comment: Option<String>,
     /// A concurrent build has left it unfinished.
     pub(crate) is_invalid: bool,
+    /// It is a partition's share of its parent's index.
+    pub(crate) is_inherited: bool,
     /// If there are any, the index exists on those alone.
     pub(crate) engines: Vec<Engine>,
 }
@@ -87,8 +89,13 @@ impl Index {
             || self.predicate.iter().chain(&self.options).any(|sql| rules.mentions(sql, column))
     }
 
+    /// Those of its keys, and its condition.
+    pub(crate) fn expressions(&self) -> impl Iterator<Item = &String> {
+        self.keys.iter().filter(|key| key.is_expression).map(|key| &key.target).chain(&self.predicate)
+    }
+
     pub(crate) fn same_definition(&self, other: &Self) -> bool {
-        *self == Self { comment: self.comment.clone(), ..other.clone() }
+        *self == Self { comment: self.comment.clone(), is_inherited: self.is_inherited, ..other.clone() }
     }
 }
 

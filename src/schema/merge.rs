@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::{Column, Rules, Schema, Table, Trigger};
+use super::{Column, Coverage, Object, ObjectKind, Rules, Schema, Table, Trigger, schema_of};
 use crate::{Error, Result};
 
 /// How much of a listed table may stay as it is.
@@ -15,22 +15,7 @@ pub(crate) enum Leniency {
     KeepsWidths,
 }
 
-/// Whether `name` fits `pattern`, in which `*` is any text. Letter case is ignored, which can only protect more.
-fn is_match(pattern: &str, name: &str) -> bool {
-    let (pattern, name) = (pattern.to_lowercase(), name.to_lowercase());
-    let mut pieces = pattern.split('*');
-    let (Some(mut rest), last) = (name.strip_prefix(pieces.next().unwrap_or_default()), pieces.next_back()) else {
-        return false;
-    };
-    let middles_fit = pieces.all(|piece| rest.split_once(piece).map(|(_, after)| rest = after).is_some());
-    middles_fit && last.map_or(rest.is_empty(), |last| rest.ends_with(last))
-}
-
 impl Schema {
-    pub(crate) fn excludes(&self, name: &str) -> bool {
-        self.excluded.iter().any(|pattern| is_match(pattern, name))
-    }
-
     /// `self` is the goal. `is_ours` tells which unlisted names may be dropped.
     pub(crate) fn merged_into(
         &self,
@@ -39,14 +24,25 @@ impl Schema {
         leniency: Leniency,
         rules: &Rules,
     ) -> Result<Self> {
-        let stays = |name: &str| !self.drops_unlisted || !is_ours(name) || self.excludes(name);
+        let is_listed_schema =
+            |name: &str| self.objects.iter().any(|own| own.kind == ObjectKind::Schema && own.name == name);
+        let may_go = |name: &str| self.drops_unlisted && is_ours(name) && schema_of(name).is_none_or(is_listed_schema);
+        let stays = |name: &str| !may_go(name) || self.excludes(name);
+        self.refuse_unreadable(live, &stays, rules)?;
         let live_tables: HashMap<String, &Table> =
             live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
-        let mut after = Self { excluded: self.excluded.clone(), ..Self::default() };
+        let mut after = Self { coverage: self.coverage, excluded: self.excluded.clone(), ..Self::default() };
         for table in self.tables.iter().filter(|table| !self.excludes(&table.name)) {
             let old = live_tables.get(&rules.table_key(&table.name)).copied();
             if let Some(what) = old.and_then(|old| old.beyond.as_ref()) {
                 return Err(Error::usage(format!("{} is {what}, which a schema cannot express", table.name))
+                    .remedy("exclude it, and change it with SQL"));
+            }
+            if self.coverage == Coverage::Tables
+                && table.module.is_none()
+                && old.is_some_and(|old| old.module.is_some())
+            {
+                return Err(Error::usage(format!("{} is a virtual table", table.name))
                     .remedy("exclude it, and change it with SQL"));
             }
             after.tables.push(self.merged_table(table, old, leniency, rules));
@@ -59,27 +55,70 @@ impl Schema {
         after.tables.extend(
             live.tables
                 .iter()
-                .filter(|table| !is_taken(&table.name) && (table.beyond.is_some() || stays(&table.name)))
+                .filter(|table| !is_taken(&table.name) && (!self.speaks_of(table) || stays(&table.name)))
                 .cloned(),
         );
         after.views.extend(live.views.iter().filter(|view| !is_taken(&view.name) && stays(&view.name)).cloned());
 
         self.merge_triggers(&mut after, live, &stays, rules);
 
+        let mut spare = Self::default();
+        self.merge_objects(&mut after, &mut spare, live, &stays);
         after.enums = self.enums.iter().filter(|kind| !self.excludes(&kind.name)).cloned().collect();
         for kind in &live.enums {
-            let is_used = || {
-                after
-                    .tables
-                    .iter()
-                    .flat_map(|table| &table.columns)
-                    .any(|column| rules.mentions(&column.sql_type(), &kind.name))
-            };
-            if !after.enums.iter().any(|own| own.name == kind.name) && (stays(&kind.name) || is_used()) {
-                after.enums.push(kind.clone());
+            if !after.enums.iter().any(|own| own.name == kind.name) {
+                if stays(&kind.name) { &mut after } else { &mut spare }.enums.push(kind.clone());
             }
         }
+        after.add_needed(spare, rules);
         Ok(after)
+    }
+
+    fn speaks_of(&self, table: &Table) -> bool {
+        table.beyond.is_none() && (self.coverage == Coverage::Whole || table.is_plain())
+    }
+
+    /// Whether a view, a trigger or a routine differs cannot be told without its text.
+    fn refuse_unreadable(&self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) -> Result<()> {
+        live.refuse_unread(&|name| {
+            !self.excludes(name) && (self.has(name, rules) || (self.coverage == Coverage::Whole && !stays(name)))
+        })
+    }
+
+    /// What is to go unless something needs it is put into `spare`.
+    fn merge_objects(&self, after: &mut Self, spare: &mut Self, live: &Self, stays: &dyn Fn(&str) -> bool) {
+        let is_excluded = |object: &Object| object.table.iter().chain([&object.name]).any(|name| self.excludes(name));
+        let excludes_trigger = |trigger: &&Trigger| self.excludes(&trigger.name) || self.excludes(&trigger.table);
+        let mut unlisted: HashMap<_, &Object> = live.objects.iter().map(|object| (object.identity(), object)).collect();
+        for object in self.objects.iter().filter(|object| !is_excluded(object)) {
+            after.objects.push(match unlisted.remove(&object.identity()) {
+                // A database has an extension once, in whichever schema.
+                Some(old) if old.kind == ObjectKind::Extension => old.clone(),
+                Some(old) if live.triggers.iter().filter(excludes_trigger).any(|trigger| trigger.executes(old)) => {
+                    old.clone()
+                }
+                Some(old) if self.coverage == Coverage::Tables => {
+                    Object { additions: old.additions.clone(), ..object.clone() }
+                }
+                _ => object.clone(),
+            });
+        }
+        let has = |schema: &Self, table: &str| schema.tables.iter().any(|own| own.name == table);
+        for object in live.objects.iter().filter(|object| unlisted.contains_key(&object.identity())) {
+            let is_unknown = match self.coverage {
+                Coverage::Tables => !live.triggers.iter().any(|trigger| trigger.executes(object)),
+                Coverage::Whole => self.unseen.iter().any(|word| word == object.kind.word()),
+            };
+            let is_kept = match (&object.table, object.kind) {
+                (Some(table), _) if !has(after, table) => false,
+                _ if is_unknown || is_excluded(object) => true,
+                (Some(table), ObjectKind::Policy) => !has(self, table),
+                (Some(table), _) => !has(self, table) || stays(table),
+                (None, ObjectKind::Schema) => true,
+                (None, _) => stays(&object.name),
+            };
+            if is_kept { &mut *after } else { &mut *spare }.objects.push(object.clone());
+        }
     }
 
     fn merge_triggers(&self, after: &mut Self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) {
@@ -97,22 +136,10 @@ impl Schema {
                 && has_owner
                 && (stays(&trigger.table)
                     || self.excludes(&trigger.name)
-                    || table.is_some_and(|table| table.beyond.is_some()))
+                    || self.unseen.iter().any(|word| word == "trigger")
+                    || table.is_some_and(|table| !self.speaks_of(table)))
             {
                 after.triggers.push(trigger.clone());
-            }
-        }
-        for (name, old) in live.triggers.iter().filter_map(|old| Some((old.function_name()?, old))) {
-            let mut users = after.triggers.iter_mut().filter(|own| own.function_name() == Some(name)).peekable();
-            if users.peek().is_none()
-                && !stays(name.trim_matches('"'))
-                && !after.spent_functions.iter().any(|spent| spent == name)
-            {
-                after.spent_functions.push(name.to_owned());
-            }
-            // A function that is excluded, or serves a trigger that is, stays as it is for all its triggers.
-            if is_excluded(old) || self.excludes(name.trim_matches('"')) {
-                users.for_each(|own| own.function.clone_from(&old.function));
             }
         }
     }
@@ -124,6 +151,11 @@ impl Schema {
         table.indexes.retain(|index| !self.excludes(&index.name));
         table.constraints.retain(|constraint| !constraint.name().is_some_and(|name| self.excludes(name)));
         let Some(old) = old else { return table };
+        if self.coverage == Coverage::Tables {
+            table.settings.clone_from(&old.settings);
+            table.partition_by.clone_from(&old.partition_by);
+            table.partition.clone_from(&old.partition);
+        }
 
         let mut kept = Vec::new();
         for column in &old.columns {

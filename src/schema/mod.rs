@@ -25,11 +25,14 @@ mod diff;
 mod fit;
 mod index;
 mod json;
-mod loss;
+mod marker;
 mod merge;
+mod needs;
+mod object;
 mod objects;
 pub(crate) mod parse;
 mod prefix;
+mod qualified;
 mod scope;
 #[cfg(feature = "snapshot")]
 mod snapshot;
@@ -37,17 +40,21 @@ mod stored;
 mod table;
 mod types;
 mod validate;
-mod words;
 
 pub use column::Column;
 pub(crate) use column::Generated;
 pub(crate) use constraint::Rule;
 pub use constraint::{Constraint, OnChange};
-pub(crate) use diff::{Diff, TableDiff, in_dependency_order};
+pub(crate) use diff::{Diff, TableDiff};
 pub(crate) use fit::{Domain, Fit};
 pub use index::{Index, IndexKey};
 pub(crate) use merge::Leniency;
+pub(crate) use needs::{in_dependency_order, in_order_of_needs};
+pub(crate) use object::{Addition, Object, ObjectKind};
 pub(crate) use objects::{Attached, EnumType, Trigger, View};
+pub(crate) use qualified::{ELSEWHERE, bare, in_schema, schema_of, shown};
+pub(crate) use scope::{is_match, ledger_prefix};
+pub(crate) use table::Partition;
 pub use table::Table;
 pub use types::Type;
 pub(crate) use types::{TypeText, widens};
@@ -55,21 +62,37 @@ pub(crate) use types::{TypeText, widens};
 use crate::sql::{Dialect, Kind, Words};
 use crate::{Engine, Error, Result};
 
-/// Tables, views, triggers and enum types. `#__` in any name is the table prefix.
+/// Tables, views and all else that a database is made of. `#__` in any name is the table prefix.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Schema {
     /// The engine that it was read from. Its texts are then that engine's own, and what it leaves out is absent.
     pub(crate) engine: Option<Engine>,
+    pub(crate) coverage: Coverage,
+    /// Those of the current schema come first.
     pub(crate) tables: Vec<Table>,
     pub(crate) views: Vec<View>,
     pub(crate) triggers: Vec<Trigger>,
     pub(crate) enums: Vec<EnumType>,
-    /// The functions that go together with their last triggers.
-    pub(crate) spent_functions: Vec<String>,
+    pub(crate) objects: Vec<Object>,
     pub(crate) excluded: Vec<String>,
     pub(crate) warnings: Vec<String>,
+    /// The words for the kinds of things that the user who read it was not shown, if there were any.
+    pub(crate) unseen: Vec<String>,
     pub(crate) drops_unlisted: bool,
     pub(crate) allows_data_loss: bool,
+}
+
+/// One of a schema's warnings. PostgreSQL 18 keeps such a name when its column is renamed, so it differs by history alone.
+pub(crate) const NAMES_OF_NOT_NULL: &str = "the naming of NOT NULL constraints";
+
+/// What a schema speaks of. Of all else it says nothing, so synchronising removes none of that.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Coverage {
+    /// Plain tables, views, triggers and enum types: a schema that is built in Rust, and format 1.
+    #[default]
+    Tables,
+    /// Also objects, tables' settings, partitions, virtual tables and other schemas.
+    Whole,
 }
 
 impl Schema {
@@ -88,7 +111,12 @@ impl Schema {
     /// Adds a table, in place of any of its name.
     pub fn set_table(&mut self, table: Table) -> &mut Self {
         replace_or_push(&mut self.tables, table, |one, other| one.name == other.name);
+        self.put_own_tables_first();
         self
+    }
+
+    pub(crate) fn put_own_tables_first(&mut self) {
+        self.tables.sort_by_key(|table| schema_of(&table.name).is_some());
     }
 
     /// Adds a view, in place of any of its name.
@@ -99,14 +127,15 @@ impl Schema {
         self
     }
 
-    /// Keeps synchronisation away from every table, view, trigger, index or constraint of this name, or from the
-    /// column `table.column`. `*` stands for any text.
+    /// Keeps synchronisation away from everything of this name, or from the column `table.column`.
+    /// `*` stands for any text.
     pub fn exclude(&mut self, name: &str) -> &mut Self {
         self.excluded.push(name.to_owned());
         self
     }
 
-    /// Makes synchronisation drop the tables, views, triggers and types under the prefix that this schema lacks.
+    /// Makes synchronisation drop what is under the prefix and this schema lacks. One that is built in Rust drops only
+    /// tables, views, triggers and enum types.
     pub fn drop_unlisted(&mut self) -> &mut Self {
         self.drops_unlisted = true;
         self
@@ -118,9 +147,9 @@ impl Schema {
         self
     }
 
-    /// The tables.
+    /// The tables; on PostgreSQL, those of the current schema.
     pub fn tables(&self) -> &[Table] {
-        &self.tables
+        &self.tables[..self.tables.partition_point(|table| schema_of(&table.name).is_none())]
     }
 
     /// The table of this name.
@@ -145,9 +174,6 @@ impl Schema {
     }
 }
 
-/// Stands between a schema's or database's name and that of a foreign key's parent in it. A dot could be part of a name.
-pub(crate) const ELSEWHERE: &str = "\u{1f}";
-
 /// How one engine treats names and dependent objects.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rules {
@@ -155,7 +181,9 @@ pub(crate) struct Rules {
     pub dialect: Dialect,
     /// The letter case of tables, views and triggers makes no difference.
     pub folds_tables: bool,
-    /// Nor does that of columns, indexes and constraints.
+    /// The server stores those names in lower case.
+    pub lowers_tables: bool,
+    /// Case makes no difference to the names of columns, indexes and constraints.
     pub folds_columns: bool,
     /// The longest name, and how a name's length is counted.
     pub name_limit: (usize, fn(&str) -> usize),
@@ -168,6 +196,8 @@ pub(crate) struct Rules {
     pub keys_hold_nulls: bool,
     /// So must a view or a trigger.
     pub views_hold_columns: bool,
+    /// A table that has rows can be partitioned anew.
+    pub can_repartition: bool,
     /// A type's length and precision limit its values.
     pub enforces_sizes: bool,
     /// The digits of a second that a time has unless its type says otherwise.
@@ -196,6 +226,12 @@ impl Rules {
         one == other || (self.folds_columns && one.eq_ignore_ascii_case(other))
     }
 
+    /// What follows the prefix in a name, in whichever schema.
+    pub fn after_prefix<'n>(&self, name: &'n str, prefix: &str) -> Option<&'n str> {
+        let (start, rest) = bare(name).split_at_checked(prefix.len())?;
+        (start == prefix || (self.lowers_tables && start.eq_ignore_ascii_case(prefix))).then_some(rest)
+    }
+
     /// The names in a piece of SQL, in lower case.
     pub fn names_in(&self, sql: &str) -> impl Iterator<Item = String> {
         let names = Words::new(sql, self.dialect).filter(|word| matches!(word.kind, Kind::Word | Kind::Quoted));
@@ -203,7 +239,7 @@ impl Rules {
     }
 
     pub fn mentions(&self, sql: &str, name: &str) -> bool {
-        let name = name.to_lowercase();
+        let name = bare(name).to_lowercase();
         self.names_in(sql).any(|other| other == name)
     }
 }

@@ -1,8 +1,11 @@
-//! What a schema has beside tables. These are kept as SQL.
+//! Views, triggers and enum types.
+
+use super::{Object, ObjectKind, shown};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct View {
     pub name: String,
+    /// Empty if this user may not read it.
     pub query: String,
     /// The engine's own clauses, as SQL: a list of columns, `WITH (…)`, or `ALGORITHM = …`.
     pub options: Option<String>,
@@ -26,17 +29,25 @@ pub(crate) struct Trigger {
     pub name: String,
     /// A table or a view.
     pub table: String,
-    /// The statement that creates it.
+    /// The statement that creates it. Empty if this user may not read it.
     pub sql: String,
-    /// On PostgreSQL, the statement that creates or replaces its function.
-    pub function: Option<String>,
+    /// As [`Object::mode`].
+    pub mode: Option<String>,
     pub attached: Attached,
 }
 
 impl Trigger {
-    /// Its function's name, as SQL.
-    pub fn function_name(&self) -> Option<&str> {
-        Some(self.function.as_ref()?.split_once("FUNCTION ")?.1.split_once("()")?.0)
+    /// On PostgreSQL: whether `function` is its body.
+    pub fn executes(&self, function: &Object) -> bool {
+        let name = Self::function_after("EXECUTE FUNCTION ", &self.sql);
+        function.kind == ObjectKind::Function
+            && function.arguments.as_deref() == Some("")
+            && name == Some(shown(&function.name))
+    }
+
+    /// The name between `words` and a parenthesis, without quotes.
+    pub fn function_after(words: &str, sql: &str) -> Option<String> {
+        Some(sql.split_once(words)?.1.split_once('(')?.0.trim().replace('"', ""))
     }
 }
 

@@ -1,51 +1,50 @@
 //! Between a database's names and names with `#__`.
 
-use std::collections::HashSet;
-
-use super::{Rule, Rules, Schema, Table, Type};
-use crate::sql::{Kind, Lexer, PREFIX_MARK, render};
+use super::marker::Marker;
+use super::{ObjectKind, Rule, Rules, Schema, Table, Type, bare, in_schema, schema_of};
+use crate::sql::{PREFIX_MARK, render};
 
 /// What a text of a schema is.
 enum Text<'a> {
-    /// The name of a table, view or type.
+    /// The name of a table or a view.
+    Table,
+    /// The name of a type, a routine or the like.
     Object,
     /// The name of something that belongs to this table.
     Member(&'a str),
-    Sql,
+    /// SQL that belongs to this table or object.
+    Sql(&'a str),
+    /// A virtual table's arguments, which name tables in strings.
+    Module,
 }
 
 impl Schema {
     /// With the prefix in place of `#__`.
     pub(crate) fn with_prefix(mut self, prefix: &str, rules: &Rules) -> Self {
         self.change_texts(&|what, text| match what {
-            Text::Sql => render(text, rules.dialect, prefix, false).into_owned(),
+            Text::Sql(_) => render(text, rules.dialect, prefix, false).into_owned(),
+            Text::Table if rules.lowers_tables => text.replace(PREFIX_MARK, prefix).to_lowercase(),
             _ => text.replace(PREFIX_MARK, prefix),
         });
         self
     }
 
-    /// With `#__` in place of the prefix. Where that is empty, the mark goes before each name of the schema's own.
+    /// With `#__` in place of the prefix. Where that is empty, the mark goes before each name in the current schema.
     pub(crate) fn without_prefix(mut self, prefix: &str, rules: &Rules) -> Self {
-        let names = self
-            .tables
-            .iter()
-            .map(|table| &table.name)
-            .chain(self.views.iter().map(|view| &view.name))
-            .chain(self.enums.iter().map(|kind| &kind.name));
-        let objects: HashSet<String> =
-            names.filter(|name| name.starts_with(prefix)).map(|name| name.to_lowercase()).collect();
-        let columns: HashSet<String> =
-            self.tables.iter().flat_map(|table| &table.columns).map(|column| column.name.to_lowercase()).collect();
-        let triggers: Vec<(String, String)> = self
-            .triggers
-            .iter()
-            .map(|trigger| (trigger.name.clone(), mark_member(&trigger.name, &trigger.table, prefix)))
-            .collect();
-        let marker = Marker { prefix, objects, columns, triggers, rules };
+        let marker = Marker::new(&self, prefix, rules);
         self.change_texts(&|what, text| match what {
-            Text::Object => marker.object(text).unwrap_or_else(|| text.to_owned()),
-            Text::Member(table) => mark_member(text, table, prefix),
-            Text::Sql => marker.sql(text),
+            Text::Table | Text::Object if marker.reaches(text) => {
+                marker.object(bare(text)).map_or_else(|| text.to_owned(), |own| in_schema(schema_of(text), &own))
+            }
+            Text::Table | Text::Object => text.to_owned(),
+            Text::Member(table) => marker.member(text, table),
+            Text::Sql(owner) => {
+                // A body in another language may not be read back as it was.
+                let (marked, rendered) =
+                    (marker.sql(text, owner), |sql| render(sql, rules.dialect, prefix, false).to_lowercase());
+                if rendered(&marked) == rendered(text) { marked } else { text.to_owned() }
+            }
+            Text::Module => marker.module(text),
         });
         self
     }
@@ -54,13 +53,22 @@ impl Schema {
         let set = |what: Text<'_>, text: &mut String| *text = change(what, text);
         self.tables.iter_mut().for_each(|table| change_table(table, &set));
         for view in &mut self.views {
-            set(Text::Object, &mut view.name);
-            set(Text::Sql, &mut view.query);
+            set(Text::Sql(&view.name), &mut view.query);
+            set(Text::Table, &mut view.name);
         }
         for trigger in &mut self.triggers {
             set(Text::Member(&trigger.table), &mut trigger.name);
-            set(Text::Object, &mut trigger.table);
-            trigger.function.iter_mut().chain([&mut trigger.sql]).for_each(|sql| set(Text::Sql, sql));
+            set(Text::Sql(&trigger.table), &mut trigger.sql);
+            set(Text::Table, &mut trigger.table);
+        }
+        for object in
+            self.objects.iter_mut().filter(|own| !matches!(own.kind, ObjectKind::Schema | ObjectKind::Extension))
+        {
+            let owner = object.table.clone().unwrap_or_else(|| object.name.clone());
+            let texts = object.additions.iter_mut().map(|own| &mut own.sql).chain([&mut object.sql]);
+            texts.chain(&mut object.arguments).for_each(|sql| set(Text::Sql(&owner), sql));
+            set(if object.table.is_some() { Text::Member(&owner) } else { Text::Object }, &mut object.name);
+            object.table.iter_mut().for_each(|table| set(Text::Table, table));
         }
         self.enums
             .iter_mut()
@@ -76,7 +84,7 @@ fn change_table(table: &mut Table, set: &dyn Fn(Text<'_>, &mut String)) {
         if let Type::Native(sql) = &mut column.kind {
             // A cast tells that this word is a type, even if a column has the same name.
             sql.insert_str(0, "::");
-            set(Text::Sql, sql);
+            set(Text::Sql(&name), sql);
             sql.drain(..2);
         }
         let expressions = column
@@ -84,90 +92,31 @@ fn change_table(table: &mut Table, set: &dyn Fn(Text<'_>, &mut String)) {
             .iter_mut()
             .chain(&mut column.check)
             .chain(column.generated.iter_mut().map(|generated| &mut generated.expression));
-        expressions.for_each(|sql| set(Text::Sql, sql));
+        expressions.for_each(|sql| set(Text::Sql(&name), sql));
+        column.collation.iter_mut().for_each(|collation| set(Text::Object, collation));
         column.sequence.iter_mut().for_each(|sequence| set(Text::Member(&name), sequence));
     }
     for index in &mut table.indexes {
         set(Text::Member(&name), &mut index.name);
         let expressions = index.keys.iter_mut().filter(|key| key.is_expression).map(|key| &mut key.target);
-        expressions.chain(&mut index.predicate).for_each(|sql| set(Text::Sql, sql));
+        expressions.chain(&mut index.predicate).for_each(|sql| set(Text::Sql(&name), sql));
     }
     for constraint in &mut table.constraints {
         constraint.name.iter_mut().for_each(|own| set(Text::Member(&name), own));
         match &mut constraint.rule {
-            Rule::Check(sql) | Rule::Other(sql) => set(Text::Sql, sql),
-            Rule::ForeignKey { table, .. } => set(Text::Object, table),
+            Rule::Check(sql) | Rule::Other(sql) => set(Text::Sql(&name), sql),
+            Rule::ForeignKey { table, .. } => set(Text::Table, table),
             Rule::PrimaryKey(_) | Rule::Unique(_) => {}
         }
     }
-    set(Text::Object, &mut name);
+    table
+        .settings
+        .iter_mut()
+        .map(|own| &mut own.sql)
+        .chain(&mut table.partition_by)
+        .for_each(|sql| set(Text::Sql(&name), sql));
+    table.partition.iter_mut().for_each(|own| set(Text::Table, &mut own.parent));
+    table.module.iter_mut().for_each(|module| set(Text::Module, module));
+    set(Text::Table, &mut name);
     table.rename(name);
-}
-
-/// `dev_posts_pkey` and `idx_dev_posts` hold the prefix where they hold their table's name, or else at their start.
-fn mark_member(name: &str, table: &str, prefix: &str) -> String {
-    let starts_word = |at: usize| at == 0 || name[..at].ends_with('_');
-    let by_table = name.match_indices(table).map(|(at, _)| at).find(|&at| starts_word(at) && table.starts_with(prefix));
-    match by_table.or((!prefix.is_empty() && name.starts_with(prefix)).then_some(0)) {
-        Some(at) => [&name[..at], PREFIX_MARK, &name[at + prefix.len()..]].concat(),
-        None => name.to_owned(),
-    }
-}
-
-struct Marker<'a> {
-    prefix: &'a str,
-    /// In lower case.
-    objects: HashSet<String>,
-    columns: HashSet<String>,
-    /// Each name, and that name marked.
-    triggers: Vec<(String, String)>,
-    rules: &'a Rules,
-}
-
-impl Marker<'_> {
-    fn object(&self, name: &str) -> Option<String> {
-        self.objects
-            .contains(&name.to_lowercase())
-            .then(|| Some([PREFIX_MARK, name.get(self.prefix.len()..)?].concat()))?
-    }
-
-    fn sql(&self, sql: &str) -> String {
-        let mut out = String::with_capacity(sql.len());
-        let mut tokens = Lexer::new(sql, self.rules.dialect).peekable();
-        let (mut previous, mut in_from) = (String::new(), false);
-        while let Some(token) = tokens.next() {
-            let is_name = matches!(token.kind, Kind::Word | Kind::Quoted);
-            let name = token.unquoted();
-            // A table may share its name with a column, a keyword or a function, so its place must tell.
-            let is_table = ["FROM", "JOIN", "INTO", "UPDATE", "TABLE", ":"].contains(&previous.as_str())
-                || (previous == "ON" && !self.columns.contains(&name.to_lowercase()))
-                || (in_from && [",", "("].contains(&previous.as_str()))
-                || tokens.peek().is_some_and(|next| next.is("."))
-                || (!self.prefix.is_empty() && !self.columns.contains(&name.to_lowercase()) && previous != "AS");
-            let marked = match self.triggers.iter().find(|(own, _)| previous == "TRIGGER" && *own == name) {
-                Some((_, marked)) => Some(marked.clone()),
-                None if is_name && is_table => self.object(&name),
-                None => None,
-            };
-            match (marked, token.kind) {
-                (Some(marked), Kind::Word) => out += &marked,
-                (Some(marked), _) => out += &self.rules.dialect.name(&marked),
-                (None, Kind::Dollar) => {
-                    let tag = token.text[1..].find('$').map_or(0, |at| at + 2);
-                    out.extend([
-                        &token.text[..tag],
-                        &self.sql(&token.text[tag..token.text.len() - tag]),
-                        &token.text[..tag],
-                    ]);
-                }
-                (None, _) => out += token.text,
-            }
-            if token.is_code() {
-                in_from = token.is("FROM")
-                    || (in_from && !token.is_any(&["ON", "USING", "WHERE", "SELECT", "GROUP", "ORDER", "HAVING", ";"]));
-                previous = token.text.to_ascii_uppercase();
-            }
-        }
-        out
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Column, Constraint, Index, Rules, replace_or_push};
+use super::{Addition, Column, Constraint, Index, Rules, replace_or_push};
 use crate::Engine;
 
 /// A table: what to create, or what a database has.
@@ -19,11 +19,29 @@ pub struct Table {
     /// Options that have yet to be chosen by engine.
     pub(crate) own_options: Vec<(Engine, String, String)>,
     pub(crate) comment: Option<String>,
-    /// What it is, if that is more than this type can express: "a partitioned table".
+    /// What follows `PARTITION BY`. On MySQL that includes the partitions.
+    pub(crate) partition_by: Option<String>,
+    pub(crate) partition: Option<Partition>,
+    /// PostgreSQL's clauses of `ALTER TABLE`: row security, storage, replica identity.
+    pub(crate) settings: Vec<Addition>,
+    /// What follows `USING` in one of SQLite's virtual tables, which has no columns here.
+    pub(crate) module: Option<String>,
+    /// What it is, if that is more than this type can express: "a foreign table".
     pub(crate) beyond: Option<String>,
 }
 
+/// The place of a PostgreSQL table that is a partition of another.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Partition {
+    pub parent: String,
+    /// `FOR VALUES …` or `DEFAULT`.
+    pub bound: String,
+}
+
 impl Table {
+    /// For `beyond`: it comes and goes with its owner, so nothing is left out.
+    pub(crate) const PART_OF_ANOTHER: &str = "part of an extension or of a virtual table";
+
     /// A table with no column yet.
     pub fn new(name: &str) -> Self {
         Self { name: name.to_owned(), ..Self::default() }
@@ -128,6 +146,16 @@ impl Table {
 
     pub(crate) fn foreign_keys(&self) -> impl Iterator<Item = &Constraint> {
         self.constraints.iter().filter(|constraint| constraint.parent().is_some())
+    }
+
+    /// Whether [`Coverage::Tables`](super::Coverage::Tables) speaks of it.
+    pub(crate) fn is_plain(&self) -> bool {
+        let is_partitioned = self.partition_by.is_some() || self.partition.is_some();
+        !is_partitioned && self.module.is_none() && super::schema_of(&self.name).is_none()
+    }
+
+    pub(crate) fn has_row_security(&self) -> bool {
+        self.settings.iter().any(|setting| setting.sql == "ENABLE ROW LEVEL SECURITY")
     }
 
     pub(crate) fn has_option(&self, name: &str) -> bool {

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 impl Rules {
     /// PostgreSQL would cut a long name short, and then never find it again.
     pub fn check_name(&self, name: &str) -> Result<()> {
-        let (limit, length) = self.name_limit;
+        let ((limit, length), name) = (self.name_limit, super::bare(name));
         if name.is_empty() || name.contains('\0') {
             return Err(Error::usage(format!("{name:?} cannot be a name")));
         }

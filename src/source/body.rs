@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::registry::Run;
 #[cfg(feature = "xml")]
 use super::xml::XmlSchema;
-use crate::Result;
 use crate::plan::StepKind;
 use crate::schema::Schema;
 use crate::sql::{Dialect, Risk, Script, Text, Words, refuse_ledger, refuse_local_file};
+use crate::{Error, Result};
 
 #[derive(Debug)]
 pub(crate) struct Body {
@@ -17,12 +17,20 @@ pub(crate) struct Body {
     pub no_transaction: bool,
     /// The warnings that it acknowledges.
     pub allowed: Vec<Risk>,
+    /// Why it cannot run. That is no matter where it has been applied.
+    pub fault: Option<Error>,
+    /// Its file, before any placeholder is filled.
+    pub written: Option<Arc<Text>>,
+    /// Flyway would fill its `${…}`, and we have been given no values.
+    pub lacks_placeholders: bool,
+    /// The time by which Drizzle's history knows it.
+    pub drizzle_time: Option<i64>,
 }
 
 #[derive(Debug)]
 pub(crate) enum Code {
     Function(Run),
-    /// One file, as a rule. A Joomla manifest may list several.
+    /// One file, as a rule. A Joomla manifest may list several, and dbmate's files may have several parts.
     Sql(Vec<SqlFile>),
     #[cfg(feature = "xml")]
     Xml(Arc<XmlSchema>),
@@ -51,7 +59,15 @@ impl SqlFile {
 
 impl Body {
     pub fn new(code: Code) -> Self {
-        Self { code, no_transaction: false, allowed: Vec::new() }
+        Self {
+            code,
+            no_transaction: false,
+            allowed: Vec::new(),
+            fault: None,
+            written: None,
+            lacks_placeholders: false,
+            drizzle_time: None,
+        }
     }
 
     /// Whether a step of this kind that was cut short goes on where it stopped. An XML schema checks for itself
@@ -66,6 +82,9 @@ impl Body {
 
     /// Finds the mistakes that show without running anything.
     pub fn validate(&self, dialect: Dialect, prefix: &str) -> Result<()> {
+        if let Some(fault) = &self.fault {
+            return Err(fault.copy());
+        }
         let scripts: Vec<Script<'_>> = match &self.code {
             Code::Sql(files) => files.iter().map(SqlFile::script).collect(),
             #[cfg(feature = "xml")]

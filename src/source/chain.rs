@@ -2,12 +2,14 @@
 
 use std::path::PathBuf;
 
+use super::audience::Audience;
 use super::folder::Folder;
 use super::listing::Listing;
 use super::registry::{self, Function};
+use super::unread::Unread;
 use super::{Body, Code, Engines, Sources};
 use crate::plan::{Chain, Deleted, Install, Node, Order, Placement, Step, StepKind, Version};
-use crate::sql::Text;
+use crate::sql::{Dialect, Text};
 use crate::{Error, Result};
 
 /// The width of the ledger's column.
@@ -24,7 +26,11 @@ pub(super) struct Parts {
 /// A chain that is being put together.
 pub(super) struct Draft {
     pub chain: Chain<Body>,
+    pub dialect: Dialect,
     downs: Vec<(Version, Node<Body>)>,
+    /// Flyway's `B` files.
+    pub baselines: Vec<(Version, Node<Body>)>,
+    pub unread: Vec<Unread>,
     #[cfg(feature = "xml")]
     pub xml: Vec<std::sync::Arc<super::xml::XmlSchema>>,
     /// The highest update that stands in a folder, up to which an install script covers the chain.
@@ -33,19 +39,23 @@ pub(super) struct Draft {
 
 impl Parts {
     pub fn is_empty(&self) -> bool {
+        let has_files = |listing: &Listing| listing.paths().any(|path| super::names::parse(path).is_some());
         self.functions.is_empty()
             && self.manifests.is_empty()
-            && self.listings.iter().all(|listing| listing.folder().is_some() && listing.paths().len() == 0)
+            && self.listings.iter().all(|listing| listing.folder().is_some() && !has_files(listing))
     }
 
     pub fn assemble(&self, name: &str, sources: &Sources, engines: &Engines) -> Result<Chain<Body>> {
         let folders: Vec<Folder<'_>> =
             self.listings.iter().map(|listing| Folder::new(listing, sources)).collect::<Result<_>>()?;
         let database = if engines.len() == 1 { 0 } else { self.database(name, &folders, engines)? };
-        let order = if folders.iter().any(|folder| folder.order() == Order::Text) { Order::Text } else { Order::Parts };
+        let order = folders.iter().map(Folder::order).max().unwrap_or(Order::Parts);
         let mut draft = Draft {
             chain: Chain::new(name, database, order),
+            dialect: engines[database].1.dialect()?,
             downs: Vec::new(),
+            baselines: Vec::new(),
+            unread: Vec::new(),
             #[cfg(feature = "xml")]
             xml: Vec::new(),
             highest_in_folder: None,
@@ -54,12 +64,11 @@ impl Parts {
             draft.add_manifest(manifest, sources, engines[database].1)?;
         }
         for folder in &folders {
-            let steps = |draft: &Draft| draft.chain.nodes().count() + usize::from(draft.chain.install.is_some());
-            let before = steps(&draft);
+            let before = draft.size();
             folder.add_to(&mut draft, engines[database].1)?;
             // Files for other engines alone are steps all the same.
-            if steps(&draft) == before
-                && folder.files.iter().all(|(_, named)| named.engine.is_none())
+            if draft.size() == before
+                && folder.files.iter().all(|(_, named)| named.audience == Audience::Any)
                 && folder.listing.folder().is_none()
             {
                 return Err(Error::in_source("this folder holds no update or task")
@@ -71,7 +80,11 @@ impl Parts {
             let is_in_folder = self.listings.iter().filter_map(Listing::folder).any(|folder| folder.holds(function));
             draft.add_function(function, is_in_folder)?;
         }
-        draft.finish()
+        draft.add_baseline()?;
+        let unread = std::mem::take(&mut draft.unread);
+        let chain = draft.finish()?;
+        unread.iter().try_for_each(|file| file.refuse_unless_replaced(&chain, &self.functions))?;
+        Ok(chain)
     }
 
     /// Which of the target's databases the chain lives in.
@@ -97,6 +110,12 @@ impl Parts {
 }
 
 impl Draft {
+    /// How many of the files so far have counted for something.
+    fn size(&self) -> usize {
+        let chain = &self.chain;
+        chain.nodes().count() + usize::from(chain.install.is_some()) + chain.skipped.len() + self.baselines.len()
+    }
+
     pub fn add(&mut self, version: Option<Version>, node: Node<Body>, is_in_folder: bool) -> Result<()> {
         if node.step.id.is_empty() || node.step.id.chars().count() > LONGEST_ID || node.step.id.contains([':', ',']) {
             return Err(Error::in_source(format!("{:?} cannot name a step", node.step.id))
@@ -152,7 +171,7 @@ impl Draft {
                     ..node(StepKind::Update, version.as_str(), run)
                 };
                 if let Some((serial, release)) = deleted {
-                    self.declare_deleted(&serial.to_string(), release);
+                    self.declare_deleted(&serial.to_string(), Some(release));
                 }
                 self.add(Some(version), node, is_in_folder)
             }
@@ -169,10 +188,25 @@ impl Draft {
         }
     }
 
-    pub fn declare_deleted(&mut self, version: &str, release: &str) {
+    /// The newest `B` file installs the updates up to its version. Where those are gone, it is the first update.
+    fn add_baseline(&mut self) -> Result<()> {
+        let Some((version, node)) = self.baselines.drain(..).max_by(|(one, _), (other, _)| one.cmp(other)) else {
+            return Ok(());
+        };
+        if self.chain.updates.iter().all(|(own, _)| *own > version) {
+            self.declare_deleted(version.as_str(), None);
+            return self.add(Some(version), node, true);
+        }
+        let step = Step::new(StepKind::Install, &self.chain.name, "install", "install");
+        self.add(None, Node { step: Step { description: node.step.description, ..step }, ..node }, true)?;
+        self.highest_in_folder = Some(version);
+        Ok(())
+    }
+
+    pub fn declare_deleted(&mut self, version: &str, release: Option<&str>) {
         let up_to = self.chain.version(version);
         if !self.chain.is_deleted(&up_to) {
-            self.chain.deleted = Some(Deleted { up_to, upgrade_through: release.to_owned() });
+            self.chain.deleted = Some(Deleted { up_to, upgrade_through: release.map(str::to_owned) });
         }
     }
 

@@ -1,7 +1,6 @@
-//! The comment lines at the top of a SQL file: our directives, and other tools' marks.
+//! The comment lines at the top of a SQL file: its description and our directives.
 
-use std::ops::Range;
-
+use super::halves::is_mark;
 use crate::plan::{Placement, nearest};
 use crate::sql::{Risk, directive, lines};
 use crate::{Error, Release, Result, UpdateType};
@@ -19,13 +18,6 @@ pub(super) struct Header {
     pub database: Option<String>,
     /// A version, and the release to upgrade through.
     pub deleted: Option<(String, String)>,
-    has_halves: bool,
-}
-
-/// The parts of a file that go up and down.
-pub(super) struct Halves {
-    pub up: Range<usize>,
-    pub down: Option<Range<usize>>,
 }
 
 impl Header {
@@ -49,9 +41,7 @@ impl Header {
                 let comment = comment.trim_start_matches(['-', '#']).trim();
                 if comment == "no-transaction" {
                     header.no_transaction = true;
-                } else if half_mark(line).is_some() {
-                    header.has_halves = true;
-                } else if !is_described && !comment.is_empty() {
+                } else if !is_described && !comment.is_empty() && !is_mark(line) {
                     header.description.extend([if header.description.is_empty() { "" } else { "\n" }, comment]);
                 }
             } else if line.is_empty() {
@@ -118,48 +108,11 @@ impl Header {
         }
         Ok(())
     }
-
-    /// goose, sql-migrate and dbmate keep both ways in one file, and their marks may stand anywhere.
-    pub fn halves(&mut self, text: &str) -> Halves {
-        let (mut up, mut down) = (None, None);
-        for (at, line) in lines(if self.has_halves { text } else { "" }) {
-            let Some(mark) = half_mark(line) else { continue };
-            match mark.split(' ').next() {
-                Some("up") => up = up.or(Some(at)),
-                Some("down") => down = down.or(Some(at)),
-                _ => {}
-            }
-            self.no_transaction |= down.is_none()
-                && ["no transaction", "notransaction", "transaction:false"].iter().any(|words| mark.contains(words));
-            self.no_transaction |= mark == "no transaction";
-        }
-        match (up, down) {
-            (Some(up), Some(down)) if down < up => Halves { up: up..text.len(), down: Some(down..up) },
-            (_, Some(down)) => Halves { up: 0..down, down: Some(down..text.len()) },
-            (_, None) => Halves { up: 0..text.len(), down: None },
-        }
-    }
-}
-
-fn half_mark(line: &str) -> Option<String> {
-    let comment = line.trim_start().strip_prefix("--")?.trim_start();
-    ["+goose", "+migrate", "migrate:"]
-        .iter()
-        .find_map(|start| comment.strip_prefix(start))
-        .map(|mark| mark.trim().to_ascii_lowercase())
 }
 
 fn update_type(word: &&str) -> Result<UpdateType> {
     UpdateType::from_word(word).ok_or_else(|| {
         Error::in_source(format!("`{word}` is no type of release"))
             .remedy(format!("use any of {}", UpdateType::ALL.map(|kind| kind.to_string()).join(", ")))
-    })
-}
-
-/// Whether diesel's `metadata.toml` or Flyway's `.conf` says `KEY = false`.
-pub(super) fn turns_off_transaction(settings: &str) -> bool {
-    lines(settings).filter_map(|(_, line)| line.split('#').next()?.split_once('=')).any(|(key, value)| {
-        ["run_in_transaction", "executeInTransaction"].contains(&key.trim())
-            && value.trim().eq_ignore_ascii_case("false")
     })
 }

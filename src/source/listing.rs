@@ -107,6 +107,8 @@ fn list(root: &Path, under: &str, paths: &mut Vec<String>) -> io::Result<()> {
             paths.push(format!("{under}{name}"));
         } else if under.matches('/').count() < DEPTH {
             list(root, &format!("{under}{name}/"), paths)?;
+        } else {
+            log::warn!("{} lies too deep, and is passed over", entry.path().display());
         }
     }
     Ok(())

@@ -1,15 +1,23 @@
 //! Where steps come from: the functions and folders that are compiled in, and folders on disk.
 
+mod audience;
 mod body;
+mod callbacks;
 mod chain;
 mod directives;
+mod drizzle;
 mod folder;
+mod halves;
 mod listing;
 mod names;
 #[cfg(feature = "cli")]
 pub(crate) mod next;
+mod placeholders;
 pub(crate) mod registry;
+mod sidecar;
+mod sql_file;
 mod tables;
+mod unread;
 #[cfg(feature = "xml")]
 pub(crate) mod xml;
 #[cfg(feature = "xml")]
@@ -22,6 +30,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 pub(crate) use body::{Body, Code, SqlFile};
 pub(crate) use listing::read_file;
 pub use names::UFiles;
+pub(crate) use placeholders::{Placeholders, placeholders_in};
 
 use crate::plan::{Chain, Expected, nearest};
 use crate::{Engine, Error, Result};
@@ -39,6 +48,7 @@ pub(crate) struct Sources {
     pub expected: Vec<String>,
     pub only: Option<Vec<String>>,
     pub u_files: Option<UFiles>,
+    pub placeholders: Placeholders,
     pub max_file_size: u64,
 }
 
@@ -56,7 +66,14 @@ pub(crate) struct Steps {
 
 impl Default for Sources {
     fn default() -> Self {
-        Self { folders: Vec::new(), expected: Vec::new(), only: None, u_files: None, max_file_size: 256 << 20 }
+        Self {
+            folders: Vec::new(),
+            expected: Vec::new(),
+            only: None,
+            u_files: None,
+            placeholders: Placeholders::default(),
+            max_file_size: 256 << 20,
+        }
     }
 }
 

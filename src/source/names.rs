@@ -1,6 +1,8 @@
 //! What a file is, by its path in the folder.
 
-use crate::Engine;
+use super::audience::Audience;
+use super::callbacks::Callback;
+use super::unread::may_be_code;
 use crate::plan::Order;
 
 /// What a file named `U1__name.sql` is. Flyway and refinery disagree, and a wrong guess would destroy data.
@@ -16,14 +18,17 @@ pub enum UFiles {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Named<'a> {
     pub role: Role,
-    /// Empty unless it is an update or the way back from one.
+    /// Empty unless it is, or may be, an update or the way back from one.
     pub version: String,
     pub name: &'a str,
     pub order: Order,
-    /// The one engine that it is for.
-    pub engine: Option<Engine>,
+    pub audience: Audience,
     /// Its folder says so, not its own name.
     pub in_engine_folder: bool,
+    /// Flyway would read it.
+    pub is_flyway: bool,
+    /// `NAME.autocommit.up.sql`.
+    pub no_transaction: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +37,10 @@ pub(super) enum Role {
     Down,
     /// `U1__name.sql`.
     Ambiguous,
+    /// `B5__name.sql`, which stands for all up to 5.
+    Baseline,
     Task,
+    Callback(Callback),
     Xml,
     Install,
     Uninstall,
@@ -40,6 +48,8 @@ pub(super) enum Role {
     Unversioned,
     /// A SQL file in a subfolder that no layout has.
     Stray,
+    /// It has a version, or its folder has, but it is no file that we can run.
+    Unread,
 }
 
 /// `None` for a file that is none of our business.
@@ -47,78 +57,114 @@ pub(super) fn parse(path: &str) -> Option<Named<'_>> {
     let (mut folders, file) =
         path.rsplit_once('/').map_or((Vec::new(), path), |(folders, file)| (folders.split('/').collect(), file));
     // A Joomla extension's `sql` folder has its install scripts beside `updates/mysql`.
-    if matches!(folders[..], ["updates", engine] if Engine::from_word(engine).is_some()) {
+    if matches!(folders[..], ["updates", engine] if Audience::named(engine).is_some()) {
         folders.remove(0);
     }
-    let folder_engine = folders.first().and_then(|first| Engine::from_word(first));
-    folders.drain(..usize::from(folder_engine.is_some()));
+    let folder_audience = folders.first().and_then(|first| Audience::named(first));
+    folders.drain(..usize::from(folder_audience.is_some()));
     let mut named = Named {
         role: Role::Stray,
         version: String::new(),
         name: "",
         order: Order::Parts,
-        engine: folder_engine,
-        in_engine_folder: folder_engine.is_some(),
+        audience: folder_audience.unwrap_or(Audience::Any),
+        in_engine_folder: folder_audience.is_some(),
+        is_flyway: false,
+        no_transaction: false,
     };
 
     if let Some(name) = strip_ending(file, "xml") {
-        return folders.is_empty().then_some(Named { role: Role::Xml, name, ..named });
+        let version = version_of_code(file, &folders).unwrap_or_default();
+        return folders.is_empty().then_some(Named { role: Role::Xml, version, name, ..named });
     }
-    let mut stem = strip_ending(file, "sql")?;
-    let mut role = Role::Update;
-    while let Some((rest, mark)) = stem.rsplit_once('.') {
-        match Engine::from_word(mark) {
-            Some(engine) => (named.engine, named.in_engine_folder) = (Some(engine), false),
-            None if mark.eq_ignore_ascii_case("down") => role = Role::Down,
-            // Joomla's `install.mysql.utf8.sql`.
-            None if ["up", "utf8"].iter().any(|word| mark.eq_ignore_ascii_case(word)) => {}
-            None => break,
-        }
-        stem = rest;
-    }
-
+    let Some(stem) = strip_ending(file, "sql") else {
+        let version = version_of_code(file, &folders)
+            .filter(|_| may_be_code(file) || (folders.is_empty() && strip_ending(file, "json").is_some()))?;
+        return Some(Named { role: Role::Unread, version, is_flyway: file.contains("__"), ..named });
+    };
+    let (stem, role) = named.take_marks(stem);
     let is = |word: &str| stem.eq_ignore_ascii_case(word);
-    Some(match (flyway(stem), &folders[..]) {
-        // Flyway and refinery look into every subfolder.
-        (Some((own_role, version, name)), _) => {
-            Named { role: if own_role == Role::Update { role } else { own_role }, version, name, ..named }
-        }
-        (None, []) if is("install") => Named { role: Role::Install, name: "install", ..named },
-        (None, []) if is("uninstall") => Named { role: Role::Uninstall, name: "uninstall", ..named },
-        (None, []) => match versioned(stem) {
-            Some((version, name)) => Named { role, version: version.to_owned(), name, ..named },
-            None => Named { role: Role::Unversioned, ..named },
-        },
-        (None, [folder]) if is("up") || is("down") => {
+    // Flyway and refinery look into every subfolder.
+    if let Some((own_role, version, name)) = flyway(stem) {
+        let role = if own_role == Role::Update { role } else { own_role };
+        return Some(Named { role, version, name, is_flyway: true, ..named });
+    }
+    if let Some(callback) = Callback::named(stem) {
+        return Some(Named { role: Role::Callback(callback), name: stem, is_flyway: true, ..named });
+    }
+    let of_version = |role, found: Option<(&str, _)>, named| match found {
+        Some((version, name)) => Named { role, version: version.to_owned(), name, ..named },
+        None => Named { role: Role::Unversioned, ..named },
+    };
+    Some(match folders[..] {
+        [] if is("install") => Named { role: Role::Install, name: "install", ..named },
+        [] if is("uninstall") => Named { role: Role::Uninstall, name: "uninstall", ..named },
+        [] => of_version(role, versioned(stem), named),
+        [folder] if is("migration") => Named { role, version: folder.to_owned(), order: Order::Name, ..named },
+        [folder] if is("up") || is("down") => {
             let role = if is("up") { Role::Update } else { Role::Down };
-            match (diesel(folder), versioned(folder)) {
-                (Some((version, name)), _) => {
-                    Named { role, version: version.to_owned(), name, order: Order::Text, ..named }
-                }
-                (None, Some((version, name))) => Named { role, version: version.to_owned(), name, ..named },
-                (None, None) => Named { role: Role::Unversioned, ..named },
+            match diesel(folder) {
+                Some(found) => of_version(role, Some(found), Named { order: Order::Text, ..named }),
+                None => of_version(role, versioned(folder), named),
             }
         }
+        [folder, ..] if versioned(folder).is_some() => of_version(Role::Unread, versioned(folder), named),
         _ => named,
     })
+}
+
+impl Named<'_> {
+    /// Takes in the words before the ending, as in `NAME.postgres.down.sql`. Gives what is left, and the way.
+    fn take_marks<'s>(&mut self, mut stem: &'s str) -> (&'s str, Role) {
+        let mut role = Role::Update;
+        while let Some((rest, mark)) = stem.rsplit_once('.') {
+            match (Audience::named(mark), mark.to_ascii_lowercase().as_str()) {
+                (Some(audience), _) => (self.audience, self.in_engine_folder) = (audience, false),
+                (None, "down") => role = Role::Down,
+                (None, "autocommit") => self.no_transaction = true,
+                // Joomla's `install.mysql.utf8.sql`.
+                (None, "up" | "utf8") => {}
+                (None, _) => break,
+            }
+            stem = rest;
+        }
+        (stem, role)
+    }
+}
+
+/// The version in the name of a file that is not SQL, or in that of its folder. Flyway's tasks have an empty one.
+fn version_of_code(file: &str, folders: &[&str]) -> Option<String> {
+    let stem = file.rsplit_once('.').map_or(file, |(stem, _)| stem);
+    // sea-orm's `m20220101_000001_name.rs`.
+    let digits: String = stem.chars().take(16).filter(char::is_ascii_digit).collect();
+    match flyway(stem).filter(|_| stem.contains("__")) {
+        Some((_, version, _)) => Some(version),
+        None if Callback::named(stem).is_some_and(|own| own != Callback::Unrelated) => Some(String::new()),
+        None if stem.starts_with('m') && digits.len() == 14 => Some(digits),
+        None => versioned(folders.first().unwrap_or(&stem)).map(|(version, _)| version.to_owned()),
+    }
 }
 
 fn strip_ending<'a>(file: &'a str, ending: &str) -> Option<&'a str> {
     file.rsplit_once('.').filter(|(_, found)| found.eq_ignore_ascii_case(ending)).map(|(stem, _)| stem)
 }
 
-/// `V1_1__name`, `U1__name` and `R__name`.
+/// `V1_1__name`, `V1.name`, `U1__name`, `B1__name` and `R__name`.
 fn flyway(stem: &str) -> Option<(Role, String, &str)> {
-    let (head, name) = stem.split_once("__").unwrap_or((stem, ""));
-    let (letter, version) = head.split_at_checked(1)?;
+    let before_word = |(at, _): &(usize, &str)| stem[at + 1..].starts_with(char::is_alphabetic);
+    let dotted = || stem.match_indices('.').find(before_word).map(|(at, _)| (&stem[..at], &stem[at + 1..]));
+    let (head, name) = stem.split_once("__").or_else(dotted).unwrap_or((stem, ""));
+    let (letter, version) = head.trim_end_matches('.').split_at_checked(1)?;
     let is_version =
         version.split(['.', '_']).all(|part| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit()));
-    match letter {
-        "R" | "r" if version.is_empty() && !name.is_empty() => Some((Role::Task, String::new(), name)),
-        "V" | "v" if is_version => Some((Role::Update, version.replace('_', "."), name)),
-        "U" | "u" if is_version => Some((Role::Ambiguous, version.replace('_', "."), name)),
-        _ => None,
-    }
+    let role = match letter {
+        "R" | "r" if version.is_empty() && stem.contains("__") && !name.is_empty() => Role::Task,
+        "V" | "v" if is_version => Role::Update,
+        "U" | "u" if is_version => Role::Ambiguous,
+        "B" if is_version && stem.contains("__") => Role::Baseline,
+        _ => return None,
+    };
+    Some((role, version.replace('_', "."), name))
 }
 
 /// `2024-01-02-030405_name`.
@@ -166,6 +212,16 @@ mod tests {
             ("2024-01-02-030405_a/up.sql", Role::Update, "2024-01-02-030405", "a"),
             ("01-add_users/down.sql", Role::Down, "01", "add_users"),
             ("install.mysql.utf8.sql", Role::Install, "", "install"),
+            ("V2.0.__a.sql", Role::Update, "2.0", "a"),
+            ("V2.1.add_users.sql", Role::Update, "2.1", "add_users"),
+            ("3.add_users.sql", Role::Update, "3", "add_users"),
+            ("B5__all.sql", Role::Baseline, "5", "all"),
+            ("01_init/migration.sql", Role::Update, "01_init", ""),
+            ("m20220101_000001_a.rs", Role::Unread, "20220101000001", ""),
+            ("R__views.java", Role::Unread, "", ""),
+            ("4_fill.go", Role::Unread, "4", ""),
+            ("java/V4_1__Fill.java", Role::Unread, "4.1", ""),
+            ("4_fill/forward.sql", Role::Unread, "4", ""),
             ("2fa.sql", Role::Unversioned, "", ""),
             ("old/1_a.sql", Role::Stray, "", ""),
         ];
@@ -173,6 +229,8 @@ mod tests {
             let named = parse(path).unwrap();
             assert_eq!((named.role, named.version.as_str(), named.name), (role, version, name), "{path}");
         }
-        assert_eq!(parse("1_a.sql.bak"), None);
+        for path in ["1_a.sql.bak", "1_a.sql~", "1_notes.md", "meta/0001_snapshot.json", "mod.rs"] {
+            assert_eq!(parse(path), None, "{path}");
+        }
     }
 }

@@ -23,13 +23,16 @@ pub(crate) fn next_file(folder: &Path, chain: &str, title: &str, rust: bool) -> 
     let paths = listing.iter().flat_map(Listing::paths);
     let files: Vec<(&str, Named<'_>)> = paths
         .filter_map(|path| Some((path, names::parse(path)?)))
-        .filter(|(_, named)| matches!(named.role, Role::Update | Role::Ambiguous))
+        .filter(|(_, named)| matches!(named.role, Role::Update | Role::Ambiguous | Role::Baseline))
         .collect();
-    let order = if files.iter().any(|(_, named)| named.order == Order::Text) { Order::Text } else { Order::Parts };
+    let order = files.iter().map(|(_, named)| named.order).max().unwrap_or(Order::Parts);
     let last_file = files.iter().max_by_key(|(_, named)| Version::new(&named.version, order));
 
     let mut versions = serials(listing.as_ref(), chain)?;
-    versions.extend(last_file.map(|(_, named)| named.version.clone()));
+    let number = |name: &str| name.chars().take_while(char::is_ascii_digit).collect::<String>();
+    let version_of =
+        |named: &Named<'_>| if order == Order::Name { number(&named.version) } else { named.version.clone() };
+    versions.extend(last_file.map(|(_, named)| version_of(named)));
     let last = versions.into_iter().max_by_key(|version| Version::new(version, order));
     let version = after(last.as_deref(), order).ok_or_else(|| {
         Error::usage("no version can be derived from the last one").remedy("name the new file by hand")
@@ -46,9 +49,10 @@ pub(crate) fn next_file(folder: &Path, chain: &str, title: &str, rust: bool) -> 
     let last_path = last_file.map_or("", |(path, _)| path).to_lowercase();
     let last_name = last_path.rsplit('/').next().unwrap_or_default();
     let path = match () {
+        () if order == Order::Name => format!("{version}_{name}/migration.sql"),
         () if order == Order::Text => format!("{version}_{name}/up.sql"),
         () if last_name.starts_with("up.") => format!("{version}-{name}/up.sql"),
-        () if last_name.starts_with(['v', 'u']) => format!("V{version}__{name}.sql"),
+        () if last_name.starts_with(['v', 'u', 'b']) => format!("V{version}__{name}.sql"),
         () if last_name.contains(".up.") => format!("{version}_{name}.up.sql"),
         () => format!("{version}_{name}.sql"),
     };
@@ -88,11 +92,12 @@ fn after(last: Option<&str>, order: Order) -> Option<String> {
     let Some(last) = last else { return Some("1".to_owned()) };
     let last = if order == Order::Text { last.replace('-', "") } else { last.to_owned() };
     let is_time = last.len() >= 12 && last.bytes().all(|byte| byte.is_ascii_digit());
-    if is_time && Version::new(&clock::stamp(), order) > Version::new(&last, order) {
-        return Some(clock::stamp());
+    let now = format!("{:0<width$}", clock::stamp(), width = last.len());
+    if is_time && Version::new(&now, order) > Version::new(&last, order) {
+        return Some(now);
     }
     let (start, number) = last.split_at(last.trim_end_matches(|digit: char| digit.is_ascii_digit()).len());
-    let next = format!("{start}{:0width$}", number.parse::<u64>().ok()?.checked_add(1)?, width = number.len());
+    let next = format!("{start}{:0width$}", number.parse::<u128>().ok()?.checked_add(1)?, width = number.len());
     (Version::new(&next, order) > Version::new(&last, order)).then_some(next)
 }
 

@@ -75,10 +75,23 @@ fn task(database: usize, engines: &Engines, goal: Schema, declared_by: Vec<Strin
         description: format!("The tables that {} declare.", declared_by.join(", ")),
         ..Step::new(StepKind::Task, &name, "tables", "tables")
     };
-    let checksum = checksum(format!("{goal:?} {declared_by:?}"));
+    let checksum = checksum(format!("{} {declared_by:?}", described(&goal)));
     let node = Node::new(step, "the declared tables".to_owned(), Body::new(Code::Schema { goal, declared_by }));
     Chain {
         tasks: vec![Node { checksum, placement: Placement { leads: true, ..Placement::default() }, ..node }],
         ..Chain::new(&name, database, Order::Parts)
     }
+}
+
+/// The text behind the task's checksum, which is part of the ledger's format. The model's later fields count only
+/// where they are set, or a new release of this library would make every database pending.
+fn described(goal: &Schema) -> String {
+    const UNSET: [(&str, &str); 5] = [
+        ("coverage: Tables, ", ""),
+        ("objects: []", "spent_functions: []"),
+        ("unseen: [], ", ""),
+        ("partition_by: None, partition: None, settings: [], module: None, ", ""),
+        (", is_inherited: false", ""),
+    ];
+    UNSET.iter().fold(format!("{goal:?}"), |text, (field, in_format_1)| text.replace(field, in_format_1))
 }

@@ -93,6 +93,7 @@ impl Draft {
                 Step::new(kind, &self.chain.name, kind.word(), kind.word()),
                 path.display().to_string(),
                 text,
+                Some(&sources.placeholders),
             )?;
             match (whole.as_mut().map(|whole| &mut whole.body.code), &node.body.code) {
                 (Some(Code::Sql(files)), Code::Sql(more)) => files.extend_from_slice(more),

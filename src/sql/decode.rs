@@ -1,6 +1,7 @@
 //! From a file's bytes, however it was saved, to text and a checksum.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
@@ -12,6 +13,28 @@ pub(crate) struct Text {
     text: Cow<'static, str>,
     /// Where bytes that are no text were replaced. Whether that matters depends on whether they lie in a comment.
     damage: Vec<usize>,
+}
+
+/// A part of a text, and what takes its place. A list of them is in ascending order.
+pub(crate) struct Edit<'a> {
+    part: Range<usize>,
+    with: &'a str,
+}
+
+impl<'a> Edit<'a> {
+    pub fn new(part: Range<usize>, with: &'a str) -> Self {
+        Self { part, with }
+    }
+
+    pub fn start(&self) -> usize {
+        self.part.start
+    }
+
+    /// Where `offset` lies once `edits` are made.
+    pub fn moved(edits: &[Self], offset: usize) -> usize {
+        let before = edits.iter().take_while(|edit| edit.part.end <= offset);
+        before.fold(offset, |offset, edit| (offset + edit.with.len()).saturating_sub(edit.part.len()))
+    }
 }
 
 impl Text {
@@ -48,6 +71,16 @@ impl Text {
             }
         }
         Self { text: text.into(), damage }
+    }
+
+    pub fn edited(&self, edits: &[Edit<'_>]) -> Self {
+        let (mut text, mut copied) = (String::with_capacity(self.text.len()), 0);
+        for edit in edits {
+            text.extend([self.text.get(copied..edit.part.start).unwrap_or_default(), edit.with]);
+            copied = edit.part.end;
+        }
+        text.push_str(&self.text[copied..]);
+        Self { text: text.into(), damage: self.damage.iter().map(|&at| Edit::moved(edits, at)).collect() }
     }
 
     pub fn as_str(&self) -> &str {
@@ -111,7 +144,7 @@ fn unify_line_ends(bytes: &mut Vec<u8>) {
     let body = bytes.trim_ascii_end();
     let count = |end: u8| body.iter().filter(|&&byte| byte == end).count();
     let (returns, feeds) = (count(b'\r'), count(b'\n'));
-    if feeds == 0 {
+    if feeds == 0 && returns > 0 {
         bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
     } else if returns == feeds && body.windows(2).filter(|pair| pair == b"\r\n").count() == feeds {
         bytes.retain(|&byte| byte != b'\r');

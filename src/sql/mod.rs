@@ -14,7 +14,7 @@ mod split;
 mod update;
 mod words;
 
-pub(crate) use decode::{Text, lines};
+pub(crate) use decode::{Edit, Text, lines};
 #[cfg(feature = "mysql")]
 pub(crate) use dialect::ServerVersion;
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
@@ -26,7 +26,7 @@ pub(crate) use queries::{
 pub(crate) use redact::{excerpt, redact_secret, secrets, values};
 pub(crate) use refusals::{refuse_ledger, refuse_local_file};
 pub(crate) use rewrite::{render, with_constant};
-pub(crate) use risks::{Risk, Watch};
+pub(crate) use risks::{Finding, OldColumn, OldTable, Risk, Tables, Watch};
 pub(crate) use split::{Script, Statement};
 pub(crate) use update::Update;
 pub(crate) use words::{Name, Words, has_word};

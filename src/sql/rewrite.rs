@@ -54,7 +54,7 @@ pub(crate) fn with_constant<'a>(sql: Cow<'a, str>, mut words: Words<'_>, functio
 }
 
 fn names_a_sequence(previous: [Option<Token<'_>>; 2]) -> bool {
-    matches!(previous, [Some(call), Some(open)] if open.is("(") && call.is_any(&["nextval", "currval", "setval"]))
+    matches!(previous, [Some(call), Some(open)] if open.is("(") && call.is_any(&["nextval", "currval", "setval", "pg_get_serial_sequence"]))
 }
 
 fn is_routine(sql: &str, dialect: Dialect) -> bool {

@@ -16,6 +16,7 @@ mod status;
 mod survey;
 mod sync;
 mod verify;
+mod watch;
 mod with_db;
 
 pub use adopt::{OtherTools, Tool};

@@ -37,7 +37,9 @@ pub struct Updater {
     pub(super) deny_warnings: bool,
     pub(super) other_tools: OtherTools,
     pub(super) adopt_from: Option<Tool>,
+    pub(super) history_table: Option<String>,
     pub(super) expected: Option<Schema>,
+    pub(super) base: Option<Schema>,
     pub(super) ddl_commits: bool,
     pub(super) rows: Vec<Rows>,
 }
@@ -60,7 +62,9 @@ impl Updater {
             deny_warnings: false,
             other_tools: OtherTools::Refuse,
             adopt_from: None,
+            history_table: None,
             expected: None,
+            base: None,
             ddl_commits: false,
             rows: Vec::new(),
         }
@@ -92,6 +96,14 @@ impl Updater {
     /// Says what files named `U1__name.sql` are. Until then they are refused.
     pub fn u_files(mut self, meaning: UFiles) -> Self {
         self.sources.u_files = Some(meaning);
+        self
+    }
+
+    /// Fills `${name}` in SQL files, in any letter case. The value goes in as it is, also inside strings.
+    ///
+    /// Once any value is given, a pending file with a placeholder that has none is refused.
+    pub fn placeholder(mut self, name: &str, value: impl Into<String>) -> Self {
+        self.sources.placeholders.set(name, value.into());
         self
     }
 
@@ -167,7 +179,7 @@ impl Updater {
         self
     }
 
-    /// Makes `diff` and `sync` drop the tables, views, triggers and types under the prefix that the schema lacks.
+    /// Makes `diff` and `sync` drop what is under the prefix and the schema lacks.
     pub fn drop_unlisted(mut self, on: bool) -> Self {
         self.drop_unlisted = on;
         self
@@ -194,6 +206,18 @@ impl Updater {
     /// Looks for this tool's history alone. Some are looked for only when they are named.
     pub fn adopt_from(mut self, tool: Tool) -> Self {
         self.adopt_from = Some(tool);
+        self
+    }
+
+    /// Looks for another tool's history in this table alone: `name`, or on PostgreSQL also `schema.name`.
+    pub fn history_table(mut self, name: impl Into<String>) -> Self {
+        self.history_table = Some(name.into());
+        self
+    }
+
+    /// Makes `verify` start from these tables, such as a snapshot of the host that an extension's chain builds on.
+    pub fn base_schema(mut self, schema: Schema) -> Self {
+        self.base = Some(schema);
         self
     }
 

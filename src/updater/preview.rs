@@ -4,12 +4,13 @@ use std::fmt;
 
 use super::Updater;
 use super::survey::survey;
+use super::watch::watch;
 use crate::db::{SyncOptions, leniency, statements};
 use crate::engine::{Access, Connection};
 use crate::ledger::Ledger;
 use crate::plan::Node;
-use crate::source::{Body, Code, SqlFile};
-use crate::sql::{Risk, Watch, Words, render};
+use crate::source::{Body, Code, SqlFile, placeholders_in};
+use crate::sql::{Finding, Risk, Watch, Words, render};
 use crate::{Error, ErrorKind, Result, Step, Target};
 
 /// A step that would run.
@@ -23,12 +24,7 @@ pub struct PlannedStep {
 
 /// A statement that may lose data, fail on existing rows, or block writes. It is shown with its place and the safer way.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Warning {
-    risk: Risk,
-    place: String,
-    message: String,
-    advice: &'static str,
-}
+pub struct Warning(Finding);
 
 impl PlannedStep {
     /// The step.
@@ -53,24 +49,24 @@ impl PlannedStep {
 }
 
 impl Warning {
-    /// `data-loss`, `existing-rows` or `blocks-writes`: the word that `-- schema-chain: allow …` acknowledges it by.
+    /// `data-loss`, `existing-rows`, `blocks-writes`, `rename` or `placeholder`: the word that `-- schema-chain: allow …` acknowledges it by.
     pub fn code(&self) -> &str {
-        self.risk.word()
+        self.0.risk.word()
     }
 
     /// `file:line`.
     pub fn place(&self) -> &str {
-        &self.place
+        &self.0.place
     }
 
     /// What the statement does.
     pub fn message(&self) -> &str {
-        &self.message
+        &self.0.message
     }
 
     /// The safer way.
     pub fn advice(&self) -> &str {
-        self.advice
+        self.0.advice
     }
 }
 
@@ -79,9 +75,9 @@ impl fmt::Display for Warning {
         write!(
             f,
             "{}: {}\n  safer: {}; if it is meant, start the file with `-- schema-chain: allow {}`",
-            self.place,
-            self.message,
-            self.advice,
+            self.0.place,
+            self.0.message,
+            self.0.advice,
             self.code()
         )
     }
@@ -124,7 +120,7 @@ impl Updater {
             PlannedStep { step: node.step.clone(), place: node.place.clone(), statements: None, warnings: Vec::new() };
         node.body.validate(connection.dialect(), &self.options.prefix)?;
         match &node.body.code {
-            Code::Sql(files) => self.preview_files(files, &node.body.allowed, connection, watch, &mut planned)?,
+            Code::Sql(files) => self.preview_files(files, &node.body, connection, watch, &mut planned)?,
             // After another step, the schema that it would start from is not known.
             Code::Schema { goal, declared_by } if is_first => {
                 let earlier =
@@ -146,7 +142,7 @@ impl Updater {
     fn preview_files(
         &self,
         files: &[SqlFile],
-        allowed: &[Risk],
+        body: &Body,
         connection: &dyn Connection,
         watch: &mut Watch,
         planned: &mut PlannedStep,
@@ -156,29 +152,16 @@ impl Updater {
             for statement in file.script().statements(connection.dialect()) {
                 let statement = statement?;
                 let sql = render(statement.text, statement.dialect, &self.options.prefix, false).into_owned();
-                for (risk, message, advice) in watch
-                    .findings(Words::new(&sql, statement.dialect))
-                    .into_iter()
-                    .filter(|(risk, ..)| !allowed.contains(risk))
-                {
-                    planned.warnings.push(Warning {
-                        risk,
-                        place: format!("{}:{}", file.name, statement.line),
-                        message,
-                        advice,
-                    });
+                watch.follow(Words::new(&sql, statement.dialect), format!("{}:{}", file.name, statement.line));
+                if let Some((_, name)) = placeholders_in(&sql).next().filter(|_| body.lacks_placeholders) {
+                    let message = format!("Flyway would fill in ${{{name}}}, and here it stays as it is");
+                    watch.warn(Risk::Placeholder, message, "give its value with --placeholder NAME=VALUE");
                 }
                 statements.push(sql);
             }
         }
+        planned.warnings =
+            watch.end_step().into_iter().filter(|own| !body.allowed.contains(&own.risk)).map(Warning).collect();
         Ok(())
     }
-}
-
-fn watch(connection: &mut dyn Connection) -> Result<Watch> {
-    let tables = connection.inspect(None)?.tables.into_iter().map(|table| {
-        let required = table.columns.iter().filter(|column| !column.nullable).map(|column| column.name.to_lowercase());
-        (table.name.to_lowercase(), required.collect())
-    });
-    Ok(Watch::new(tables.collect(), connection.rules().ddl_blocks_writes))
 }

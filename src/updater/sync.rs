@@ -2,25 +2,31 @@
 
 use super::Updater;
 use crate::db::{SyncOptions, statements};
-use crate::engine::Access;
+use crate::engine::{Access, Database, with_standard_settings};
 use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind};
 use crate::run::Run;
 use crate::schema::{Leniency, Schema};
 use crate::source::{Body, Code};
+use crate::sql::PREFIX_MARK;
 use crate::{Result, Target};
 
 impl Updater {
     /// The live schema of the main database: all under the prefix, without the ledger and what is [excluded](Self::exclude).
     ///
-    /// With names in `tables`, it holds only those tables and views, with their triggers and types.
+    /// With names in `tables`, it holds only those tables and views, with what belongs to them and what they need.
     pub fn snapshot<'a>(&self, target: impl Into<Target<'a>>, tables: &[&str]) -> Result<Schema> {
         self.plain_db(target.into(), Access::Read, |db| {
             let excluded: Vec<String> = self.excluded.iter().map(|name| db.prefixed(name)).collect();
             let wanted: Vec<String> = tables.iter().map(|name| db.prefixed(name)).collect();
             let connection = db.connection_mut();
-            let (mut live, rules) = (connection.inspect(None)?, connection.rules());
+            let (mut live, rules) =
+                with_standard_settings(connection, |own, _| Ok((own.inspect_whole()?, own.rules())))?;
             live.keep_only(&wanted, &self.options.prefix, &rules)?;
-            Ok(live.under_prefix(&self.options.prefix, &excluded, &rules))
+            let snapshot = live.under_prefix(&self.options.prefix, &excluded, &rules);
+            snapshot
+                .refuse_unread(&|_| true)
+                .map_err(|error| error.map_texts(|text| text.replace(PREFIX_MARK, &self.options.prefix)))?;
+            Ok(snapshot)
         })
     }
 
@@ -40,21 +46,20 @@ impl Updater {
     ///
     /// Listed tables are made to match, and the rest stays. A change that could lose data is refused before anything runs.
     pub fn sync<'a>(&self, target: impl Into<Target<'a>>, schema: &Schema) -> Result<Vec<String>> {
+        target.into().open(Access::Write, &self.options.setup, |databases| self.sync_on(databases, self.goal(schema)))
+    }
+
+    pub(super) fn sync_on(&self, databases: &mut [Database<'_>], goal: Schema) -> Result<Vec<String>> {
         let chains = [Chain::new(crate::source::SCHEMA_CHAIN, 0, Order::Parts)];
         let step = Step::new(StepKind::Sync, &chains[0].name, "sync", "sync");
-        let node = Node::new(
-            step,
-            "the schema".to_owned(),
-            Body::new(Code::Schema { goal: self.goal(schema), declared_by: Vec::new() }),
-        );
-        target.into().open(Access::Write, &self.options.setup, |databases| {
-            let mut run = Run::lock(&self.options, databases)?;
-            run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
-            Ok(std::mem::take(&mut run.synchronized))
-        })
+        let node = Node::new(step, "the schema".to_owned(), Body::new(Code::Schema { goal, declared_by: Vec::new() }));
+        let mut run = Run::lock(&self.options, databases)?;
+        run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
+        Ok(std::mem::take(&mut run.synchronized))
     }
 
     fn goal(&self, schema: &Schema) -> Schema {
+        schema.left_out().inspect(|line| log::warn!("{line}"));
         let mut goal = schema.clone();
         goal.drops_unlisted |= self.drop_unlisted;
         goal.excluded.extend_from_slice(&self.excluded);

@@ -97,12 +97,7 @@ fn a_history_that_does_not_fit_is_refused_by_name(shared: TestDb) {
         (flyway("(1, '1', 'SQL', 'a', 5, TRUE)"), ErrorKind::Edited, "1_first.sql"),
         (flyway("(1, '1.5', 'SQL', 'a', 5, TRUE)"), ErrorKind::OtherTool, "version 1.5"),
         (format!("{MIGRATE}; {}", sqlx(&shared, true)), ErrorKind::OtherTool, "both sqlx and golang-migrate"),
-        (
-            "CREATE TABLE schema_migrations (version VARCHAR(9)); INSERT INTO schema_migrations VALUES ('1')"
-                .to_owned(),
-            ErrorKind::OtherTool,
-            "no other tool",
-        ),
+        ("CREATE TABLE schema_migrations (version VARCHAR(9))".to_owned(), ErrorKind::OtherTool, "no other tool"),
     ];
     for (history, kind, phrase) in histories {
         let db = shared.sibling();

@@ -1,9 +1,5 @@
 //! What each engine's own dump program writes runs as an update.
 
-use std::process::Command;
-
-use schema_chain::Engine;
-
 use crate::support::{Folder, TestDb};
 
 on_engines! { every: [a_dump_runs_as_an_update_and_gives_the_same_dump] }
@@ -34,47 +30,11 @@ const MYSQL: &str = "
     INSERT INTO t (s, b) VALUES ('it''s; -- \\\\ \\n東京', x'00ff')";
 
 fn dump(db: &TestDb) -> String {
-    let mut command = match db.engine {
-        Engine::Sqlite => {
-            let mut command = Command::new("sqlite3");
-            command.args([&db.name, ".dump t child words% v grow sqlite_sequence"]);
-            command
-        }
-        Engine::Postgres => {
-            let mut command =
-                Command::new(std::env::var("POSTGRES_BIN").map_or("pg_dump".to_owned(), |bin| bin + "/pg_dump"));
-            command.args(["-T", "schema_chain_*", &db.url]);
-            command
-        }
-        _ => {
-            let options = ::mysql::Opts::from_url(&db.url).unwrap();
-            let mut command = Command::new("mariadb-dump");
-            command.args([
-                "--no-defaults",
-                "--protocol=tcp",
-                "--routines",
-                "--hex-blob",
-                "-h",
-                &options.get_ip_or_hostname(),
-            ]);
-            command.args([
-                "-P",
-                &options.get_tcp_port().to_string(),
-                "-u",
-                options.get_user().unwrap(),
-                &db.name,
-                "t",
-                "child",
-                "loose",
-                "v",
-            ]);
-            command.env("MYSQL_PWD", options.get_pass().unwrap_or_default());
-            command
-        }
-    };
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
+    db.dump(db.pick(
+        &[".dump t child words% v grow sqlite_sequence"][..],
+        &["-T", "schema_chain_*"],
+        &["t", "child", "loose", "v"],
+    ))
 }
 
 fn a_dump_runs_as_an_update_and_gives_the_same_dump(db: TestDb) {

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use schema_chain::schema::Schema;
-use schema_chain::{Db, Result, UpdateType, Updater, schema_update};
+use schema_chain::schema::{Column, Constraint, Index, Schema, Table, Type};
+use schema_chain::{Db, Result, UpdateType, Updater, schema_tables, schema_update};
 
 use crate::support::{TestDb, chain};
 
 on_engines! {
-    every: [a_ledger_in_format_1_opens, its_half_applied_update_resumes, a_snapshot_in_format_1_opens],
+    every: [a_ledger_in_format_1_opens, its_half_applied_update_resumes, a_snapshot_in_format_1_opens, a_snapshot_in_format_2_opens, declared_tables_keep_their_checksum],
 }
 
 #[schema_update(1, chain = "stored")]
@@ -68,4 +68,34 @@ fn a_snapshot_in_format_1_opens(db: TestDb) {
     Updater::new().sync(&empty.url, &schema).unwrap();
     assert_eq!(empty.tables(), ["counts", "notes", "tags"]);
     assert_eq!(empty.rows("SELECT count(*) FROM titles"), ["0"]);
+}
+
+fn a_snapshot_in_format_2_opens(db: TestDb) {
+    let stored = db.pick(
+        include_str!("../formats/2/sqlite.toml"),
+        include_str!("../formats/2/postgres.toml"),
+        include_str!("../formats/2/mysql.toml"),
+    );
+    let schema = Schema::from_toml(stored).unwrap();
+    assert_eq!(schema.to_toml(), stored);
+    Updater::new().sync(&db.url, &schema).unwrap();
+    let query =
+        db.pick("SELECT count(*) FROM search('any')", "SELECT count(*) FROM audit.brief", "SELECT count(*) FROM pairs");
+    assert_eq!(db.rows(query), ["0"]);
+}
+
+#[schema_tables(chain = "stored_tables")]
+fn declared(schema: &mut Schema) -> Result<()> {
+    let table = Table::new("#__shelves")
+        .with_column(Column::new("id", Type::Integer).default_value(1))
+        .with_constraint(Constraint::primary_key(["id"]))
+        .with_index(Index::new("#__shelves_id", ["id"]));
+    schema.set_table(table).set_view("#__all_shelves", "SELECT id FROM #__shelves");
+    Ok(())
+}
+
+fn declared_tables_keep_their_checksum(db: TestDb) {
+    chain("stored_tables").ensure_current(&db.url).unwrap();
+    let in_format_1 = "2ea4c98381fc237a0d267c9ff62893a5053eef001dd39f40a33d1602ed9119e1";
+    assert_eq!(db.rows("SELECT checksum FROM schema_chain_steps WHERE checksum <> ''"), [in_format_1]);
 }

@@ -76,6 +76,8 @@ fn the_linker_gathers_every_update_or_the_host_is_told() {
     assert_eq!(run(&host, items).exits(0).stdout, "app:1 from_plugin\napp:2 second\n");
 
     host.put("3_third.sql", "SELECT 1;");
+    host.put("4_fourth.rs", "// In another tool's form.");
+    run(&host, items).exits(1).says("4_fourth.rs");
     host.put("4_fourth.rs", update(4, "fourth"));
     assert_eq!(run(&host, items).exits(0).stdout, "app:3 third\napp:4 fourth\n");
     two_extension_crates_change_one_core_table(&host, items);

@@ -34,4 +34,5 @@ mod transactions;
 mod values;
 mod verifying;
 mod warnings;
+mod whole_schema;
 mod xml;

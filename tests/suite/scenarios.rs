@@ -17,7 +17,7 @@ use schema_chain::Engine;
 
 use crate::support::{Folder, Server, TestDb};
 
-on_engines! { every: [files, faults, schema, tasks, operate, statements, connections] }
+on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -45,6 +45,18 @@ fn statements(db: TestDb) {
 
 fn connections(db: TestDb) {
     play_on_own_server(&db, include_str!("../scenarios/connections.txt"));
+}
+
+fn layouts(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/layouts.txt"));
+}
+
+fn histories(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/histories.txt"));
+}
+
+fn whole_schema(db: TestDb) {
+    play_on_own_server(&db, include_str!("../scenarios/whole-schema.txt"));
 }
 
 /// For scenarios that change the server's accounts or settings.

@@ -119,8 +119,8 @@ fn a_schema_built_in_rust_leaves_no_diff(db: TestDb) {
 fn a_snapshot_is_the_same_under_any_prefix_and_rebuilds_its_schema(db: TestDb) {
     let trigger = db.pick(
         "CREATE TRIGGER #__hens_lay AFTER INSERT ON #__hens BEGIN INSERT INTO #__eggs (hen) VALUES (new.id); END",
-        "CREATE OR REPLACE FUNCTION lay() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO #__eggs (hen) VALUES (new.id); RETURN new; END $$;
-         CREATE TRIGGER #__hens_lay AFTER INSERT ON #__hens FOR EACH ROW EXECUTE FUNCTION lay()",
+        "CREATE OR REPLACE FUNCTION #__lay() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN INSERT INTO #__eggs (hen) VALUES (new.id); RETURN new; END $$;
+         CREATE TRIGGER #__hens_lay AFTER INSERT ON #__hens FOR EACH ROW EXECUTE FUNCTION #__lay()",
         "CREATE TRIGGER `#__hens_lay` AFTER INSERT ON #__hens FOR EACH ROW INSERT INTO #__eggs (hen) VALUES (NEW.id)",
     );
     let texts = ["", "dev_"].map(|prefix| {
@@ -131,7 +131,7 @@ fn a_snapshot_is_the_same_under_any_prefix_and_rebuilds_its_schema(db: TestDb) {
         updater.snapshot(&db.url, &[]).unwrap().to_toml()
     });
     assert_eq!(texts[0], texts[1]);
-    assert!(texts[0].starts_with("format = 1\n") && !texts[0].contains("schema_chain"), "{}", texts[0]);
+    assert!(texts[0].starts_with("format = 2\n") && !texts[0].contains("schema_chain"), "{}", texts[0]);
 
     let live = Updater::new().prefix("live_");
     live.sync(&db.url, &Schema::from_toml(&texts[0]).unwrap()).unwrap();
@@ -148,12 +148,12 @@ fn what_is_unlisted_excluded_or_inexpressible_stays(db: TestDb) {
         "CREATE TABLE odd (n INT) PARTITION BY HASH (n) PARTITIONS 2",
     ));
     chain("sums").prefix("neighbour_").ensure_current(&db.url).unwrap();
-    let snapshot = Updater::new().snapshot(&db.url, &[]).unwrap();
-    assert!(
-        snapshot.table("#__odd").is_none() && snapshot.warnings()[0].starts_with("odd, which is"),
-        "{:?}",
-        snapshot.warnings()
-    );
+    if db.engine == Engine::Postgres {
+        db.run("CREATE TABLE old (n int); CREATE TABLE heir () INHERITS (old)");
+        let snapshot = Updater::new().snapshot(&db.url, &[]).unwrap();
+        assert!(snapshot.table("#__heir").is_none());
+        assert!(snapshot.warnings()[0].starts_with("heir, which is"), "{:?}", snapshot.warnings());
+    }
 
     let (before, mut goal) =
         (db.all_tables(), Schema::new().with_table(Table::new("t").with_column(Column::new("id", Type::Integer))));
@@ -184,7 +184,7 @@ fn a_table_is_changed_in_one_go(db: TestDb) {
 
 fn a_snapshot_that_cannot_be_used_is_refused(db: TestDb) {
     let attempt = |text: &str| Schema::from_toml(text).and_then(|schema| Updater::new().sync(&db.url, &schema));
-    refused(attempt("format = 2\nnew = 1"), ErrorKind::Source, &["format 2"]);
+    refused(attempt("format = 3\nnew = 1"), ErrorKind::Source, &["format 3"]);
     refused(attempt(""), ErrorKind::Source, &["format"]);
     refused(attempt("format = 1\n[[table]]\nname = 't'\ncolums = []"), ErrorKind::Source, &["line 4", "colums"]);
     refused(attempt("format = 1\nengine = 'mysql'"), ErrorKind::Usage, &["read from mysql", "sqlite"]);
@@ -208,7 +208,7 @@ fn enum_types_grow_and_shrink_under_views_that_keep_their_grants(db: TestDb) {
         [("'new', 'sad', 'meh', 'fine', 'glad'", "glad", false), ("'fine', 'sad'", "fine", true)]
     {
         let model = db.sibling();
-        model.run(&create(values, default));
+        model.run(&format!("{}; GRANT SELECT ON t TO pg_monitor", create(values, default)));
         let goal = Updater::new().snapshot(&model.url, &[]).unwrap();
         assert_eq!(Updater::new().sync(&db.url, &goal).is_err(), loses);
         Updater::new().allow_data_loss(true).sync(&db.url, &goal).unwrap();

@@ -24,12 +24,12 @@ const STATEMENTS: [(&str, &str, bool); 23] = [
     ("ALTER TABLE t ADD CHECK (a > 0) NOT VALID", "", false),
     ("SELECT 'DROP TABLE t' /* DROP TABLE t */", "", false),
     ("WITH a (n) AS (SELECT 1), b AS (DELETE FROM t RETURNING *) SELECT 1", "data-loss", false),
-    ("ALTER TABLE t DROP key", "data-loss", false),
+    ("ALTER TABLE t DROP period", "data-loss", false),
     ("ALTER TABLE t ADD e UUID DEFAULT gen_random_uuid()", "blocks-writes", true),
     ("ALTER TABLE t ADD f INTEGER NOT NULL DEFAULT NULL", "existing-rows", false),
     ("INSERT INTO anew SELECT * FROM rebuilt", "", false),
     ("DROP TABLE rebuilt", "", false),
-    ("ALTER TABLE t RENAME TO old", "", false),
+    ("ALTER TABLE t RENAME TO old", "rename", false),
     ("DROP TABLE IF EXISTS old", "data-loss", false),
 ];
 
@@ -37,7 +37,7 @@ fn script() -> String {
     STATEMENTS.map(|(sql, ..)| format!("{sql};\n")).concat()
 }
 
-const TABLE: &str = "CREATE TABLE t (a INTEGER, b INTEGER NOT NULL); CREATE TABLE rebuilt (a INTEGER)";
+const TABLE: &str = "CREATE TABLE t (a INTEGER, b INTEGER NOT NULL, period INTEGER); CREATE TABLE rebuilt (a INTEGER)";
 
 fn warnings(db: &TestDb, folder: &Folder) -> Vec<String> {
     let plan = folder.updater().plan(&db.url).unwrap();
@@ -68,7 +68,7 @@ fn risky_statements_are_named_with_their_lines(db: TestDb) {
 fn new_tables_and_acknowledged_risks_are_passed_over(db: TestDb) {
     assert_eq!(warnings(&db, &Folder::with(&[("1_t.sql", TABLE), ("2_risky.sql", &script())])), [""; 0]);
     db.run(TABLE);
-    let acknowledged = format!("-- schema-chain: allow data-loss, blocks-writes\n{}", script());
+    let acknowledged = format!("-- schema-chain: allow data-loss, blocks-writes, rename\n{}", script());
     assert_eq!(
         warnings(&db, &Folder::with(&[("2.sql", &acknowledged)])),
         ["2.sql:7 existing-rows", "2.sql:9 existing-rows", "2.sql:20 existing-rows"]

@@ -1,15 +1,14 @@
 //! Schemas: the rules, and portable tables in MySQL's or MariaDB's words.
 
 use super::{DIALECT, Mysql};
-use crate::engine::Cast;
-use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, SchemaObject, Subject};
+use crate::engine::catalog::{Catalog, Role, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::check_option_names;
+use crate::engine::{Cast, Driver, Outline};
 use crate::error::Fault;
 use crate::schema::parse::unwrapped;
-use crate::schema::{Column, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
+use crate::schema::{Column, Coverage, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
 use crate::sql::{Kind, Words, standard_literal};
-use crate::{Engine, Error, Result, Value};
+use crate::{Engine, Error, Result, Row, Value};
 
 /// What `inspect` has learnt of the server.
 #[derive(Clone, Default)]
@@ -17,6 +16,7 @@ pub(super) struct Server {
     pub is_mariadb: bool,
     pub is_strict: bool,
     pub folds_tables: bool,
+    pub lowers_tables: bool,
 }
 
 impl Catalog for Mysql<'_> {
@@ -25,6 +25,7 @@ impl Catalog for Mysql<'_> {
             engine: Engine::Mysql,
             dialect: self.dialect(),
             folds_tables: self.server.folds_tables,
+            lowers_tables: self.server.lowers_tables,
             folds_columns: true,
             name_limit: (64, |name| name.chars().count()),
             has_transactional_ddl: false,
@@ -32,6 +33,7 @@ impl Catalog for Mysql<'_> {
             keys_hold_columns: true,
             keys_hold_nulls: !self.server.is_mariadb,
             views_hold_columns: false,
+            can_repartition: true,
             enforces_sizes: true,
             second_digits: 0,
             fills_required_columns: true,
@@ -49,12 +51,42 @@ impl Catalog for Mysql<'_> {
         self.read_schema(only)
     }
 
-    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>> {
-        let sql = format!(
-            "SELECT table_name FROM information_schema.tables WHERE table_schema = DATABASE() AND table_name IN ({})",
-            self.dialect().literals(names)
-        );
-        self.select(&sql)?.iter().map(|row| row.get(0)).collect()
+    fn inspect_whole(&mut self) -> Result<Schema> {
+        let mut schema = Schema { coverage: Coverage::Whole, ..self.read_schema(None)? };
+        self.note_unseen(&mut schema)?;
+        Ok(schema)
+    }
+
+    fn standard_settings(&mut self) -> Result<Option<[String; 2]>> {
+        self.settings_to_set_aside()
+    }
+
+    fn search_path(&mut self) -> Result<Vec<String>> {
+        Ok(vec![self.database_name()?])
+    }
+
+    /// Only MariaDB's roles have no host.
+    fn roles(&mut self) -> Result<Vec<Role>> {
+        let role = |row: &Row| {
+            let (name, host): (String, String) = (row.get(0)?, row.get(1)?);
+            let drop = match host.as_str() {
+                "" => format!("DROP ROLE {}", DIALECT.name(&name)),
+                _ => format!("DROP USER {}@{}", DIALECT.name(&name), DIALECT.name(&host)),
+            };
+            Ok(Role { name, drop, is_used_here: false })
+        };
+        self.probe("SELECT user, host FROM mysql.user")?.unwrap_or_default().iter().map(role).collect()
+    }
+
+    fn outlines(&mut self) -> Result<Vec<Outline>> {
+        Outline::from_rows(&self.select(
+            "SELECT NULL, table_name, column_name, 1 FROM information_schema.columns WHERE table_schema = DATABASE()
+              ORDER BY CAST(table_name AS BINARY), ordinal_position",
+        )?)
+    }
+
+    fn probe(&mut self, sql: &str) -> Result<Option<Vec<Row>>> {
+        unless_refused(self.select(sql))
     }
 
     fn contents(&mut self) -> Result<Vec<SchemaObject>> {

@@ -5,9 +5,13 @@
 
 use std::collections::HashSet;
 
+use super::DIALECT;
 use super::catalog::Server;
+use super::programs::NOT_STRICT;
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
-use crate::schema::{Column, Constraint, Diff, Index, Rule, Table, TableDiff, in_dependency_order};
+use crate::schema::{
+    Column, Constraint, Coverage, Diff, Index, Object, ObjectKind, Rule, Table, TableDiff, in_dependency_order,
+};
 use crate::sql::Dialect;
 
 pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
@@ -27,6 +31,8 @@ pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
         out.push("SET SESSION sql_mode = CONCAT(@@sql_mode, ',NO_AUTO_VALUE_ON_ZERO')".to_owned());
     }
     writer.tables(&mut out);
+    // A view may call a function. A routine's body is not looked at before it runs.
+    writer.objects(&mut out, ObjectKind::is_routine);
     for view in &diff.added_views {
         out.push(spaced([
             when(true, "CREATE OR REPLACE"),
@@ -34,7 +40,10 @@ pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
             Some(format!("VIEW {} AS {}", name(&view.name), view.query)),
         ]));
     }
-    out.extend(diff.added_triggers.iter().map(|trigger| trigger.sql.clone()));
+    out.extend(
+        diff.added_triggers.iter().flat_map(|trigger| writer.under_mode(trigger.sql.clone(), trigger.mode.as_ref())),
+    );
+    writer.objects(&mut out, |kind| !kind.is_routine());
     out
 }
 
@@ -48,7 +57,57 @@ fn parents<'a>(keys: impl IntoIterator<Item = &'a Constraint>) -> Vec<String> {
     keys.into_iter().filter_map(Constraint::parent).map(str::to_owned).collect()
 }
 
+/// The clause comes last, with no comma before it. The server moves each row, or refuses.
+fn with_partitions(mut changes: Vec<String>, table: &TableDiff<'_>) -> Vec<String> {
+    if table.old.partition_by != table.new.partition_by {
+        let clause = table
+            .new
+            .partition_by
+            .as_ref()
+            .map_or("REMOVE PARTITIONING".to_owned(), |own| format!("PARTITION BY {own}"));
+        let last = changes.pop().map(|last| last + "\n    ").unwrap_or_default();
+        changes.push(last + &clause);
+    }
+    changes
+}
+
 impl<'a> Writer<'a> {
+    /// A stored program keeps the mode under which it was made.
+    fn under_mode(&self, sql: String, mode: Option<&String>) -> Vec<String> {
+        let (lenient, mut added): (Vec<&str>, Vec<&str>) =
+            mode.iter().flat_map(|own| own.split(',')).partition(|own| *own == NOT_STRICT);
+        let knows_strictness = self.diff.after.coverage == Coverage::Whole;
+        added.extend(
+            (lenient.is_empty() && knows_strictness && !self.server.is_strict).then_some("STRICT_TRANS_TABLES"),
+        );
+        if lenient.is_empty() && added.is_empty() {
+            return vec![sql];
+        }
+        let strict = ["TRADITIONAL", "STRICT_TRANS_TABLES", "STRICT_ALL_TABLES"].iter().filter(|_| !lenient.is_empty());
+        let kept = strict.fold("@@sql_mode".to_owned(), |mode, own| format!("REPLACE({mode}, '{own}', '')"));
+        let set = format!(
+            "SET @schema_chain_mode = @@sql_mode, sql_mode = CONCAT({kept}, {})",
+            DIALECT.string(&format!(",{}", added.join(",")))
+        );
+        vec![set, sql, "SET sql_mode = @schema_chain_mode".to_owned()]
+    }
+
+    fn objects(&self, out: &mut Vec<String>, is_chosen: fn(ObjectKind) -> bool) {
+        let diff = self.diff;
+        let drop = |old: &Object| format!("DROP {} {}", old.kind.word().to_uppercase(), self.dialect.name(&old.name));
+        let gone = diff.dropped_objects.iter().filter(|old| is_chosen(old.kind) && diff.successor(old).is_none());
+        out.extend(gone.map(|old| drop(old)));
+        let made = diff.added_objects.iter().chain(diff.changed_objects.iter().map(|(_, new)| new));
+        for new in made.filter(|new| is_chosen(new.kind)) {
+            let mut sql = new.sql.clone();
+            match diff.before.objects.iter().find(|old| old.identity() == new.identity()) {
+                Some(_) if self.server.is_mariadb => sql = sql.replacen("CREATE", "CREATE OR REPLACE", 1),
+                old => out.extend(old.map(drop)),
+            }
+            out.extend(self.under_mode(sql, new.mode.as_ref()));
+        }
+    }
+
     fn tables(&self, out: &mut Vec<String>) {
         let diff = self.diff;
         let mut work: Vec<(&Table, Option<&TableDiff<'_>>)> =
@@ -122,7 +181,8 @@ impl<'a> Writer<'a> {
             match changed {
                 None => out.push(self.create_table(table, &now)),
                 Some(changed) => {
-                    out.extend(self.alter(table, self.changes(changed, &now, &|key| goes_early(key, Some(changed)))))
+                    let changes = self.changes(changed, &now, &|key| goes_early(key, Some(changed)));
+                    out.extend(self.alter(table, with_partitions(changes, changed)));
                 }
             }
             late.extend(self.alter(table, self.add_foreign_keys(*changed, &later)));
@@ -150,6 +210,7 @@ impl<'a> Writer<'a> {
         spaced([
             Some(format!("CREATE TABLE {} {parts}", self.dialect.name(&table.name))),
             Some(self.options(&Table::default(), table).join(" ")),
+            table.partition_by.as_ref().map(|partitions| format!("PARTITION BY {partitions}")),
         ])
     }
 

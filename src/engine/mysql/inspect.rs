@@ -5,16 +5,14 @@ use std::collections::HashMap;
 use super::catalog::Server;
 use super::{DIALECT, Mysql, printed};
 use crate::engine::ddl::{spaced, when};
-use crate::engine::{Driver, Engine};
+use crate::engine::{Catalog, Driver, Engine};
 use crate::schema::parse::{some, unwrapped};
-use crate::schema::{
-    Column, Constraint, ELSEWHERE, Generated, Index, IndexKey, Rule, Schema, Table, Trigger, Type, View,
-};
-use crate::sql::{Kind, Lexer};
+use crate::schema::{Column, Constraint, ELSEWHERE, Generated, Index, IndexKey, Rule, Schema, Table, Type};
+use crate::sql::Words;
 use crate::{Error, Result, Row};
 
 /// A cell as text. MySQL 8 sends some of the catalog's texts as binary data.
-fn cell(row: &Row, at: usize) -> String {
+pub(super) fn cell(row: &Row, at: usize) -> String {
     row.get::<Option<String>>(at).ok().flatten().unwrap_or_default()
 }
 
@@ -48,6 +46,7 @@ impl Mysql<'_> {
             is_mariadb: cell(about, 1).contains("MariaDB"),
             is_strict: cell(about, 2).contains("STRICT_"),
             folds_tables: cell(about, 3) != "0",
+            lowers_tables: cell(about, 3) == "1",
         };
         let chosen = only.map(|name| format!("AND table_name = {}", self.dialect().string(name))).unwrap_or_default();
         let mut tables = self.read_tables(&chosen)?;
@@ -65,7 +64,7 @@ impl Mysql<'_> {
             unclear.map(|column| format!("any emoji behind the `?` in the type of {}.{}", column.table, column.name)),
         );
         if only.is_none() {
-            self.read_the_rest(&mut schema, &cell(about, 0))?;
+            self.read_programs(&mut schema, &cell(about, 0))?;
         }
         Ok(schema)
     }
@@ -81,19 +80,20 @@ impl Mysql<'_> {
             let options = options.map(|(name, value)| {
                 (name.trim_matches('`').to_lowercase(), value.trim_matches(['\'', '"']).to_owned())
             });
-            let beyond = match kind.as_str() {
-                _ if created_with.contains("partitioned") => Some("a partitioned table".to_owned()),
-                "base table" => None,
-                _ => Some(format!("of the kind `{kind}`")),
-            };
+            let beyond = (kind != "base table").then(|| format!("of the kind `{kind}`"));
+            let partition_by = created_with.contains("partitioned").then(String::new);
             let options = [("engine".to_owned(), cell(row, 2)), ("collation".to_owned(), cell(row, 3))]
                 .into_iter()
                 .chain(options)
                 .collect();
-            Table { options, comment: some(&cell(row, 5)), beyond, ..Table::new(&cell(row, 0)) }
+            Table { options, comment: some(&cell(row, 5)), partition_by, beyond, ..Table::new(&cell(row, 0)) }
         };
         let mut tables: Vec<Table> = rows.iter().map(table).collect();
         tables.sort_by(|one, other| one.name.cmp(&other.name));
+        tables
+            .iter_mut()
+            .filter(|table| table.partition_by.is_some())
+            .try_for_each(|table| self.read_partitions(table))?;
         let places = tables.iter().enumerate().map(|(at, table)| (table.name.clone(), at)).collect();
         Ok(Tables(tables, places))
     }
@@ -208,7 +208,7 @@ impl Mysql<'_> {
                 rules.get(&(cell(first, 0), name.clone())).map(|rule| cell(rule, at)).filter(|action| action != usual)
             };
             let column = |at: usize| rows.iter().map(|row| cell(row, at)).collect();
-            let table = if cell(first, 4) == database {
+            let table = if self.rules().same_table(&cell(first, 4), database) {
                 cell(first, 5)
             } else {
                 format!("{}{ELSEWHERE}{}", cell(first, 4), cell(first, 5))
@@ -258,78 +258,15 @@ impl Mysql<'_> {
         Ok(())
     }
 
-    /// MySQL tells a view's algorithm only here, and only to those who may see its text.
-    fn algorithm(&mut self, view: &str) -> Result<Option<String>> {
-        let rows = match self.select(&format!("SHOW CREATE VIEW {}", DIALECT.name(view))) {
-            Err(error) if error.is_ignorable() => return Ok(None),
-            other => other?,
-        };
-        let sql = rows.first().map(|row| cell(row, 1)).unwrap_or_default();
-        Ok(sql.strip_prefix("CREATE ALGORITHM=").and_then(|rest| rest.split(' ').next()).map(str::to_owned))
-    }
-
-    fn read_the_rest(&mut self, schema: &mut Schema, database: &str) -> Result<()> {
-        let views = self.select("SELECT table_name, view_definition, check_option, security_type /*M! , algorithm */ FROM information_schema.views WHERE table_schema = DATABASE()")?;
-        for row in &views {
-            let check =
-                Some(cell(row, 2)).filter(|check| check != "NONE").map(|check| format!("WITH {check} CHECK OPTION"));
-            let algorithm = if self.server.is_mariadb { some(&cell(row, 4)) } else { self.algorithm(&cell(row, 0))? };
-            let algorithm = algorithm.filter(|name| name != "UNDEFINED").map(|name| format!("ALGORITHM = {name}"));
-            let options = some(&spaced([algorithm, when(cell(row, 3) == "INVOKER", "SQL SECURITY INVOKER")]));
-            schema.views.push(View {
-                name: cell(row, 0),
-                query: spaced([Some(unqualified(&cell(row, 1), database)), check]),
-                options,
-                ..View::default()
-            });
-        }
-        schema.views.sort_by(|one, other| one.name.cmp(&other.name));
-        let triggers = self.select(
-            "SELECT trigger_name, event_object_table, action_timing, event_manipulation, action_statement, sql_mode, @@sql_mode FROM information_schema.triggers
-              WHERE trigger_schema = DATABASE() ORDER BY CAST(event_object_table AS BINARY), CAST(action_timing AS CHAR), CAST(event_manipulation AS CHAR), action_order",
-        )?;
-        for row in &triggers {
-            let [name, table, timing, event, body] = [0, 1, 2, 3, 4].map(|at| cell(row, at));
-            let sql = format!(
-                "CREATE TRIGGER {} {timing} {event} ON {} FOR EACH ROW {body}",
-                DIALECT.name(&name),
-                DIALECT.name(&table)
-            );
-            let differs = |mode: &&str| cell(row, 5).contains(mode) != cell(row, 6).contains(mode);
-            let mode = ["ANSI_QUOTES", "PIPES_AS_CONCAT", "NO_BACKSLASH_ESCAPES", "ORACLE"].into_iter().find(differs);
-            schema.warnings.extend(mode.map(|mode| format!("the setting of {mode} that the trigger {name} has")));
-            schema.triggers.push(Trigger { name, table, sql, ..Trigger::default() });
-        }
-        for sql in [
-            "SELECT routine_type, routine_name FROM information_schema.routines WHERE routine_schema = DATABASE() ORDER BY 2",
-            "SELECT 'event', event_name FROM information_schema.events WHERE event_schema = DATABASE() ORDER BY 2",
-        ] {
-            schema.warnings.extend(
-                self.select(sql)?.iter().map(|row| format!("the {} {}", cell(row, 0).to_lowercase(), cell(row, 1))),
-            );
+    /// Only here does the server write a table's partitions as SQL.
+    fn read_partitions(&mut self, table: &mut Table) -> Result<()> {
+        let rows = self.select(&format!("SHOW CREATE TABLE {}", DIALECT.name(&table.name)))?;
+        let sql = String::from_utf8_lossy(&rows.first().map_or(Ok(Vec::new()), |row| row.get(1))?).into_owned();
+        let mut words = Words::new(&sql, self.dialect());
+        table.partition_by = words.seek("PARTITION BY").then(|| words.until(&[]).to_owned());
+        if table.partition_by.is_none() {
+            table.beyond = Some("a table whose partitions cannot be read".to_owned());
         }
         Ok(())
     }
-}
-
-/// A view's query without the database's name, which the server puts before each table.
-fn unqualified(query: &str, database: &str) -> String {
-    let tokens: Vec<_> = Lexer::new(query, DIALECT).collect();
-    let (mut out, mut at) = (String::new(), 0);
-    while let Some(token) = tokens.get(at) {
-        // A table may have the database's name too, and then follows it.
-        let is_first = !out.ends_with('.');
-        if is_first
-            && token.kind == Kind::Quoted
-            && token.unquoted() == database
-            && tokens.get(at + 1).is_some_and(|next| next.is("."))
-        {
-            out.extend(tokens.get(at + 2).map(|name| name.text));
-            at += 3;
-        } else {
-            out += token.text;
-            at += 1;
-        }
-    }
-    out
 }

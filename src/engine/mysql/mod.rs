@@ -14,6 +14,7 @@ mod lock;
 mod overrides;
 mod prepared;
 mod printed;
+mod programs;
 mod reach;
 mod reports;
 mod restore;

@@ -1,14 +1,20 @@
 //! Schemas: the rules, and portable tables in PostgreSQL's words.
 
 use super::{DIALECT, Postgres};
-use crate::engine::Cast;
-use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, SchemaObject, Subject};
+use crate::engine::catalog::{Catalog, Role, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::check_option_names;
+use crate::engine::{Cast, Driver, Outline};
 use crate::error::Fault;
-use crate::schema::{Column, Diff, Rules, Schema, Table, Type, widens};
+use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table, Type, widens};
 use crate::value::hex;
-use crate::{Engine, Error, Result, Value};
+use crate::{Engine, Error, Result, Row, Value};
+
+/// DROP OWNED needs a role's privileges, which its creator may give itself.
+const JOIN_ROLE: &str = "DO $$ BEGIN
+    IF NOT pg_has_role(current_setting('schema_chain.role'), 'USAGE') THEN
+        EXECUTE format('GRANT %I TO CURRENT_USER', current_setting('schema_chain.role'));
+    END IF;
+END $$";
 
 impl Catalog for Postgres<'_> {
     fn rules(&self) -> Rules {
@@ -16,6 +22,7 @@ impl Catalog for Postgres<'_> {
             engine: Engine::Postgres,
             dialect: DIALECT,
             folds_tables: false,
+            lowers_tables: false,
             folds_columns: false,
             name_limit: (63, str::len),
             has_transactional_ddl: true,
@@ -23,10 +30,11 @@ impl Catalog for Postgres<'_> {
             keys_hold_columns: true,
             keys_hold_nulls: false,
             views_hold_columns: true,
-            // As text, a host's address gains a netmask.
+            can_repartition: false,
             enforces_sizes: true,
             second_digits: 6,
             fills_required_columns: false,
+            // As text, a host's address gains a netmask.
             keeps_values: |from, to| {
                 widens(&from.sql_type(), &to.sql_type(), u64::MAX, 6)
                     && (from.type_name() != "inet" || from.kind == to.kind)
@@ -41,26 +49,64 @@ impl Catalog for Postgres<'_> {
     }
 
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
-        self.read_schema(only)
+        match only {
+            Some(table) => self.read_table(table),
+            None => self.read_schema(Coverage::Tables),
+        }
     }
 
-    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>> {
-        let sql = format!(
-            "SELECT name FROM unnest(ARRAY[{}]) name WHERE to_regclass(quote_ident(name)) IS NOT NULL",
-            DIALECT.literals(names)
-        );
-        self.select(&sql)?.iter().map(|row| row.get(0)).collect()
+    fn inspect_whole(&mut self) -> Result<Schema> {
+        self.read_schema(Coverage::Whole)
+    }
+
+    fn search_path(&mut self) -> Result<Vec<String>> {
+        self.select("SELECT unnest(current_schemas(false))")?.iter().map(|row| row.get(0)).collect()
+    }
+
+    fn roles(&mut self) -> Result<Vec<Role>> {
+        let rows = self.select(
+            "SELECT rolname, EXISTS (SELECT FROM pg_shdepend JOIN pg_database d ON d.oid = dbid OR (classid = d.tableoid AND objid = d.oid)
+                                      WHERE refobjid = r.oid AND datname = current_database()) FROM pg_roles r",
+        )?;
+        let role = |row: &Row| {
+            let (name, is_used_here) = (DIALECT.name(row.text(0)), row.text(1) == "t");
+            let disown = format!(
+                "SELECT WHERE set_config('schema_chain.role', {}, true) IS NULL; {JOIN_ROLE}; DROP OWNED BY {name};",
+                DIALECT.literal(row.text(0))
+            );
+            let drop = format!("{} DROP ROLE {name}", if is_used_here { &disown } else { "" });
+            Role { name: row.text(0).to_owned(), drop, is_used_here }
+        };
+        Ok(rows.iter().map(role).collect())
+    }
+
+    fn outlines(&mut self) -> Result<Vec<Outline>> {
+        Outline::from_rows(&self.select(
+            "SELECT nspname, relname, attname, pg_table_is_visible(c.oid)::int
+               FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace JOIN pg_attribute ON attrelid = c.oid
+              WHERE relkind IN ('r', 'p') AND c.oid >= 16384 AND relpersistence <> 't' AND attnum > 0 AND NOT attisdropped
+              ORDER BY 1, 2, attnum",
+        )?)
+    }
+
+    fn probe(&mut self, sql: &str) -> Result<Option<Vec<Row>>> {
+        unless_refused(self.tentatively(|this| this.select(sql)))
     }
 
     /// Whatever is in a schema depends on it. Ids below 16384 are the server's own.
     fn contents(&mut self) -> Result<Vec<SchemaObject>> {
         let rows = self.select(
-            "SELECT o.type, o.identity, o.type IN ('extension', 'schema') FROM (
+            "SELECT o.type, o.identity, o.schema IS NULL FROM (
                  SELECT classid, objid FROM pg_depend d JOIN pg_namespace n ON refclassid = 'pg_namespace'::regclass AND n.oid = refobjid
                   WHERE nspname !~ '^pg_' AND objid >= 16384 AND deptype = 'n'
-                    AND NOT EXISTS (SELECT FROM pg_depend e WHERE (e.classid, e.objid) = (d.classid, d.objid) AND e.deptype IN ('e', 'i'))
-                 UNION SELECT 'pg_namespace'::regclass, oid FROM pg_namespace WHERE nspname !~ '^pg_' AND oid >= 16384
-             ) found, pg_identify_object(classid, objid, 0) o ORDER BY 3, objid DESC",
+                    AND NOT EXISTS (SELECT FROM pg_depend e WHERE (e.classid, e.objid) = (d.classid, d.objid) AND e.objsubid = 0 AND e.deptype IN ('e', 'i'))
+                 UNION SELECT tableoid, oid FROM pg_namespace WHERE nspname !~ '^pg_' AND nspname <> 'public' AND oid >= 16384
+                 UNION SELECT tableoid, oid FROM pg_extension WHERE oid >= 16384
+                 UNION SELECT class, id FROM (
+                     SELECT tableoid, oid FROM pg_event_trigger UNION SELECT tableoid, oid FROM pg_publication
+                     UNION SELECT tableoid, oid FROM pg_foreign_server UNION SELECT tableoid, oid FROM pg_cast WHERE oid >= 16384
+                 ) own (class, id) WHERE NOT EXISTS (SELECT FROM pg_depend WHERE (classid, objid) = (class, id) AND deptype IN ('e', 'i'))
+             ) found, pg_identify_object(classid, objid, 0) o ORDER BY o.type <> 'event trigger', 3, objid DESC",
         )?;
         let leftover = |row: &crate::Row| SchemaObject {
             name: format!("the {} {}", row.text(0), row.text(1)),
@@ -71,7 +117,7 @@ impl Catalog for Postgres<'_> {
             ),
             is_container: row.text(2) == "t",
         };
-        Ok(rows.iter().map(leftover).collect())
+        Ok(self.default_privileges()?.into_iter().chain(rows.iter().map(leftover)).collect())
     }
 
     fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()> {
@@ -118,25 +164,16 @@ impl Catalog for Postgres<'_> {
         let query = |sql: &str| match subject {
             Subject::Type => format!("SELECT NULL::{sql} AS x"),
             Subject::Default(column) => format!("SELECT ({sql})::{} AS x", column.kind),
-            Subject::Expression(table) => format!("SELECT ({sql}) AS x FROM {}", DIALECT.name(table)),
+            Subject::Expression(table) => format!("SELECT ({sql}) AS x FROM {}", DIALECT.qualified(table)),
             Subject::Query => sql.to_owned(),
         };
-        let (begin, end) = match self.session.open {
-            true => ("SAVEPOINT schema_chain_probe", "ROLLBACK TO schema_chain_probe; RELEASE schema_chain_probe"),
-            false => ("BEGIN", "ROLLBACK"),
-        };
-        self.batch(begin)?;
-        // Each goes as one prepared statement, so a text cannot carry another along.
-        let mut create = |name: &str, sql: &str| {
-            self.client
-                .execute_typed(&format!("CREATE TEMPORARY VIEW {name} AS {}", query(sql)), &[])
-                .map_err(Error::from)
-        };
-        let created = create("schema_chain_wanted", wanted).and_then(|_| create("schema_chain_found", found));
-        let printed = created.and_then(|_| {
-            self.select("SELECT pg_get_viewdef('schema_chain_wanted'), pg_get_viewdef('schema_chain_found')")
+        let printed = self.tentatively(|this| {
+            for (name, sql) in [("schema_chain_wanted", wanted), ("schema_chain_found", found)] {
+                // Each goes as one prepared statement, so a text cannot carry another along.
+                this.client.execute_typed(&format!("CREATE TEMPORARY VIEW {name} AS {}", query(sql)), &[])?;
+            }
+            this.select("SELECT pg_get_viewdef('schema_chain_wanted'), pg_get_viewdef('schema_chain_found')")
         });
-        self.batch(end)?;
         match printed {
             Ok(rows) => Ok(rows
                 .first()
@@ -180,6 +217,41 @@ impl Catalog for Postgres<'_> {
         } else {
             format!("ALTER TABLE {table} RENAME CONSTRAINT {from} TO {to}")
         })
+    }
+}
+
+impl Postgres<'_> {
+    /// What ALTER DEFAULT PRIVILEGES has granted.
+    fn default_privileges(&mut self) -> Result<Vec<SchemaObject>> {
+        let rows = self.select(
+            "SELECT format('ALTER DEFAULT PRIVILEGES FOR ROLE %s%s REVOKE %s ON %s FROM %s', defaclrole::regrole,
+                           ' IN SCHEMA ' || nullif(defaclnamespace, 0)::regnamespace, privilege_type,
+                           CASE defaclobjtype WHEN 'r' THEN 'TABLES' WHEN 'S' THEN 'SEQUENCES' WHEN 'f' THEN 'FUNCTIONS'
+                                              WHEN 'T' THEN 'TYPES' WHEN 'n' THEN 'SCHEMAS' ELSE 'LARGE OBJECTS' END,
+                           CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+               FROM pg_default_acl, aclexplode(defaclacl) WHERE grantee <> defaclrole AND (grantee <> 0 OR defaclobjtype NOT IN ('f', 'T') OR defaclnamespace <> 0)",
+        )?;
+        let privilege = |row: &Row| SchemaObject {
+            name: "a default privilege".to_owned(),
+            drop: row.text(0).to_owned(),
+            is_container: true,
+        };
+        Ok(rows.iter().map(privilege).collect())
+    }
+
+    /// Does `work` and rolls it back. A lent connection may be inside a transaction of the host's, which must go on.
+    fn tentatively<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let is_open = self.session.open || {
+            let rows = self.select("SELECT now() <> statement_timestamp()")?;
+            rows.first().is_some_and(|row| row.text(0) == "t")
+        };
+        let (begin, end) = match is_open {
+            true => ("SAVEPOINT schema_chain_probe", "ROLLBACK TO schema_chain_probe; RELEASE schema_chain_probe"),
+            false => ("BEGIN", "ROLLBACK"),
+        };
+        self.batch(begin)?;
+        let result = work(self);
+        self.batch(end).and(result)
     }
 }
 

@@ -20,7 +20,7 @@ const CATCHERS: &str = "
         SELECT oid, proname FROM own WHERE lanname NOT IN ('sql', 'plpgsql')
             OR (prosrc ~* 'exception' AND prosrc ~* 'others|lock_not_available|object_not_in_prerequisite_state|55P03|55000')
         UNION SELECT own.oid, own.proname FROM own JOIN catcher ON strpos(lower(prosrc), lower(catcher.proname)) > 0
-            OR (prosrc = '' AND EXISTS (SELECT FROM pg_catalog.pg_depend WHERE objid = own.oid AND refobjid = catcher.oid))
+            OR (prosrc = '' AND (own.oid, catcher.oid) IN (SELECT objid, refobjid FROM pg_catalog.pg_depend WHERE classid = refclassid))
     )
     SELECT DISTINCT proname, classid::regclass FROM catcher LEFT JOIN pg_catalog.pg_depend
         ON refclassid = 'pg_catalog.pg_proc'::regclass AND refobjid = catcher.oid AND classid <> refclassid";

@@ -1,54 +1,65 @@
-//! Reads the current schema from the system catalogs.
+//! Reads tables, views, triggers and enum types from the system catalogs.
 
 use std::collections::HashMap;
 
 use super::printed::reusable;
+use super::reader::{Reader, described, grants, is_own, ownership};
 use super::{DIALECT, Postgres};
-use crate::engine::{Driver, Engine};
+use crate::engine::Engine;
 use crate::schema::parse::{self, some, unwrapped};
-use crate::schema::{Attached, Column, EnumType, Generated, Rule, Schema, Table, Trigger, Type, View};
+use crate::schema::{
+    Addition, Attached, Column, Coverage, EnumType, Generated, Index, Partition, Rule, Schema, Table, Trigger, Type,
+    View,
+};
 use crate::sql::Words;
 use crate::{Result, Row};
 
-const HERE: &str = "(SELECT oid FROM pg_namespace WHERE nspname = current_schema())";
-
-/// Whether no extension owns the object whose id follows.
-const IS_OWN: &str = "NOT EXISTS (SELECT FROM pg_depend WHERE deptype = 'e' AND objid =";
-
 impl Postgres<'_> {
-    pub(super) fn read_schema(&mut self, only: Option<&str>) -> Result<Schema> {
-        let chosen = match only {
-            Some(name) => format!(
-                "c.oid = to_regclass({}) AND relname = {}::text",
-                DIALECT.literal(&DIALECT.name(name)),
-                DIALECT.literal(name)
-            ),
-            None => format!("c.relnamespace = {HERE}"),
-        };
-        let mut schema = Schema {
-            engine: Some(Engine::Postgres),
-            tables: self.read_tables(&format!("{chosen} AND c.relkind IN ('r', 'p', 'f')"))?,
-            ..Schema::default()
-        };
-        if only.is_none() {
-            self.read_views(&mut schema)?;
-            self.read_triggers(&mut schema)?;
-            self.read_enums(&mut schema)?;
-            self.name_the_rest(&mut schema)?;
-        }
-        Ok(schema)
+    pub(super) fn read_table(&mut self, name: &str) -> Result<Schema> {
+        let [quoted, name] = [DIALECT.literal(&DIALECT.name(name)), DIALECT.literal(name)];
+        let mut tables = Reader::new(self, Coverage::Tables)?
+            .read_tables(&format!("c.oid = to_regclass({quoted}) AND c.relname = {name}::text"))?;
+        // The search path may have led to another schema.
+        tables.iter_mut().for_each(|table| table.rename(crate::schema::bare(&table.name).to_owned()));
+        Ok(Schema { engine: Some(Engine::Postgres), tables, ..Schema::default() })
     }
 
+    pub(super) fn read_schema(&mut self, coverage: Coverage) -> Result<Schema> {
+        let mut reader = Reader::new(self, coverage)?;
+        let mut schema = Schema {
+            engine: Some(Engine::Postgres),
+            coverage,
+            tables: reader.read_tables(&format!("c.relnamespace IN {}", reader.schemas))?,
+            views: reader.read_views()?,
+            triggers: reader.read_triggers()?,
+            enums: reader.read_enums()?,
+            objects: reader.read_objects()?,
+            warnings: reader.left_out()?,
+            ..Schema::default()
+        };
+        schema.put_own_tables_first();
+        Ok(schema)
+    }
+}
+
+impl Reader<'_, '_> {
     fn read_tables(&mut self, chosen: &str) -> Result<Vec<Table>> {
+        let chosen = &format!("{chosen} AND c.relkind IN ('r', 'p', 'f')");
         let rows = self.select(&format!(
-            "SELECT c.oid, relname, d.description, array_to_string(reloptions, E'\\n'), relpersistence,
-                    CASE WHEN relkind = 'p' THEN 'a partitioned table' WHEN relkind = 'f' THEN 'a foreign table'
-                         WHEN relispartition THEN 'a partition' WHEN reloftype <> 0 THEN 'a typed table'
-                         WHEN c.oid IN (SELECT inhrelid FROM pg_inherits UNION SELECT inhparent FROM pg_inherits) THEN 'a table with inheritance'
-                         WHEN NOT {IS_OWN} c.oid) THEN 'part of an extension' END
-               FROM pg_class c {} WHERE {chosen} ORDER BY relname",
+            "SELECT c.oid, ({}) COLLATE \"C\", d.description, array_to_string(reloptions, E'\\n'), relpersistence,
+                    CASE WHEN NOT {} THEN '{}' WHEN relkind = 'f' THEN 'a foreign table' WHEN reloftype <> 0 THEN 'a typed table'
+                         WHEN relkind = 'r' AND NOT relispartition AND c.oid IN (SELECT inhrelid FROM pg_inherits UNION SELECT inhparent FROM pg_inherits)
+                         THEN 'a table with inheritance' END,
+                    CASE WHEN relkind = 'p' THEN pg_get_partkeydef(c.oid) END,
+                    CASE WHEN relispartition THEN {} END, pg_get_expr(relpartbound, c.oid)
+               FROM pg_class c {} WHERE {chosen} ORDER BY 2",
+            self.name("c.relnamespace", "c.relname"),
+            is_own("pg_class", "c.oid"),
+            Table::PART_OF_ANOTHER,
+            self.table_name("(SELECT inhparent FROM pg_inherits WHERE inhrelid = c.oid)"),
             described("c.oid", "pg_class", "0")
         ))?;
+        let (settings, collation) = (self.settings_query(chosen), self.name("collnamespace", "collname"));
         let places: HashMap<&str, usize> = rows.iter().enumerate().map(|(at, row)| (row.text(0), at)).collect();
         let mut tables: Vec<Table> = rows.iter().map(table).collect();
         let mut each = |sql: String, add: &dyn Fn(&mut Table, &Row) -> Option<()>| -> Result<()> {
@@ -64,7 +75,7 @@ impl Postgres<'_> {
         each(
             format!(
                 "SELECT c.oid, attname, format_type(atttypid, atttypmod), attnotnull, pg_get_expr(adbin, adrelid), attgenerated, attidentity,
-                        CASE WHEN attcollation <> typcollation THEN collname END, d.description
+                        CASE WHEN attcollation = typcollation THEN NULL WHEN pg_collation_is_visible(l.oid) THEN collname ELSE {collation} END, d.description
                    FROM pg_class c JOIN pg_attribute a ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
                    LEFT JOIN pg_attrdef ON adrelid = c.oid AND adnum = attnum LEFT JOIN pg_collation l ON l.oid = attcollation {}
                   WHERE {chosen} AND attnum > 0 AND NOT attisdropped ORDER BY attnum",
@@ -77,136 +88,144 @@ impl Postgres<'_> {
                 "SELECT c.oid, attname, s.relname, seqrelid::regclass, format_type(seqtypid, NULL), seqstart, seqincrement, seqmin, seqmax, seqcache, seqcycle
                    FROM pg_sequence JOIN (SELECT oid, relname FROM pg_class) s ON s.oid = seqrelid
                    JOIN pg_depend ON objid = seqrelid AND classid = 'pg_class'::regclass AND deptype IN ('a', 'i')
-                   JOIN pg_class c ON c.oid = refobjid JOIN pg_attribute ON attrelid = c.oid AND attnum = refobjsubid WHERE {}",
-                chosen.replace("AND relname", "AND c.relname")
+                   JOIN pg_class c ON c.oid = refobjid JOIN pg_attribute ON attrelid = c.oid AND attnum = refobjsubid WHERE {chosen}"
             ),
             &add_sequence,
         )?;
         each(
             format!(
-                "SELECT c.oid, conname, pg_get_constraintdef(k.oid), d.description FROM pg_class c JOIN pg_constraint k ON conrelid = c.oid {}
-                  WHERE {chosen} AND contype IN ('p', 'u', 'c', 'f', 'x') AND conparentid = 0 ORDER BY contype <> 'p', conname",
+                "SELECT c.oid, conname, pg_get_constraintdef(k.oid), d.description, relispartition AND (coninhcount > 0 OR conparentid <> 0)
+                   FROM pg_class c JOIN pg_constraint k ON conrelid = c.oid {}
+                  WHERE {chosen} AND contype IN ('p', 'u', 'c', 'f', 'x') AND (conparentid = 0 OR contype <> 'f') ORDER BY contype <> 'p', conname",
                 described("k.oid", "pg_constraint", "0")
             ),
             &add_constraint,
         )?;
         each(
             format!(
-                "SELECT c.oid, i.name, pg_get_indexdef(indexrelid), d.description, indisvalid
-                   FROM pg_class c JOIN pg_index ON indrelid = c.oid JOIN (SELECT oid, relname AS name FROM pg_class) i ON i.oid = indexrelid {}
+                "SELECT c.oid, i.name, pg_get_indexdef(indexrelid), d.description, indisvalid, is_share
+                   FROM pg_class c JOIN pg_index ON indrelid = c.oid JOIN (SELECT oid, relname AS name, relispartition AS is_share FROM pg_class) i ON i.oid = indexrelid {}
                   WHERE {chosen} AND indexrelid NOT IN (SELECT conindid FROM pg_constraint WHERE contype IN ('p', 'u', 'x')) ORDER BY i.name",
                 described("indexrelid", "pg_class", "0")
             ),
             &|table, row| {
                 let index = parse::index(row.text(1), &reusable(row.text(2)), DIALECT)?;
-                table.indexes.push(crate::schema::Index { comment: some(row.text(3)), is_invalid: row.text(4) == "f", ..index });
+                table.indexes.push(Index { comment: some(row.text(3)), is_invalid: row.text(4) == "f", is_inherited: row.text(5) == "t", ..index });
                 Some(())
             },
         )?;
+        each(settings, &|table, row| {
+            table.settings.push(Addition::new(row.text(1), some(row.text(2))));
+            Some(())
+        })?;
         Ok(tables)
     }
 
-    fn read_views(&mut self, schema: &mut Schema) -> Result<()> {
+    /// Each clause of ALTER TABLE that a table has had, and the one that undoes it.
+    fn settings_query(&self, chosen: &str) -> String {
+        let storage = |code: &str| {
+            format!(
+                "CASE {code} WHEN 'p' THEN 'PLAIN' WHEN 'e' THEN 'EXTERNAL' WHEN 'm' THEN 'MAIN' ELSE 'EXTENDED' END"
+            )
+        };
+        let (own_storage, usual_storage) = (storage("attstorage"), storage("typstorage"));
+        let compression = if self.version >= 140_000 { "attcompression::text" } else { "''" };
+        let names =
+            |options: &str| format!("(SELECT string_agg(split_part(own, '=', 1), ', ') FROM unnest({options}) own)");
+        let (toast, column_options) = ("ARRAY(SELECT 'toast.' || unnest(t.reloptions))", names("attoptions"));
+        format!(
+            "SELECT c.oid, clause COLLATE \"C\", undo FROM pg_class c LEFT JOIN pg_class t ON t.oid = c.reltoastrelid, LATERAL (VALUES
+                    (CASE WHEN c.relrowsecurity THEN 'ENABLE ROW LEVEL SECURITY' END, 'DISABLE ROW LEVEL SECURITY'),
+                    (CASE WHEN c.relforcerowsecurity THEN 'FORCE ROW LEVEL SECURITY' END, 'NO FORCE ROW LEVEL SECURITY'),
+                    ('REPLICA IDENTITY ' || CASE WHEN c.relkind = 'f' THEN NULL WHEN c.relreplident = 'f' THEN 'FULL' WHEN c.relreplident = 'n' THEN 'NOTHING' END,
+                     'REPLICA IDENTITY DEFAULT'),
+                    ('SET (' || nullif(array_to_string({toast}, ', '), '') || ')', 'RESET (' || {} || ')')) own (clause, undo)
+              WHERE {chosen} AND clause IS NOT NULL
+             UNION ALL
+             SELECT c.oid, clause || quote_ident(i.relname), undo FROM pg_class c JOIN pg_index ON indrelid = c.oid JOIN pg_class i ON i.oid = indexrelid, LATERAL (VALUES
+                    (indisreplident, 'REPLICA IDENTITY USING INDEX ', 'REPLICA IDENTITY DEFAULT'),
+                    (indisclustered, 'CLUSTER ON ', 'SET WITHOUT CLUSTER')) own (is_set, clause, undo)
+              WHERE {chosen} AND is_set
+             UNION ALL
+             SELECT c.oid, format('ALTER COLUMN %I %s', attname, clause), format('ALTER COLUMN %I %s', attname, undo)
+               FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid, LATERAL (VALUES
+                    (CASE WHEN attstorage <> typstorage THEN 'SET STORAGE ' || {own_storage} END, 'SET STORAGE ' || {usual_storage}),
+                    ('SET COMPRESSION ' || CASE {compression} WHEN 'p' THEN 'pglz' WHEN 'l' THEN 'lz4' END, 'SET COMPRESSION default'),
+                    (CASE WHEN attstattarget >= 0 THEN 'SET STATISTICS ' || attstattarget END, 'SET STATISTICS -1'),
+                    ('SET (' || array_to_string(attoptions, ', ') || ')', 'RESET (' || {column_options} || ')')) own (clause, undo)
+              WHERE {chosen} AND attnum > 0 AND clause IS NOT NULL
+             ORDER BY 2",
+            names(toast)
+        )
+    }
+
+    fn read_views(&mut self) -> Result<Vec<View>> {
         let rows = self.select(&format!(
-            "SELECT relname, pg_get_viewdef(c.oid), 'WITH (' || array_to_string(reloptions, ', ') || ')', obj_description(c.oid, 'pg_class'),
-                    CASE WHEN pg_get_userbyid(relowner) <> current_user THEN format('ALTER VIEW %I OWNER TO %s', relname, relowner::regrole) END,
-                    (SELECT string_agg(format('GRANT %s ON %I TO %s%s', privilege_type, relname, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
-                                              CASE WHEN is_grantable THEN ' WITH GRANT OPTION' END), E'\\x01') FROM aclexplode(relacl) WHERE grantee <> relowner),
-                    (SELECT string_agg(rtrim(pg_get_ruledef(r.oid), ';'), E'\\x01') FROM pg_rewrite r WHERE ev_class = c.oid AND rulename <> '_RETURN'),
-                    (SELECT string_agg(concat_ws(E'\\x01',
-                                format('ALTER VIEW %I ALTER %I SET DEFAULT ', relname, attname) || pg_get_expr(adbin, adrelid),
-                                format('COMMENT ON COLUMN %I.%I IS ', relname, attname) || quote_literal(col_description(c.oid, attnum))), E'\\x01')
+            "SELECT ({}) COLLATE \"C\", pg_get_viewdef(c.oid), 'WITH (' || array_to_string(reloptions, ', ') || ')', obj_description(c.oid, 'pg_class'), {}, {},
+                    (SELECT string_agg(rtrim(pg_get_ruledef(r.oid), ';'), chr(1)) FROM pg_rewrite r WHERE ev_class = c.oid AND rulename <> '_RETURN'),
+                    (SELECT string_agg(concat_ws(chr(1),
+                                format('ALTER VIEW %s ALTER %I SET DEFAULT ', c.oid::regclass, attname) || pg_get_expr(adbin, adrelid),
+                                format('COMMENT ON COLUMN %s.%I IS ', c.oid::regclass, attname) || quote_literal(col_description(c.oid, attnum))), chr(1))
                        FROM pg_attribute LEFT JOIN pg_attrdef ON adrelid = attrelid AND adnum = attnum WHERE attrelid = c.oid)
-               FROM pg_class c WHERE relnamespace = {HERE} AND relkind = 'v' AND {IS_OWN} c.oid) ORDER BY relname"
+               FROM pg_class c WHERE relnamespace IN {} AND relkind = 'v' AND {} ORDER BY 1",
+            self.name("relnamespace", "relname"),
+            ownership("relowner", "'VIEW ' || c.oid::regclass"),
+            grants("relacl", "relowner", "c.oid::regclass"),
+            self.schemas,
+            is_own("pg_class", "c.oid")
         ))?;
-        schema.views.extend(rows.iter().map(|row| View {
+        let view = |row: &Row| View {
             name: row.text(0).to_owned(),
             query: reusable(row.text(1).trim().trim_end_matches(';')),
             options: some(row.text(2)),
             comment: some(row.text(3)),
             attached: attached(row, &[5, 6, 7, 4]),
-        }));
-        Ok(())
+        };
+        Ok(rows.iter().map(view).collect())
     }
 
-    fn read_triggers(&mut self, schema: &mut Schema) -> Result<()> {
+    /// A partition has a copy of each of its parent's.
+    fn read_triggers(&mut self) -> Result<Vec<Trigger>> {
         let rows = self.select(&format!(
-            "SELECT tgname, relname, pg_get_triggerdef(g.oid, true), quote_ident(current_schema()),
-                    CASE WHEN pronamespace = relnamespace AND {IS_OWN} p.oid) THEN pg_get_functiondef(p.oid) END,
-                    format('COMMENT ON TRIGGER %I ON %I IS ', tgname, relname) || quote_literal(obj_description(g.oid, 'pg_trigger')),
-                    format('ALTER TABLE %I ', relname) || CASE tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'R' THEN 'ENABLE REPLICA' WHEN 'A' THEN 'ENABLE ALWAYS' END
+            "SELECT tgname, ({}) COLLATE \"C\", pg_get_triggerdef(g.oid, true),
+                    format('COMMENT ON TRIGGER %I ON %s IS ', tgname, c.oid::regclass) || quote_literal(obj_description(g.oid, 'pg_trigger')),
+                    format('ALTER TABLE %s ', c.oid::regclass) || CASE tgenabled WHEN 'D' THEN 'DISABLE' WHEN 'R' THEN 'ENABLE REPLICA' WHEN 'A' THEN 'ENABLE ALWAYS' END
                         || format(' TRIGGER %I', tgname)
-               FROM pg_trigger g JOIN pg_class c ON c.oid = tgrelid JOIN pg_proc p ON p.oid = tgfoid
-              WHERE relnamespace = {HERE} AND NOT tgisinternal AND NOT relispartition ORDER BY relname, tgname"
+               FROM pg_trigger g JOIN pg_class c ON c.oid = tgrelid
+              WHERE relnamespace IN {} AND NOT tgisinternal AND {} AND {} ORDER BY 2, tgname",
+            self.name("relnamespace", "relname"),
+            self.schemas,
+            if self.version >= 130_000 { "tgparentid = 0" } else { "true" },
+            is_own("pg_class", "c.oid")
         ))?;
-        schema.triggers.extend(rows.iter().map(|row| Trigger {
+        let trigger = |row: &Row| Trigger {
             name: row.text(0).to_owned(),
             table: row.text(1).to_owned(),
             sql: reusable(row.text(2)),
-            attached: attached(row, &[5, 6]),
-            function: some(
-                row.text(4).trim_end().replacen(&format!("FUNCTION {}.", row.text(3)), "FUNCTION ", 1).as_str(),
-            ),
-        }));
-        Ok(())
+            mode: None,
+            attached: attached(row, &[3, 4]),
+        };
+        Ok(rows.iter().map(trigger).collect())
     }
 
-    fn read_enums(&mut self, schema: &mut Schema) -> Result<()> {
+    fn read_enums(&mut self) -> Result<Vec<EnumType>> {
         let rows = self.select(&format!(
-            "SELECT typname, enumlabel, obj_description(t.oid, 'pg_type') FROM pg_type t LEFT JOIN pg_enum ON enumtypid = t.oid
-              WHERE typtype = 'e' AND typnamespace = {HERE} AND {IS_OWN} t.oid) ORDER BY typname, enumsortorder"
+            "SELECT ({}) COLLATE \"C\", enumlabel, obj_description(t.oid, 'pg_type') FROM pg_type t LEFT JOIN pg_enum ON enumtypid = t.oid
+              WHERE typtype = 'e' AND typnamespace IN {} AND {} ORDER BY 1, enumsortorder",
+            self.name("typnamespace", "typname"),
+            self.schemas,
+            is_own("pg_type", "t.oid")
         ))?;
-        for rows in rows.chunk_by(|one, other| one.text(0) == other.text(0)) {
+        let kind = |rows: &[Row]| {
             let values = rows.iter().filter_map(|row| row.get(1).ok()).collect();
-            schema.enums.push(EnumType { name: rows[0].text(0).to_owned(), values, comment: some(rows[0].text(2)) });
-        }
-        Ok(())
-    }
-
-    fn name_the_rest(&mut self, schema: &mut Schema) -> Result<()> {
-        let rows = self.select(&format!(
-            "SELECT 'materialized view', relname::text FROM pg_class WHERE relnamespace = {HERE} AND relkind = 'm'
-             UNION SELECT 'sequence', relname FROM pg_class c WHERE relnamespace = {HERE} AND relkind = 'S'
-                      AND NOT EXISTS (SELECT FROM pg_depend WHERE objid = c.oid AND deptype IN ('a', 'i', 'e'))
-             UNION SELECT 'row security of', relname FROM pg_class WHERE relnamespace = {HERE} AND relrowsecurity
-             UNION SELECT 'replica identity of', relname FROM pg_class WHERE relnamespace = {HERE} AND relkind = 'r' AND relreplident <> 'd'
-             UNION SELECT 'toast settings of', c.relname FROM pg_class c JOIN pg_class t ON t.oid = c.reltoastrelid WHERE c.relnamespace = {HERE} AND t.reloptions IS NOT NULL
-             UNION SELECT 'clustering on', relname FROM pg_index JOIN pg_class c ON c.oid = indexrelid WHERE relnamespace = {HERE} AND indisclustered
-             UNION SELECT 'storage settings of the key', relname FROM pg_constraint JOIN pg_class c ON c.oid = conindid
-                    WHERE relnamespace = {HERE} AND contype IN ('p', 'u') AND reloptions IS NOT NULL
-             UNION SELECT 'tablespace of', relname FROM pg_class WHERE relnamespace = {HERE} AND reltablespace <> 0
-             UNION SELECT 'storage or statistics setting of', relname || '.' || attname FROM pg_class c JOIN pg_attribute ON attrelid = c.oid JOIN pg_type t ON t.oid = atttypid
-                    WHERE relnamespace = {HERE} AND relkind = 'r' AND attnum > 0 AND (attstorage <> typstorage OR attstattarget >= 0 OR attoptions::text ~ 'n_distinct')
-             UNION SELECT 'disabled state of the trigger', tgname FROM pg_trigger JOIN pg_class c ON c.oid = tgrelid WHERE relnamespace = {HERE} AND tgenabled <> 'O' AND NOT tgisinternal
-             UNION SELECT 'unvalidated state of', conname FROM pg_constraint WHERE connamespace = {HERE} AND contype = 'n' AND NOT convalidated
-             UNION SELECT CASE prorettype WHEN 'trigger'::regtype THEN 'trigger function' ELSE 'routine' END, proname FROM pg_proc p WHERE pronamespace = {HERE} AND {IS_OWN} p.oid) AND p.oid NOT IN (SELECT tgfoid FROM pg_trigger)
-             UNION SELECT 'type', typname FROM pg_type t WHERE typnamespace = {HERE} AND {IS_OWN} t.oid)
-                      AND (typtype IN ('d', 'r') OR typrelid IN (SELECT oid FROM pg_class WHERE relkind = 'c'))
-             UNION SELECT 'policy', policyname FROM pg_policies WHERE schemaname = current_schema()
-             UNION SELECT 'rule', rulename FROM pg_rewrite JOIN pg_class c ON c.oid = ev_class WHERE relnamespace = {HERE} AND rulename <> '_RETURN'
-             UNION SELECT 'statistics object', stxname FROM pg_statistic_ext WHERE stxnamespace = {HERE}
-             UNION SELECT 'extension', extname FROM pg_extension WHERE extname <> 'plpgsql'
-             UNION SELECT 'schema', nspname FROM pg_namespace WHERE nspname NOT IN (current_schema(), 'information_schema', 'public') AND nspname !~ '^pg_'
-             ORDER BY 1, 2"
-        ))?;
-        schema.warnings.extend(rows.iter().map(|row| format!("the {} {}", row.text(0), row.text(1))));
-        // Or it would go with its last trigger.
-        schema
-            .excluded
-            .extend(rows.iter().filter(|row| row.text(0) == "trigger function").map(|row| row.text(1).to_owned()));
-        Ok(())
+            EnumType { name: rows[0].text(0).to_owned(), values, comment: some(rows[0].text(2)) }
+        };
+        Ok(rows.chunk_by(|one, other| one.text(0) == other.text(0)).map(kind).collect())
     }
 }
 
-fn attached(row: &Row, columns: &[usize]) -> Attached {
+pub(super) fn attached(row: &Row, columns: &[usize]) -> Attached {
     Attached(columns.iter().flat_map(|&at| row.text(at).split('\x01')).filter_map(some).collect())
-}
-
-/// Joins an object's comment as `d.description`. `obj_description` would run a query for each row.
-fn described(id: &str, class: &str, part: &str) -> String {
-    format!(
-        "LEFT JOIN pg_description d ON d.objoid = {id} AND d.classoid = '{class}'::regclass AND d.objsubid = {part}"
-    )
 }
 
 fn table(row: &Row) -> Table {
@@ -216,7 +235,15 @@ fn table(row: &Row) -> Table {
         .filter_map(|option| option.split_once('='))
         .chain((row.text(4) == "u").then_some(("unlogged", "true")));
     let options = options.map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
-    Table { options, comment: some(row.text(2)), beyond: some(row.text(5)), ..Table::new(row.text(1)) }
+    let partition = some(row.text(7)).map(|parent| Partition { parent, bound: row.text(8).to_owned() });
+    Table {
+        options,
+        comment: some(row.text(2)),
+        beyond: some(row.text(5)),
+        partition_by: some(row.text(6)),
+        partition,
+        ..Table::new(row.text(1))
+    }
 }
 
 fn add_column(table: &mut Table, row: &Row) -> Option<()> {
@@ -225,13 +252,15 @@ fn add_column(table: &mut Table, row: &Row) -> Option<()> {
         "" => (expression, None),
         kind => (None, expression.map(|expression| Generated { expression, stored: kind == "s" })),
     };
+    // A partition's identity is its parent's.
+    let identity = if table.partition.is_some() { "" } else { row.text(6) };
     table.columns.push(Column {
         table: table.name.clone(),
         nullable: row.text(3) == "f",
         default,
         generated,
-        auto_increment: !row.text(6).is_empty(),
-        identity: (row.text(6) == "a").then(|| "always".to_owned()),
+        auto_increment: !identity.is_empty(),
+        identity: (identity == "a").then(|| "always".to_owned()),
         collation: some(row.text(7)),
         comment: some(row.text(8)),
         ..Column::new(row.text(1), Type::Native(row.text(2).to_owned()))
@@ -245,7 +274,8 @@ fn add_sequence(table: &mut Table, row: &Row) -> Option<()> {
     if column.default.as_deref() == Some(&format!("nextval('{}'::regclass)", row.text(3).replace('\'', "''"))) {
         (column.default, column.auto_increment, column.identity) = (None, true, Some("serial".to_owned()));
     } else if !column.auto_increment {
-        return None;
+        // It is an object of its own.
+        return Some(());
     }
     column.sequence = Some(row.text(2).to_owned())
         .filter(|name| *name != super::sequences::usual_sequence(&table.name, &column.name));
@@ -285,6 +315,7 @@ fn add_constraint(table: &mut Table, row: &Row) -> Option<()> {
         *sql = unwrapped(sql, DIALECT).to_owned();
     }
     constraint.comment = some(row.text(3));
+    constraint.is_inherited = row.text(4) == "t";
     table.constraints.push(constraint);
     Some(())
 }

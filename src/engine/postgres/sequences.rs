@@ -2,7 +2,7 @@
 
 use super::DIALECT;
 use crate::engine::ddl::spaced;
-use crate::schema::Column;
+use crate::schema::{Column, bare, in_schema, schema_of};
 
 pub(super) fn is_serial(column: &Column) -> bool {
     column.auto_increment && column.identity.as_deref() == Some("serial")
@@ -10,6 +10,7 @@ pub(super) fn is_serial(column: &Column) -> bool {
 
 /// The name that the server gives: the longer of the two parts is shortened until all fits in 63 bytes.
 pub(super) fn usual_sequence(table: &str, column: &str) -> String {
+    let table = bare(table);
     let (mut table_bytes, mut column_bytes) = (table.len(), column.len());
     while table_bytes + column_bytes + "__seq".len() > 63 {
         *(if table_bytes > column_bytes { &mut table_bytes } else { &mut column_bytes }) -= 1;
@@ -20,7 +21,7 @@ pub(super) fn usual_sequence(table: &str, column: &str) -> String {
 }
 
 pub(super) fn sequence(table: &str, column: &Column) -> String {
-    column.sequence.clone().unwrap_or_else(|| usual_sequence(table, &column.name))
+    in_schema(schema_of(table), &column.sequence.clone().unwrap_or_else(|| usual_sequence(table, &column.name)))
 }
 
 pub(super) fn identity(column: &Column) -> &'static str {
@@ -30,10 +31,10 @@ pub(super) fn identity(column: &Column) -> &'static str {
 /// The clause that makes a column count.
 pub(super) fn counter(table: &str, column: &Column) -> String {
     if is_serial(column) {
-        return format!("DEFAULT nextval({}::regclass)", DIALECT.string(&DIALECT.name(&sequence(table, column))));
+        return format!("DEFAULT nextval({}::regclass)", DIALECT.string(&DIALECT.qualified(&sequence(table, column))));
     }
     let options = spaced([
-        column.sequence.as_ref().map(|name| format!("SEQUENCE NAME {}", DIALECT.name(name))),
+        column.sequence.as_ref().map(|_| format!("SEQUENCE NAME {}", DIALECT.qualified(&sequence(table, column)))),
         column.sequence_options.clone(),
     ]);
     spaced([Some(format!("{} AS IDENTITY", identity(column))), (!options.is_empty()).then(|| format!("({options})"))])
@@ -42,14 +43,14 @@ pub(super) fn counter(table: &str, column: &Column) -> String {
 pub(super) fn create_sequence(table: &str, column: &Column) -> Option<String> {
     is_serial(column).then(|| {
         spaced([
-            Some(format!("CREATE SEQUENCE {}", DIALECT.name(&sequence(table, column)))),
+            Some(format!("CREATE SEQUENCE {}", DIALECT.qualified(&sequence(table, column)))),
             Some(typed_options(column)),
         ])
     })
 }
 
 pub(super) fn own_sequence(table: &str, column: &Column) -> Option<String> {
-    let [sequence, table, name] = [&sequence(table, column), table, &column.name].map(|name| DIALECT.name(name));
+    let [sequence, table, name] = [&sequence(table, column), table, &column.name].map(|name| DIALECT.qualified(name));
     is_serial(column).then(|| format!("ALTER SEQUENCE {sequence} OWNED BY {table}.{name}"))
 }
 
@@ -85,19 +86,22 @@ pub(super) fn all_sequence_options(column: &Column) -> String {
 
 /// Notes, for the rest of the transaction, where a counter stands that is about to be replaced.
 pub(super) fn note_count(table: &str, column: &Column) -> String {
-    let sequence = DIALECT.string(&DIALECT.name(&sequence(table, column)));
+    let sequence = DIALECT.string(&DIALECT.qualified(&sequence(table, column)));
     format!("SELECT set_config('schema_chain.count', coalesce(pg_sequence_last_value({sequence})::text, ''), true)")
 }
 
 /// Makes a new counter go on after the values that its column already has, and after the one that it replaces.
 pub(super) fn count_on(table: &str, column: &Column, replaces: bool) -> String {
-    let sequence =
-        format!("pg_get_serial_sequence({}, {})", DIALECT.string(&DIALECT.name(table)), DIALECT.string(&column.name));
+    let sequence = format!(
+        "pg_get_serial_sequence({}, {})",
+        DIALECT.string(&DIALECT.qualified(table)),
+        DIALECT.string(&column.name)
+    );
     let name = DIALECT.name(&column.name);
     let noted = if replaces { ", nullif(current_setting('schema_chain.count', true), '')::bigint" } else { "" };
     format!(
         "SELECT setval(seqrelid, last) FROM pg_sequence, LATERAL (SELECT CASE WHEN seqincrement > 0 THEN greatest(max(t.{name}){noted}) ELSE least(min(t.{name}){noted}) END AS last FROM {} t) used \
          WHERE seqrelid = {sequence}::regclass AND last BETWEEN seqmin AND seqmax",
-        DIALECT.name(table)
+        DIALECT.qualified(table)
     )
 }

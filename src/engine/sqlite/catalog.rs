@@ -1,14 +1,13 @@
 //! Schemas: the rules, and portable tables in SQLite's words.
 
 use super::{DIALECT, Sqlite};
-use crate::engine::Cast;
-use crate::engine::Driver;
-use crate::engine::catalog::{Catalog, SchemaObject, Subject};
+use crate::engine::catalog::{Catalog, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::is_simple;
+use crate::engine::{Cast, Driver, Outline};
 use crate::schema::parse::unwrapped;
 use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
 use crate::sql::standard_literal;
-use crate::{Engine, Error, Result};
+use crate::{Engine, Error, Result, Row};
 
 impl Catalog for Sqlite<'_> {
     fn rules(&self) -> Rules {
@@ -16,6 +15,7 @@ impl Catalog for Sqlite<'_> {
             engine: Engine::Sqlite,
             dialect: DIALECT,
             folds_tables: true,
+            lowers_tables: false,
             folds_columns: true,
             name_limit: (usize::MAX, str::len),
             has_transactional_ddl: true,
@@ -23,6 +23,7 @@ impl Catalog for Sqlite<'_> {
             keys_hold_columns: false,
             keys_hold_nulls: false,
             views_hold_columns: false,
+            can_repartition: false,
             enforces_sizes: false,
             second_digits: 9,
             fills_required_columns: true,
@@ -40,12 +41,19 @@ impl Catalog for Sqlite<'_> {
         self.read_schema(only)
     }
 
-    fn tables_among(&mut self, names: &[String]) -> Result<Vec<String>> {
-        let sql = format!(
-            "SELECT name FROM main.sqlite_master WHERE type = 'table' AND name IN ({})",
-            DIALECT.literals(names)
-        );
-        self.select(&sql)?.iter().map(|row| row.get(0)).collect()
+    fn search_path(&mut self) -> Result<Vec<String>> {
+        Ok(vec!["main".to_owned()])
+    }
+
+    fn outlines(&mut self) -> Result<Vec<Outline>> {
+        Outline::from_rows(&self.select(
+            "SELECT NULL, t.name, c.name, 1 FROM main.sqlite_master t, pragma_table_info(t.name, 'main') c
+              WHERE t.type = 'table' AND t.rootpage > 0 ORDER BY t.name, c.cid",
+        )?)
+    }
+
+    fn probe(&mut self, sql: &str) -> Result<Option<Vec<Row>>> {
+        unless_refused(self.select(sql))
     }
 
     fn contents(&mut self) -> Result<Vec<SchemaObject>> {

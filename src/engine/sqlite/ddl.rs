@@ -1,7 +1,7 @@
 //! Writes a diff. What ALTER TABLE cannot do is one rebuild for the table.
 
 use super::DIALECT;
-use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
+use crate::engine::ddl::{DRAFT, generated, is_simple, parenthesised, spaced, when};
 use crate::schema::{Column, Constraint, Diff, Domain, Rule, Rules, Table, TableDiff, in_dependency_order};
 use crate::sql::{Kind, Lexer};
 
@@ -46,12 +46,22 @@ pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
             Some(format!("AS {}", view.query)),
         ])
     }));
+    out.extend(diff.added_tables.iter().filter_map(|table| index_existing_rows(table, diff)));
     // A table takes its triggers along when it is dropped.
     let is_gone = |table: &str| rebuilt.iter().any(|rebuilt| diff.rules.same_table(&rebuilt.old.name, table));
     let triggers =
         diff.after.triggers.iter().filter(|trigger| diff.added_triggers.contains(trigger) || is_gone(&trigger.table));
     out.extend(triggers.map(|trigger| trigger.sql.clone()));
     out
+}
+
+/// A new full-text table knows nothing of the rows that its content table has already.
+fn index_existing_rows(table: &Table, diff: &Diff<'_>) -> Option<String> {
+    let (content, name) = (super::inspect::content(table.module.as_ref()?)?, DIALECT.name(&table.name));
+    let mut names = diff.before.tables.iter().map(|own| &own.name).chain(diff.before.views.iter().map(|own| &own.name));
+    names
+        .any(|own| diff.rules.same_table(own, &content))
+        .then(|| format!("INSERT INTO {name} ({name}) VALUES ('rebuild')"))
 }
 
 fn needs_rebuild(table: &TableDiff<'_>) -> bool {
@@ -76,7 +86,7 @@ fn needs_rebuild(table: &TableDiff<'_>) -> bool {
 fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
     let name = &table.old.name;
     let mut draft = table.new.clone();
-    draft.name = format!("{name}_schema_chain_draft");
+    draft.name = format!("{name}{DRAFT}");
     for constraint in &mut draft.constraints {
         if let Rule::Check(sql) = &mut constraint.rule {
             *sql = unqualified(sql);
@@ -154,6 +164,9 @@ pub(super) fn copy_rows(from: &Table, to: &Table) -> Vec<String> {
 }
 
 fn create_table(table: &Table) -> String {
+    if let Some(module) = &table.module {
+        return format!("CREATE VIRTUAL TABLE {} USING {module}", DIALECT.name(&table.name));
+    }
     // AUTOINCREMENT can be written only beside its column, and DESC means something else after it.
     let inline_key = table.primary_key().and_then(|key| match &key.rule {
         Rule::PrimaryKey(keys) if keys.len() == 1 && keys[0].options.is_none() => Some((key, &keys[0])),

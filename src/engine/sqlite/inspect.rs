@@ -1,11 +1,11 @@
 //! Reads the schema. SQLite keeps it as the statements that made it, and only those tell all of it.
 
 use super::{DIALECT, Sqlite};
-use crate::Result;
 use crate::engine::{Driver, Engine};
 use crate::schema::parse::{self, some};
 use crate::schema::{Column, Constraint, Generated, IndexKey, Rule, Schema, Table, Trigger, Type, View};
 use crate::sql::Words;
+use crate::{Result, Row};
 
 /// The words that end a column's type, and start each of its constraints.
 const CLAUSES: &[&str] =
@@ -24,18 +24,16 @@ impl Sqlite<'_> {
               ORDER BY lower(tbl_name), type <> 'table', type, CASE type WHEN 'trigger' THEN rowid ELSE name END"
         ))?;
         let mut schema = Schema { engine: Some(Engine::Sqlite), ..Schema::default() };
-        let virtual_tables: Vec<String> = rows
-            .iter()
-            .filter(|row| row.text(3).starts_with("CREATE VIRTUAL"))
-            .map(|row| format!("{}_", row.text(1)))
-            .collect();
+        let shadows = self.shadow_tables(&rows)?;
         for row in &rows {
             let (name, sql) = (row.text(1), row.text(3));
             let beyond = |what: &str| Table { beyond: Some(what.to_owned()), ..Table::new(name) };
             match row.text(0) {
-                "table" if sql.starts_with("CREATE VIRTUAL") => schema.tables.push(beyond("a virtual table")),
-                "table" if virtual_tables.iter().any(|owner| name.strip_prefix(owner).is_some_and(is_shadow)) => {
-                    schema.tables.push(beyond("part of a virtual table"))
+                "table" if sql.starts_with("CREATE VIRTUAL") => {
+                    schema.tables.push(Table { module: some(module(sql)), ..Table::new(name) })
+                }
+                "table" if shadows.iter().any(|own| own.eq_ignore_ascii_case(name)) => {
+                    schema.tables.push(beyond(Table::PART_OF_ANOTHER))
                 }
                 "table" => schema
                     .tables
@@ -56,12 +54,46 @@ impl Sqlite<'_> {
         }
         Ok(schema)
     }
+
+    /// The tables in which virtual tables keep their data. A module that is loaded knows its own.
+    fn shadow_tables(&mut self, rows: &[Row]) -> Result<Vec<String>> {
+        let (mut shadows, mut has_others) = (Vec::new(), false);
+        for row in rows.iter().filter(|row| row.text(3).starts_with("CREATE VIRTUAL")) {
+            let mut words = Words::new(module(row.text(3)), DIALECT);
+            let (name, has_own_content) =
+                (words.next().map(|own| own.unquoted().to_lowercase()), content(module(row.text(3))).is_none());
+            let endings: &[&str] = match name.as_deref() {
+                Some("fts5") => &["data", "idx", "docsize", "config", "content"],
+                Some("fts3" | "fts4") => &["segments", "segdir", "docsize", "stat", "content"],
+                Some("rtree" | "rtree_i32" | "geopoly") => &["node", "parent", "rowid"],
+                _ => &[],
+            };
+            has_others |= endings.is_empty();
+            let endings = endings.iter().filter(|ending| has_own_content || **ending != "content");
+            shadows.extend(endings.map(|ending| format!("{}_{ending}", row.text(1))));
+        }
+        if has_others {
+            let known = self.select("SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'shadow' AND name NOT LIKE '%content'")?;
+            shadows.extend(known.iter().map(|row| row.text(0).to_owned()));
+        }
+        Ok(shadows)
+    }
 }
 
-/// The tables in which FTS and R*Tree keep their data.
-fn is_shadow(ending: &str) -> bool {
-    ["data", "idx", "content", "docsize", "config", "segments", "segdir", "stat", "node", "parent", "rowid"]
-        .contains(&ending)
+fn module(sql: &str) -> &str {
+    let mut words = Words::new(sql, DIALECT);
+    words.seek("USING");
+    words.until(&[])
+}
+
+/// The table that a full-text table indexes, if it has none of its own. It is empty for a contentless one.
+pub(super) fn content(module: &str) -> Option<String> {
+    let mut words = Words::new(module, DIALECT);
+    words.until(&["("]);
+    let mut arguments = Words::new(words.inside()?, DIALECT).parts();
+    arguments.find_map(|mut argument| {
+        argument.eat("content =").then(|| argument.next().map(|name| name.unquoted()).unwrap_or_default())
+    })
 }
 
 fn view(name: &str, sql: &str) -> View {

@@ -2,9 +2,10 @@
 
 use std::hash::Hasher;
 
-use sha2::{Digest, Sha384};
+use sha2::{Digest, Sha256, Sha384};
 
 use crate::sql::{directive, lines};
+use crate::value::hex;
 
 pub(super) enum Checksum {
     /// SHA-384 of the bytes.
@@ -13,6 +14,8 @@ pub(super) enum Checksum {
     Refinery { name: String, version: i64, sum: String },
     /// The signed CRC-32 of the lines, without their ends.
     Flyway(i64),
+    /// SHA-256 of the bytes, in hexadecimal: Prisma's and Drizzle's.
+    Sha256(String),
 }
 
 impl Checksum {
@@ -30,6 +33,7 @@ impl Checksum {
     fn is_of(&self, text: &str) -> bool {
         match self {
             Self::Sqlx(sum) => Sha384::digest(text)[..] == sum[..],
+            Self::Sha256(sum) => hex(&Sha256::digest(text)).eq_ignore_ascii_case(sum),
             // The version is an i32, or with refinery's `int8-versions` an i64.
             Self::Refinery { name, version, sum } => [4, 8].into_iter().any(|width| {
                 let mut hasher = siphasher::sip::SipHasher13::new();

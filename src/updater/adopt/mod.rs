@@ -1,17 +1,21 @@
 //! Takes a database over from another tool. Nothing runs, and that tool's table stays as it is.
 
 mod checksums;
+mod lookalikes;
+mod matching;
+mod past;
 mod policy;
+mod search;
 mod tools;
 
 pub use policy::OtherTools;
-use tools::Past;
+use search::Found;
 pub use tools::Tool;
 
 use super::Updater;
 use crate::engine::{Access, Connection};
 use crate::ledger::Ledger;
-use crate::plan::{Chain, History, LedgerEdit, Node, Plan, chain_named, plan};
+use crate::plan::{Chain, History, LedgerEdit, Plan, chain_named, plan};
 use crate::run::{Report, read_histories};
 use crate::source::{Body, Code, Steps};
 use crate::sql::{Words, render};
@@ -58,41 +62,19 @@ impl Updater {
             log::warn!("chain {} has a history of its own already, so nothing is adopted", chain.name);
             return Ok(Vec::new());
         }
-        let (tool, past) = self.find_past(connection)?.ok_or_else(|| {
-            Error::new(ErrorKind::OtherTool, "no other tool has recorded anything in this database")
-                .remedy("name rusqlite_migration or Joomla with --from (Updater::adopt_from). For tables that were made by hand, use `baseline`")
-        })?;
+        let past = match self.find_history(connection, &[chain])? {
+            Found::History(past) => past,
+            Found::Lookalike(table) => return Err(search::unreadable(&table)),
+            Found::Nothing => return Err(nothing_to_adopt()),
+        };
+        let tool = past.tool;
         let heirs =
             ledger.select(connection, "chain", "steps", &format!("WHERE origin = '{}' LIMIT 1", Origin::Adopted))?;
         if let Some(heir) = heirs.first().filter(|_| self.adopt_from.is_none()) {
             return Err(Error::new(ErrorKind::OtherTool, format!("chain {} has adopted the history of {tool} already", heir.text(0)))
                 .remedy("`apply` runs a new chain. If that history is this chain's too, name it with --from (Updater::adopt_from)"));
         }
-        matched(tool, &past, chain)
-    }
-
-    fn find_past(&self, connection: &mut dyn Connection) -> Result<Option<(Tool, Past)>> {
-        let tools = self.adopt_from.map_or(Tool::DETECTED.to_vec(), |tool| vec![tool]);
-        let tables =
-            connection.tables_among(&tools.iter().map(|tool| tool.table(&self.options.prefix)).collect::<Vec<_>>())?;
-        let mut found = Vec::new();
-        for tool in tools
-            .into_iter()
-            .filter(|tool| *tool == Tool::RusqliteMigration || tables.contains(&tool.table(&self.options.prefix)))
-        {
-            found.extend(
-                Some((tool, tool.past(&tool.rows(connection, &self.options.prefix)?)?))
-                    .filter(|(_, past)| !past.is_empty()),
-            );
-        }
-        if let [(one, _), (other, _), ..] = found[..] {
-            return Err(Error::new(
-                ErrorKind::OtherTool,
-                format!("this database has the histories of both {one} and {other}"),
-            )
-            .remedy("name the current one with `adopt --from` (Updater::adopt_from)"));
-        }
-        Ok(found.pop())
+        past.edits(chain)
     }
 
     /// The planner's plan, once any database that has no ledger yet has been checked for another tool's history.
@@ -112,18 +94,25 @@ impl Updater {
             if !is_due || self.other_tools == OtherTools::Ignore {
                 continue;
             }
-            let Some((tool, past)) = self.find_past(*connection)? else {
-                let mut fresh = own.iter().filter(|&&at| is_extension && is_new(at));
-                fresh.try_for_each(|&at| self.refuse_reinstalling(*connection, &steps.chains[at]))?;
-                continue;
+            let chains: Vec<_> = own.iter().map(|&at| &steps.chains[at]).collect();
+            let past = match self.find_history(*connection, &chains)? {
+                Found::History(past) => past,
+                Found::Lookalike(table) => return Err(search::unreadable(&table)),
+                Found::Nothing => {
+                    let mut fresh = own.iter().filter(|&&at| is_extension && is_new(at));
+                    fresh.try_for_each(|&at| self.refuse_reinstalling(*connection, &steps.chains[at]))?;
+                    continue;
+                }
             };
             if self.other_tools == OtherTools::Refuse {
-                return Err(Error::new(ErrorKind::OtherTool, format!("this database has a history of {tool} and no ledger, so its updates would run twice"))
+                past.refuse_dirty()?;
+                let history = format!("a history of {} in {}", past.tool, past.table);
+                return Err(Error::new(ErrorKind::OtherTool, format!("this database has {history} and no ledger, so its updates would run twice"))
                     .remedy("run `adopt` (Updater::adopt, or OtherTools::Adopt). If that history is another application's, pass --other-tools ignore"));
             }
             let at = if let [only] = own[..] { only } else { chain_named(&steps.chains, None)? };
             if is_new(at) {
-                adopted.push((at, matched(tool, &past, &steps.chains[at])?));
+                adopted.push((at, past.edits(&steps.chains[at])?));
             }
         }
         if adopted.is_empty() {
@@ -155,7 +144,8 @@ impl Updater {
                 dropped.extend(words.names().iter().map(|name| name.bare().to_owned()));
             }
         }
-        match if dropped.is_empty() { None } else { connection.tables_among(&dropped)?.pop() } {
+        let tables = connection.outlines()?;
+        match dropped.iter().find(|name| tables.iter().any(|table| table.is_called(name))) {
             Some(table) => Err(Error::new(
                 ErrorKind::OtherTool,
                 format!(
@@ -169,40 +159,9 @@ impl Updater {
     }
 }
 
-/// The chain's steps that `past` covers.
-fn matched(tool: Tool, past: &Past, chain: &Chain<Body>) -> Result<Vec<LedgerEdit>> {
-    let unmatched = |what: String| {
-        Error::new(ErrorKind::OtherTool, format!("{tool} has applied {what}, which chain {} lacks", chain.name))
-            .remedy("use the files that this database was made with, or `baseline`")
-    };
-    let mut covered = vec![false; chain.updates.len()];
-    covered.get_mut(..past.count).ok_or_else(|| unmatched(format!("{} updates", past.count)))?.fill(true);
-    let mut gone = None;
-    let exact = past.up_to.iter().filter(|(_, is_exact)| *is_exact).map(|(version, _)| (version, None));
-    for (text, checksum) in past.versions.iter().map(|(version, checksum)| (version, checksum.as_ref())).chain(exact) {
-        let version = chain.version(text);
-        let at = chain.find(&version);
-        match at.map(|at| &chain.updates[at].1) {
-            _ if chain.is_deleted(&version) => gone = gone.max(Some(version)),
-            None => return Err(unmatched(format!("version {text}"))),
-            Some(node) if checksum.zip(text_of(node)).is_some_and(|(checksum, text)| !checksum.fits(text)) => {
-                return Err(Error::new(
-                    ErrorKind::Edited,
-                    format!("this file's checksum is not the one that {tool} recorded"),
-                )
-                .in_step(&node.step)
-                .at(&node.place)
-                .remedy("restore the file as it was applied; if the change is harmless, use `baseline`"));
-            }
-            Some(_) => at.into_iter().for_each(|at| covered[at] = true),
-        }
-    }
-    let up_to = past.up_to.as_ref().map(|(version, _)| chain.version(version));
-    let mut edits = chain.vouch_up_to(up_to.max(gone).as_ref(), &covered, Origin::Adopted);
-    edits.sort_by_key(|edit| edit.step().version().map(|version| chain.version(version)));
-    Ok(edits)
-}
-
-fn text_of(node: &Node<Body>) -> Option<&str> {
-    if let Code::Sql(files) = &node.body.code { files.first().map(|file| file.text.as_str()) } else { None }
+fn nothing_to_adopt() -> Error {
+    Error::new(ErrorKind::OtherTool, "no other tool has recorded anything in this database").remedy(
+        "name rusqlite_migration or Joomla with --from (Updater::adopt_from), or a table with --history-table. \
+         For tables that were made by hand, use `baseline`",
+    )
 }

@@ -1,11 +1,8 @@
-//! Other tools' histories: where each is, and what it says has run.
+//! The tools whose histories we can read, and how their tables look.
 
 use std::fmt;
 
-use super::checksums::Checksum;
-use crate::engine::{Call, Connection};
-use crate::plan::{Order, Version};
-use crate::{Error, ErrorKind, Result, Row};
+use crate::engine::Outline;
 
 /// Another tool whose history can be taken over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,118 +18,117 @@ pub enum Tool {
     Flyway,
     /// `goose_db_version`.
     Goose,
-    /// `schema_migrations`.
+    /// `schema_migrations`, with the column `dirty`.
     GolangMigrate,
     /// SQLite's `user_version`. Others use that field too, so it is read only when this is named.
     RusqliteMigration,
     /// `#__schemas`, for the extension with this id.
     Joomla(u64),
+    /// `schema_migrations`, with only the column `version`.
+    Dbmate,
+    /// `gorp_migrations`.
+    SqlMigrate,
+    /// `_prisma_migrations`.
+    Prisma,
+    /// `__drizzle_migrations`.
+    Drizzle,
+    /// `supabase_migrations.schema_migrations`.
+    Supabase,
 }
 
-/// What a history says has run.
-#[derive(Default)]
-pub(super) struct Past {
-    pub versions: Vec<(String, Option<Checksum>)>,
-    /// Everything up to this version, and whether an update must have exactly that version.
-    pub up_to: Option<(String, bool)>,
-    /// This many of the first updates.
-    pub count: usize,
-}
-
-impl Past {
-    pub fn is_empty(&self) -> bool {
-        self.versions.is_empty() && self.up_to.is_none() && self.count == 0
-    }
-
-    fn set(&mut self, version: String, checksum: Option<Checksum>, is_applied: bool) {
-        self.versions.retain(|(other, _)| *other != version);
-        self.versions.extend(is_applied.then_some((version, checksum)));
-    }
+/// A tool's table.
+pub(super) struct Layout {
+    /// Its usual name.
+    pub table: &'static str,
+    /// The columns that we read.
+    pub read: &'static str,
+    /// Those that it may have besides.
+    others: &'static str,
 }
 
 impl Tool {
     /// Those that are known by their table alone.
-    pub(super) const DETECTED: [Self; 6] =
-        [Self::Sqlx, Self::Refinery, Self::Diesel, Self::Flyway, Self::Goose, Self::GolangMigrate];
+    pub(crate) const DETECTED: [Self; 11] = [
+        Self::Sqlx,
+        Self::Refinery,
+        Self::Diesel,
+        Self::Flyway,
+        Self::Goose,
+        Self::GolangMigrate,
+        Self::Dbmate,
+        Self::SqlMigrate,
+        Self::Prisma,
+        Self::Drizzle,
+        Self::Supabase,
+    ];
 
-    /// Its table without the prefix, and the rest of the query that reads it.
-    fn layout(self) -> (&'static str, &'static str, String) {
-        let (table, columns, rest) = match self {
-            Self::Sqlx => ("_sqlx_migrations", "version, success, checksum", ""),
-            Self::Refinery => ("refinery_schema_history", "version, name, checksum", ""),
-            Self::Diesel => ("__diesel_schema_migrations", "version", ""),
-            Self::Flyway => {
-                ("flyway_schema_history", "version, success, checksum, type, script", "ORDER BY installed_rank")
+    pub(super) fn layout(self) -> Layout {
+        let (table, read, others) = match self {
+            Self::Sqlx => {
+                ("_sqlx_migrations", "version, success, checksum", "description, installed_on, execution_time")
             }
-            Self::Goose => ("goose_db_version", "version_id, is_applied", "ORDER BY id"),
+            Self::Refinery => ("refinery_schema_history", "version, name, checksum", "applied_on"),
+            Self::Diesel => ("__diesel_schema_migrations", "version", "run_on"),
+            Self::Flyway => (
+                "flyway_schema_history",
+                "version, success, checksum, type, installed_rank",
+                "version_rank, description, script, installed_by, installed_on, execution_time",
+            ),
+            Self::Goose => ("goose_db_version", "version_id, is_applied, id", "tstamp"),
             Self::GolangMigrate => ("schema_migrations", "version, dirty", ""),
             Self::RusqliteMigration => ("pragma_user_version", "user_version", ""),
-            Self::Joomla(id) => return ("#__schemas", "version_id", format!("WHERE extension_id = {id}")),
-        };
-        (table, columns, rest.to_owned())
-    }
-
-    pub(super) fn table(self, prefix: &str) -> String {
-        self.layout().0.replace(crate::sql::PREFIX_MARK, prefix)
-    }
-
-    /// Its rows. Rails has a `schema_migrations` too, with no `dirty`; that is none of ours, and reads as empty.
-    pub(super) fn rows(self, connection: &mut dyn Connection, prefix: &str) -> Result<Vec<Row>> {
-        let (table, (_, columns, rest)) = (self.table(prefix), self.layout());
-        if self == Self::GolangMigrate
-            && connection.inspect(Some(&table))?.tables.iter().all(|table| table.column("dirty").is_none())
-        {
-            return Ok(Vec::new());
-        }
-        let sql = format!("SELECT {columns} FROM {} {rest}", connection.dialect().name(&table));
-        let answer = connection.call(&Call { wants_rows: true, ..Call::new(&sql) });
-        Ok(answer.map_err(|error| error.at(format_args!("the history of {self}")))?.rows)
-    }
-
-    pub(super) fn past(self, rows: &[Row]) -> Result<Past> {
-        let (mut past, mut failed) = (Past::default(), Vec::new());
-        for row in rows {
-            // Flyway's repeatable migrations have no version, and become tasks.
-            let Some(version) = row.get::<Option<String>>(0)? else { continue };
-            match self {
-                Self::Sqlx if !row.get::<bool>(1)? => failed.push(version),
-                Self::Sqlx => past.versions.push((version, Some(Checksum::Sqlx(row.get(2)?)))),
-                Self::Refinery => past.versions.push((
-                    version,
-                    Some(Checksum::Refinery { name: row.get(1)?, version: row.get(0)?, sum: row.get(2)? }),
-                )),
-                Self::Diesel => past.versions.push((version, None)),
-                Self::Flyway => {
-                    let (kind, succeeded): (String, bool) = (row.get(3)?, row.get(1)?);
-                    failed.retain(|other| *other != version);
-                    match kind.as_str() {
-                        _ if !succeeded => failed.push(version),
-                        "SCHEMA" => {}
-                        _ if kind.contains("BASELINE") => past.up_to = Some((version, false)),
-                        _ => past.set(
-                            version,
-                            row.get::<Option<i64>>(2)?.map(Checksum::Flyway),
-                            kind != "DELETE" && !kind.starts_with("UNDO"),
-                        ),
-                    }
-                }
-                // goose starts each history with version 0.
-                Self::Goose if version == "0" => {}
-                Self::Goose => past.set(version, None, row.get(1)?),
-                Self::GolangMigrate if row.get::<bool>(1)? => failed.push(version),
-                Self::GolangMigrate => past.up_to = Some((version, true)),
-                Self::RusqliteMigration => past.count = row.get(0)?,
-                Self::Joomla(_) => past.up_to = Some((version, false)),
+            Self::Joomla(_) => ("#__schemas", "version_id", "extension_id"),
+            Self::Dbmate => ("schema_migrations", "version", ""),
+            Self::SqlMigrate => ("gorp_migrations", "id", "applied_at"),
+            Self::Prisma => (
+                "_prisma_migrations",
+                "migration_name, checksum, finished_at IS NOT NULL, rolled_back_at IS NOT NULL",
+                "id, logs, started_at, applied_steps_count",
+            ),
+            Self::Drizzle => ("__drizzle_migrations", "hash, created_at", "id, name, applied_at"),
+            Self::Supabase => {
+                ("schema_migrations", "version", "statements, name, created_by, idempotency_key, rollback")
             }
-        }
-        match failed.iter().min_by_key(|version| Version::new(version, Order::Parts)) {
-            Some(version) => Err(Error::new(
-                ErrorKind::OtherTool,
-                format!("the history of {self} is dirty: version {version} failed, and may be half applied"),
-            )
-            .remedy(format!("finish or undo that version, clear the mark with {self}, and adopt again"))),
-            None => Ok(past),
-        }
+        };
+        Layout { table, read, others }
+    }
+
+    /// Whether `table` is this tool's, under its usual name.
+    pub(super) fn owns(self, table: &Outline) -> bool {
+        let layout = self.layout();
+        let is_told_apart = match self {
+            Self::Supabase => table.schema.as_deref() == Some("supabase_migrations"),
+            Self::Dbmate => self.could_own(table) && !Self::Supabase.owns(table),
+            _ => true,
+        };
+        table.name.eq_ignore_ascii_case(layout.table) && layout.needed().all(|own| table.has(own)) && is_told_apart
+    }
+
+    /// Whether no table but its own would have its columns.
+    pub(super) fn has_telling_columns(self) -> bool {
+        !matches!(self, Self::Dbmate | Self::SqlMigrate | Self::Drizzle)
+    }
+
+    /// Whether `table` has this tool's columns, and no others.
+    pub(super) fn could_own(self, table: &Outline) -> bool {
+        let layout = self.layout();
+        let is_known = |column: &String| {
+            layout.needed().chain(layout.others.split(", ")).any(|own| own.eq_ignore_ascii_case(column))
+        };
+        let telling = match self {
+            Self::Diesel => Some("run_on"),
+            Self::Refinery => Some("applied_on"),
+            Self::SqlMigrate => Some("applied_at"),
+            Self::Supabase => Some("statements"),
+            _ => None,
+        };
+        layout.needed().chain(telling).all(|own| table.has(own)) && table.columns.iter().all(is_known)
+    }
+}
+
+impl Layout {
+    fn needed(&self) -> impl Iterator<Item = &'static str> {
+        self.read.split(", ").filter_map(|item| item.split(' ').next())
     }
 }
 
@@ -147,6 +143,11 @@ impl fmt::Display for Tool {
             Self::GolangMigrate => "golang-migrate",
             Self::RusqliteMigration => "rusqlite_migration",
             Self::Joomla(_) => "Joomla",
+            Self::Dbmate => "dbmate",
+            Self::SqlMigrate => "sql-migrate",
+            Self::Prisma => "Prisma",
+            Self::Drizzle => "Drizzle",
+            Self::Supabase => "Supabase",
         })
     }
 }

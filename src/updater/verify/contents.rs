@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::engine::{Cast, Connection};
-use crate::schema::Schema;
+use crate::schema::{Schema, shown};
 use crate::value::{Stored, digest};
 use crate::{Result, Value};
 
@@ -25,11 +25,11 @@ impl Contents {
             let texts: Vec<String> =
                 columns.iter().map(|name| connection.cast(&dialect.name(name), Cast::Text)).collect();
             let found =
-                connection.select(&format!("SELECT {} FROM {}", texts.join(", "), dialect.name(&table.name)))?;
+                connection.select(&format!("SELECT {} FROM {}", texts.join(", "), dialect.qualified(&table.name)))?;
             let hash = |value: &Value| digest(0, &[&value.to_stored()]) as u64;
             let mut rows: Vec<Vec<u64>> = found.iter().map(|row| row.values().iter().map(hash).collect()).collect();
             rows.sort();
-            tables.insert(table.name.clone(), Cells { columns, rows });
+            tables.insert(shown(&table.name), Cells { columns, rows });
         }
         Ok(Self(tables))
     }

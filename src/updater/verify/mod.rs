@@ -1,16 +1,19 @@
 //! Tests a chain on an empty database, by running it in every way that a customer's database might see it.
 
 mod contents;
+mod keys;
 mod resuming;
+mod scratch;
 mod trial;
 
+use scratch::Scratch;
 use trial::Trial;
 
 use super::Updater;
 use super::options::Rows;
-use crate::engine::{Access, Database, SchemaObject};
+use crate::engine::Access;
 use crate::options::Options;
-use crate::plan::{Action, Request, version_of};
+use crate::plan::{Action, Chain, Request, version_of};
 use crate::source::Body;
 use crate::{Error, ErrorKind, Result, Target};
 
@@ -20,7 +23,7 @@ impl Updater {
     /// It checks that the chain applies; that stopping at any version and going on, and `install.sql`, give the same
     /// schema; that each `down` restores the schema before it; that tasks change no schema when they run again; that
     /// an update which is cut short after any of its commits resumes, and gives the same schema and rows; and
-    /// that the result is the [expected schema](Self::expect_schema). The error lists all that differs.
+    /// that the result is the [expected schema](Self::expect_schema), and each of its foreign keys has a parent. The error lists all that differs.
     pub fn verify<'a>(&self, target: impl Into<Target<'a>>) -> Result<()> {
         let target = target.into();
         let steps = self.steps(&target)?;
@@ -31,17 +34,22 @@ impl Updater {
             })
         })?;
         let request = Request { site: self.request.site.clone(), ..Request::default() };
-        let options = Options { listener: Default::default(), backup: false, ..self.options.clone() };
+        let options = Options {
+            listener: Default::default(),
+            backup: false,
+            role_statements: Some(Default::default()),
+            ..self.options.clone()
+        };
         let quiet = Self { request, options, ..self.clone() };
         target.open(Access::Write, &self.options.setup, |databases| {
             let mut trial = Trial {
                 updater: &quiet,
                 steps: &steps,
-                kept: refuse_unless_empty(databases)?,
+                scratch: Scratch::new(databases)?,
                 databases,
                 findings: Vec::new(),
             };
-            let result = trial.run_all().and(trial.wipe());
+            let result = trial.run_all().and(trial.scratch.empty(trial.databases, &quiet.options));
             match &trial.findings[..] {
                 [] => result,
                 found => Err(Error::new(
@@ -61,20 +69,6 @@ impl Updater {
     }
 }
 
-/// What each database has that is no data and may stay: schemas and extensions.
-fn refuse_unless_empty(databases: &mut [Database<'_>]) -> Result<Vec<Vec<SchemaObject>>> {
-    let contents: Vec<Vec<SchemaObject>> =
-        databases.iter_mut().map(|database| database.connection.contents()).collect::<Result<_>>()?;
-    match contents.iter().flatten().find(|object| !object.is_container) {
-        Some(object) => Err(Error::usage(format!(
-            "verify drops all that it finds, so it needs an empty database, and this one has {}",
-            object.name
-        ))
-        .remedy("create a scratch database, or use sqlite::memory:")),
-        None => Ok(contents),
-    }
-}
-
 impl<'a> Trial<'a, '_> {
     fn run_all(&mut self) -> Result<()> {
         let chains = &self.steps.chains;
@@ -83,8 +77,10 @@ impl<'a> Trial<'a, '_> {
             chain.install.is_some() && (chain.deleted.is_some() || chain.newest_only || chain.updates.is_empty())
         });
         let request = Request { no_install: !needs_install, ..self.updater.request.clone() };
-        self.execute(&request, |_| {})?;
+        self.lay_base()?;
+        self.execute(&request, |_| {}).map_err(|error| self.with_advice_on_start(error, &request))?;
         let whole = self.schemas()?;
+        self.check_keys(&whole);
         if let Some(expected) = &self.updater.expected {
             self.compare_with_expected(expected, &whole[0])?;
         }
@@ -106,6 +102,20 @@ impl<'a> Trial<'a, '_> {
             self.compare("install.sql gives another schema than the updates", &whole)?;
         }
         Ok(())
+    }
+
+    /// A project's updates may begin with the tables that an older install script made.
+    fn with_advice_on_start(&self, error: Error, request: &Request) -> Error {
+        let is_first =
+            |chain: &&Chain<Body>| chain.updates.first().is_some_and(|(_, node)| Some(&node.step) == error.step());
+        let chain = self.steps.chains.iter().find(is_first).filter(|chain| chain.install.is_some());
+        match chain.filter(|_| request.no_install && error.kind() == ErrorKind::Sql) {
+            Some(_) => error.with_remedy(
+                "verify also runs the updates without install.sql. If they start from the tables of an older one, say so \
+                 at the top of install.sql: `-- schema-chain: deleted-up-to 0 upgrade-through RELEASE`",
+            ),
+            None => error,
+        }
     }
 
     /// Applies an update, and if it has a way down, reverts it and applies it again.

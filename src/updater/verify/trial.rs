@@ -1,10 +1,11 @@
 //! Runs a chain on an empty database, compares what comes of it, and empties the database again.
 
-use crate::engine::{Database, SchemaObject, adapt};
+use super::scratch::Scratch;
+use crate::engine::{Database, adapt, with_standard_settings};
 use crate::options::Options;
 use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
-use crate::schema::{Diff, Leniency, Schema};
+use crate::schema::{Diff, Leniency, NAMES_OF_NOT_NULL, Schema};
 use crate::source::{Body, Steps};
 use crate::updater::options::Rows;
 use crate::{Db, Result, Updater};
@@ -13,7 +14,7 @@ pub(super) struct Trial<'a, 'd> {
     pub updater: &'a Updater,
     pub steps: &'a Steps,
     pub databases: &'a mut [Database<'d>],
-    pub kept: Vec<Vec<SchemaObject>>,
+    pub scratch: Scratch,
     pub findings: Vec<String>,
 }
 
@@ -78,8 +79,11 @@ impl<'a> Trial<'a, '_> {
 
     pub fn schemas(&mut self) -> Result<Vec<Schema>> {
         let read = |database: &mut Database<'_>| {
-            let mut schema = database.connection.inspect(None)?;
-            drop(schema.set_ledgers_aside(""));
+            let mut schema = with_standard_settings(&mut *database.connection, |own, _| own.inspect_whole())?;
+            let rules = database.connection.rules();
+            drop(schema.set_ledgers_aside("", rules));
+            schema.warnings.retain(|warning| warning != NAMES_OF_NOT_NULL);
+            schema.objects.iter_mut().for_each(|object| object.forget_moments(&rules));
             Ok(schema)
         };
         self.databases.iter_mut().map(read).collect()
@@ -111,8 +115,11 @@ impl<'a> Trial<'a, '_> {
         let rules = connection.rules();
         let mut goal = Schema { drops_unlisted: true, ..expected.clone() }.with_prefix(prefix, &rules);
         goal.validate(&rules)?;
+        goal.objects.iter_mut().for_each(|object| object.forget_moments(&rules));
         adapt(connection, &mut goal, found)?;
-        let expected = goal.merged_into(found, &|name| name.starts_with(prefix), Leniency::None, &rules)?;
+        let base = self.updater.base.clone().unwrap_or_default().with_prefix(prefix, &rules);
+        let is_ours = |name: &str| rules.after_prefix(name, prefix).is_some() && !base.has(name, &rules);
+        let expected = goal.merged_into(found, &is_ours, Leniency::None, &rules)?;
         self.note("the result differs from the expected schema", &Diff::new(found, &expected, rules).in_words());
         Ok(())
     }
@@ -123,12 +130,15 @@ impl<'a> Trial<'a, '_> {
         differences.is_empty()
     }
 
+    /// Back to the start: the host's tables, or nothing.
     pub fn wipe(&mut self) -> Result<()> {
-        for (database, kept) in self.databases.iter_mut().zip(&self.kept) {
-            let objects = database.connection.contents()?.into_iter().filter(|object| !kept.contains(object));
-            objects.into_iter().try_for_each(|object| database.connection.batch(&object.drop).map(drop))?;
-        }
-        Ok(())
+        self.scratch.empty(self.databases, &self.updater.options)?;
+        self.lay_base()
+    }
+
+    pub fn lay_base(&mut self) -> Result<()> {
+        let Some(base) = &self.updater.base else { return Ok(()) };
+        self.updater.sync_on(self.databases, base.clone()).map(drop)
     }
 }
 

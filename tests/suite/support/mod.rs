@@ -1,6 +1,7 @@
 //! Throwaway databases, folders and servers.
 
 mod database;
+mod dump;
 mod folder;
 mod proxy;
 mod server;

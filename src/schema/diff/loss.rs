@@ -1,6 +1,7 @@
 //! What a diff would destroy or break.
 
-use super::{Column, Constraint, Diff, Rule, TableDiff};
+use super::{Diff, TableDiff};
+use crate::schema::{Column, Constraint, Object, ObjectKind, Rule, Table, shown};
 use crate::{Error, ErrorKind, Result};
 
 impl Diff<'_> {
@@ -8,20 +9,30 @@ impl Diff<'_> {
     pub fn losses(&self) -> Vec<String> {
         let mut losses = Vec::new();
         for table in &self.dropped_tables {
-            let names =
-                |table: &super::Table| table.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>();
+            let names = |table: &Table| table.columns.iter().map(|column| column.name.clone()).collect::<Vec<_>>();
             let heir = self
                 .added_tables
                 .iter()
                 .find(|added| names(added) == names(table))
                 .or(self.added_tables.first().filter(|_| self.added_tables.len() == 1));
-            losses.push(format!("table {} is dropped{}", table.name, rename_hint(heir.map(|heir| heir.name.as_str()))));
+            losses.push(match heir.map(|heir| heir.name.as_str()) {
+                _ if self.added_tables.iter().any(|own| own.name == table.name) => {
+                    format!("table {} is made anew, without its rows", table.name)
+                }
+                heir => format!("table {} is dropped{}", table.name, rename_hint(heir)),
+            });
         }
+        let with_state =
+            self.dropped_objects.iter().filter(|own| matches!(own.kind, ObjectKind::Sequence | ObjectKind::Extension));
+        losses.extend(with_state.map(|object| format!("{} is dropped", object.label())));
         let replaced = self.replaced_enums();
         for table in &self.changed_tables {
             losses.extend(
                 (self.rules.option_loss)(table.old, table.new).map(|loss| format!("{} {loss}", table.old.name)),
             );
+            let new_parent = table.new.partition.as_ref().map(|own| &own.parent);
+            let left = table.old.partition.as_ref().filter(|own| Some(&own.parent) != new_parent);
+            losses.extend(left.map(|own| format!("{} loses the rows of its partition {}", own.parent, table.old.name)));
             for column in &table.dropped_columns {
                 let place = format!("{}.{}", table.old.name, column.name);
                 match table.new.find_column(&column.name, &self.rules) {
@@ -52,7 +63,7 @@ impl Diff<'_> {
                 }
             }
         }
-        losses
+        losses.iter().map(|loss| shown(loss)).collect()
     }
 
     fn heir<'t>(&self, table: &TableDiff<'t>, dropped: &Column) -> Option<&'t str> {
@@ -66,6 +77,23 @@ impl Diff<'_> {
         new().find(|added| added.kind == dropped.kind).or_else(|| new().next()).map(|added| added.name.as_str())
     }
 
+    /// One line for each way in which rows become visible to more users.
+    pub fn exposures(&self) -> Vec<String> {
+        let unguarded = |table: &&TableDiff<'_>| table.old.has_row_security() && !table.new.has_row_security();
+        let tables = self
+            .changed_tables
+            .iter()
+            .filter(unguarded)
+            .map(|table| format!("row security of {} is turned off", table.old.name));
+        let is_gone = |old: &&&Object| {
+            let stays = |table: &String| !self.dropped_tables.iter().any(|gone| gone.name == *table);
+            old.kind == ObjectKind::Policy && self.successor(old).is_none() && old.table.as_ref().is_some_and(stays)
+        };
+        let policies =
+            self.dropped_objects.iter().filter(is_gone).map(|policy| format!("the {} is dropped", policy.label()));
+        tables.chain(policies).map(|line| shown(&line)).collect()
+    }
+
     pub fn refuse_losses(&self) -> Result<()> {
         match &self.losses()[..] {
             [] => Ok(()),
@@ -75,7 +103,36 @@ impl Diff<'_> {
     }
 
     pub fn refuse_breaking(&self) -> Result<()> {
-        self.refuse_loose_keys().and_then(|()| self.refuse_loose_names())
+        self.refuse_loose_keys()?;
+        self.refuse_loose_names()?;
+        self.refuse_remaking_types()?;
+        let is_repartitioned = |table: &&TableDiff<'_>| table.old.partition_by != table.new.partition_by;
+        match self.changed_tables.iter().find(is_repartitioned).filter(|_| !self.rules.can_repartition) {
+            Some(table) => {
+                Err(Error::usage(format!("{} cannot change how {} is partitioned", self.rules.engine, table.old.name))
+                    .remedy("in an update, rename the table, create the new one, and copy the rows"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A column cannot step aside while its type or its collation is made anew.
+    fn refuse_remaking_types(&self) -> Result<()> {
+        let is_type = |kind| matches!(kind, ObjectKind::Domain | ObjectKind::Type | ObjectKind::Collation);
+        for object in self.dropped_objects.iter().filter(|own| is_type(own.kind) && self.successor(own).is_some()) {
+            let stays = |table: &&Table| !self.dropped_tables.iter().any(|gone| gone.name == table.name);
+            let uses_it =
+                |table: &&Table| object.provides().is_some_and(|name| table.needs(&self.rules).contains(&name));
+            if let Some(table) = self.before.tables.iter().filter(stays).find(uses_it) {
+                return Err(Error::usage(format!(
+                    "the {} cannot be changed in this way while {} uses it",
+                    object.label(),
+                    table.name
+                ))
+                .remedy("give the new one another name, and convert the column with SQL of your own"));
+            }
+        }
+        Ok(())
     }
 
     /// A foreign key that steps aside for a change must be able to come back: MySQL could not undo the change.
@@ -121,7 +178,7 @@ impl Diff<'_> {
             .after
             .triggers
             .iter()
-            .filter(|trigger| self.before.triggers.contains(trigger))
+            .filter(|trigger| !self.rules.views_hold_columns && self.before.triggers.contains(trigger))
             .map(|trigger| ("trigger", &trigger.name, &trigger.sql));
         let gone = self.changed_tables.iter().flat_map(|table| {
             table.dropped_columns.iter().filter(|column| table.new.find_column(&column.name, &self.rules).is_none())

@@ -1,136 +1,20 @@
-//! A schema as TOML. These structs are the file's format, which `docs/snapshots.md` describes.
+//! The entries for a table and its parts.
 
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Column, Constraint, EnumType, Generated, Index, IndexKey, Rule, Schema, Table, Trigger, Type, View};
-use crate::{Engine, Error, Result};
+use super::objects::parts;
+use super::{Text, entry, is_default};
+use crate::schema::{
+    Addition, Column, Constraint, Generated, Index, IndexKey, Partition, Rule, Table, Type, in_schema,
+};
+use crate::{Error, Result};
 
-const FORMAT: i64 = 1;
-
-impl Schema {
-    /// The schema as a snapshot file. The same schema always gives the same text.
-    ///
-    /// What a schema that was built in Rust says for one engine alone is left out.
-    pub fn to_toml(&self) -> String {
-        let file = File {
-            format: FORMAT,
-            engine: self.engine.map(|engine| engine.to_string()),
-            exclude: self.excluded.clone(),
-            r#enum: self
-                .enums
-                .iter()
-                .cloned()
-                .map(|EnumType { name, values, comment }| EnumEntry { name, values, comment })
-                .collect(),
-            table: self.tables.iter().map(TableEntry::from).collect(),
-            view: self
-                .views
-                .iter()
-                .cloned()
-                .map(|View { name, query, options, comment, .. }| ViewEntry { name, options, comment, query })
-                .collect(),
-            trigger: self
-                .triggers
-                .iter()
-                .cloned()
-                .map(|Trigger { name, table, sql, function, .. }| TriggerEntry { name, table, function, sql })
-                .collect(),
-        };
-        // Nothing in these structs is beyond TOML.
-        toml::to_string(&file).unwrap_or_default()
-    }
-
-    /// Reads a snapshot file.
-    pub fn from_toml(text: &str) -> Result<Self> {
-        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
-        let malformed = |error: toml::de::Error| {
-            let line = error
-                .span()
-                .and_then(|span| text.get(..span.start))
-                .map_or(1, |before| before.matches('\n').count() + 1);
-            Error::in_source(format!("line {line} of the snapshot: {}", error.message()))
-                .remedy("correct it, or take the snapshot again")
-        };
-        // A later format may have keys that would otherwise be reported as mistakes.
-        let Versioned { format } = toml::from_str(&text).map_err(malformed)?;
-        if format != FORMAT {
-            return Err(Error::in_source(format!(
-                "the snapshot is in format {format}, and this release reads format {FORMAT}"
-            ))
-            .remedy("use the release that wrote it"));
-        }
-        let file: File = toml::from_str(&text).map_err(malformed)?;
-        let engine = file
-            .engine
-            .map(|word| {
-                Engine::from_word(&word)
-                    .ok_or_else(|| Error::in_source(format!("the snapshot's engine `{word}` is unknown")))
-            })
-            .transpose()?;
-        Ok(Self {
-            engine,
-            excluded: file.exclude,
-            enums: file
-                .r#enum
-                .into_iter()
-                .map(|EnumEntry { name, values, comment }| EnumType { name, values, comment })
-                .collect(),
-            tables: file.table.into_iter().map(|table| table.into_table(engine.is_some())).collect::<Result<_>>()?,
-            views: file
-                .view
-                .into_iter()
-                .map(|ViewEntry { name, options, comment, query }| View {
-                    name,
-                    query,
-                    options,
-                    comment,
-                    ..View::default()
-                })
-                .collect(),
-            triggers: file
-                .trigger
-                .into_iter()
-                .map(|TriggerEntry { name, table, function, sql }| Trigger {
-                    name,
-                    table,
-                    sql,
-                    function,
-                    ..Trigger::default()
-                })
-                .collect(),
-            ..Self::default()
-        })
-    }
-}
-
-#[derive(Deserialize)]
-struct Versioned {
-    format: i64,
-}
-
-/// A struct whose fields after the `;` are left out while they have their default.
-macro_rules! entry {
-    ($name:ident { $($required:ident: $required_type:ty),*; $($optional:ident: $optional_type:ty),* }) => {
-        #[derive(Default, PartialEq, Serialize, Deserialize)]
-        #[serde(deny_unknown_fields)]
-        struct $name {
-            $($required: $required_type,)*
-            $(#[serde(default, skip_serializing_if = "is_default")] $optional: $optional_type,)*
-        }
-    };
-}
-
-type Text = Option<String>;
-
-entry!(File { format: i64; engine: Text, exclude: Vec<String>, r#enum: Vec<EnumEntry>, table: Vec<TableEntry>, view: Vec<ViewEntry>, trigger: Vec<TriggerEntry> });
-entry!(EnumEntry { name: String, values: Vec<String>; comment: Text });
-entry!(ViewEntry { name: String, query: String; options: Text, comment: Text });
-entry!(TriggerEntry { name: String, table: String, sql: String; function: Text });
 entry!(TableEntry {
     name: String;
-    comment: Text, options: BTreeMap<String, String>, column: Vec<ColumnEntry>, constraint: Vec<ConstraintEntry>, index: Vec<IndexEntry>
+    schema: Text, comment: Text, module: Text, partition_by: Text, partition_of: Text, partition_of_schema: Text, bound: Text,
+    settings: Vec<String>, options: BTreeMap<String, String>, column: Vec<ColumnEntry>, constraint: Vec<ConstraintEntry>, index: Vec<IndexEntry>
 });
 entry!(ColumnEntry {
     name: String, r#type: String;
@@ -140,9 +24,9 @@ entry!(ColumnEntry {
 entry!(ConstraintEntry {
     ;
     name: Text, primary_key: Vec<Key>, unique: Vec<Key>, check: Text, foreign_key: Vec<String>, references: Text, to: Vec<String>,
-    on_delete: Text, on_update: Text, sql: Text, options: Text, comment: Text
+    on_delete: Text, on_update: Text, sql: Text, options: Text, comment: Text, inherited: bool
 });
-entry!(IndexEntry { name: String, keys: Vec<Key>; unique: bool, method: Text, r#where: Text, options: Text, comment: Text });
+entry!(IndexEntry { name: String, keys: Vec<Key>; unique: bool, method: Text, r#where: Text, options: Text, comment: Text, inherited: bool });
 entry!(KeyEntry { ; column: Text, expression: Text, length: Option<u32>, descending: bool, options: Text, nulls: Text });
 
 #[derive(PartialEq, Serialize, Deserialize)]
@@ -150,10 +34,6 @@ entry!(KeyEntry { ; column: Text, expression: Text, length: Option<u32>, descend
 enum Key {
     Column(String),
     Other(KeyEntry),
-}
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
 }
 
 impl From<&Table> for TableEntry {
@@ -192,7 +72,8 @@ impl From<&Table> for TableEntry {
                 comment,
             }
         };
-        let index = |Index { name, keys, unique, method, predicate, options, comment, .. }| IndexEntry {
+        let index = |Index { name, keys, unique, method, predicate, options, comment, is_inherited, .. }| IndexEntry {
+            inherited: is_inherited,
             name,
             keys: written(keys),
             unique,
@@ -201,8 +82,17 @@ impl From<&Table> for TableEntry {
             options,
             comment,
         };
+        let (schema, name) = parts(&table.name);
+        let (partition_of_schema, partition_of) = table.partition.as_ref().map(|own| parts(&own.parent)).unzip();
         Self {
-            name: table.name.clone(),
+            name,
+            schema,
+            module: table.module.clone(),
+            partition_by: table.partition_by.clone(),
+            partition_of,
+            partition_of_schema: partition_of_schema.flatten(),
+            bound: table.partition.as_ref().map(|own| own.bound.clone()),
+            settings: table.settings.iter().map(|own| own.sql.clone()).collect(),
             comment: table.comment.clone(),
             options: table.options.clone(),
             column: table.columns.iter().map(column).collect(),
@@ -213,7 +103,8 @@ impl From<&Table> for TableEntry {
 }
 
 impl TableEntry {
-    fn into_table(self, is_native: bool) -> Result<Table> {
+    pub fn into_table(self, is_native: bool) -> Result<Table> {
+        let table = in_schema(self.schema.as_deref(), &self.name);
         let column = |ColumnEntry {
                           name,
                           r#type,
@@ -230,7 +121,7 @@ impl TableEntry {
                           extra,
                           comment,
                       }| Column {
-            table: self.name.clone(),
+            table: table.clone(),
             nullable: !not_null,
             default,
             collation,
@@ -244,7 +135,8 @@ impl TableEntry {
             comment,
             ..Column::new(&name, if is_native { Type::Native(r#type) } else { Type::from_text(&r#type) })
         };
-        let index = |IndexEntry { name, keys, unique, method, r#where, options, comment }| Index {
+        let index = |IndexEntry { name, keys, unique, method, r#where, options, comment, inherited }| Index {
+            is_inherited: inherited,
             name,
             keys: read(keys),
             unique,
@@ -269,14 +161,21 @@ impl TableEntry {
             indexes,
             options: self.options,
             comment: self.comment,
-            ..Table::new(&self.name)
+            module: self.module,
+            partition_by: self.partition_by,
+            partition: self.partition_of.map(|parent| Partition {
+                parent: in_schema(self.partition_of_schema.as_deref(), &parent),
+                bound: self.bound.unwrap_or_else(|| "DEFAULT".to_owned()),
+            }),
+            settings: self.settings.into_iter().map(|sql| Addition::new(sql, None)).collect(),
+            ..Table::new(&table)
         })
     }
 }
 
 impl From<Constraint> for ConstraintEntry {
-    fn from(Constraint { name, rule, options, comment }: Constraint) -> Self {
-        let entry = Self { name, options, comment, ..Self::default() };
+    fn from(Constraint { name, rule, options, comment, is_inherited }: Constraint) -> Self {
+        let entry = Self { name, options, comment, inherited: is_inherited, ..Self::default() };
         match rule {
             Rule::PrimaryKey(keys) => Self { primary_key: written(keys), ..entry },
             Rule::Unique(keys) => Self { unique: written(keys), ..entry },
@@ -304,6 +203,7 @@ impl ConstraintEntry {
             sql,
             options,
             comment,
+            inherited,
         } = self;
         let rules = [
             (!primary_key.is_empty()).then(|| Rule::PrimaryKey(read(primary_key))),
@@ -319,7 +219,7 @@ impl ConstraintEntry {
             }),
         ];
         let [rule] = <[Rule; 1]>::try_from(rules.into_iter().flatten().collect::<Vec<_>>()).ok()?;
-        Some(Constraint { name, rule, options, comment })
+        Some(Constraint { name, rule, options, comment, is_inherited: inherited })
     }
 }
 

@@ -1,6 +1,7 @@
 //! A diff in words, by table and column.
 
-use super::{Column, Diff, TableDiff};
+use super::{Diff, TableDiff};
+use crate::schema::{Column, Constraint, Index, shown};
 
 impl Diff<'_> {
     /// One line for each way in which `before`, the schema that was found, is not `after`, the one that was expected.
@@ -26,7 +27,13 @@ impl Diff<'_> {
             self.enums.iter().filter_map(|pair| Some(pair.1?.name.clone())),
             self.enums.iter().filter_map(|pair| Some(pair.0?.name.clone())),
         ));
-        lines
+        let changed = || self.changed_objects.iter().map(|(_, new)| new);
+        lines.extend(sides(
+            "the",
+            self.added_objects.iter().chain(changed()).map(|own| own.label()),
+            self.dropped_objects.iter().chain(changed()).map(|own| own.label()),
+        ));
+        lines.iter().map(|line| shown(line)).collect()
     }
 }
 
@@ -39,13 +46,22 @@ fn table(table: &TableDiff<'_>) -> Vec<String> {
     }));
     let of_table = |label: String| format!("{label} of {name}");
     let (indexes, constraints) =
-        (|index: &&super::Index| of_table(index.name.clone()), |own: &&super::Constraint| of_table(own.label()));
+        (|index: &&Index| of_table(index.name.clone()), |own: &&Constraint| of_table(own.label()));
     lines.extend(sides("index", table.added_indexes.iter().map(indexes), table.dropped_indexes.iter().map(indexes)));
     lines.extend(sides(
         "the",
         table.added_constraints.iter().map(constraints),
         table.dropped_constraints.iter().map(constraints),
     ));
+    lines.extend(sides(
+        "the setting",
+        table.added_settings.iter().map(|own| of_table(own.sql.clone())),
+        table.dropped_settings.iter().map(|own| of_table(own.sql.clone())),
+    ));
+    lines.extend(
+        ((&table.old.partition_by, &table.old.partition) != (&table.new.partition_by, &table.new.partition))
+            .then(|| format!("table {name} is partitioned in another way")),
+    );
     lines.extend(
         (table.old.options != table.new.options)
             .then(|| format!("table {name} has the options {:?}, not {:?}", table.old.options, table.new.options)),

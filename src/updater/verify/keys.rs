@@ -1,0 +1,31 @@
+//! Foreign keys that point at nothing. SQLite and MySQL keep such a key, and refuse the next row.
+
+use super::trial::Trial;
+use crate::schema::{Rule, Rules, Schema, schema_of, shown};
+
+impl Trial<'_, '_> {
+    pub(super) fn check_keys(&mut self, schemas: &[Schema]) {
+        let each = schemas.iter().zip(self.databases.iter());
+        let loose: Vec<String> =
+            each.flat_map(|(schema, database)| loose_keys(schema, &database.connection.rules())).collect();
+        self.note("a foreign key points at nothing", &loose);
+    }
+}
+
+fn loose_keys(schema: &Schema, rules: &Rules) -> Vec<String> {
+    let mut loose = Vec::new();
+    for (child, key) in schema.tables.iter().flat_map(|table| table.foreign_keys().map(move |key| (table, key))) {
+        let Rule::ForeignKey { table, to, .. } = &key.rule else { continue };
+        let missing = match schema.tables.iter().find(|parent| rules.same_table(&parent.name, table)) {
+            None if schema_of(table).is_some() => None,
+            None => Some(format!("the table {table}")),
+            Some(parent) if parent.columns.is_empty() => None,
+            Some(parent) => to
+                .iter()
+                .find(|own| parent.find_column(own, rules).is_none())
+                .map(|own| format!("the column {table}.{own}")),
+        };
+        loose.extend(missing.map(|missing| shown(&format!("the {} of {} needs {missing}", key.label(), child.name))));
+    }
+    loose
+}
