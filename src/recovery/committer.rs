@@ -15,6 +15,7 @@ use super::redo::{Redo, Sent};
 use crate::backoff::Backoff;
 use crate::engine::{Modes, Witness};
 use crate::error::Fault;
+use crate::sql::Words;
 use crate::{Error, Result, sql};
 
 #[derive(Clone, Copy)]
@@ -55,6 +56,8 @@ pub(super) struct Committer<'a> {
     modes: Modes,
     /// The open transaction has modes that no longer hold.
     is_outdated: bool,
+    /// The step's open savepoints, while the first of them stands for its BEGIN.
+    savepoints: Vec<String>,
     pub redo: Redo,
     /// A write, by its number, and what this very attempt has found it to need.
     hint: Option<(u64, Fault)>,
@@ -81,6 +84,7 @@ impl<'a> Committer<'a> {
             state: State::default(),
             modes: Modes::default(),
             is_outdated: false,
+            savepoints: Vec::new(),
             redo: Redo::Impossible,
             hint: None,
             sections: Vec::new(),
@@ -99,6 +103,23 @@ impl<'a> Committer<'a> {
     /// They count from the next transaction on.
     pub fn set_modes(&mut self, modes: Modes) {
         self.modes = modes;
+    }
+
+    /// To be called after each write that has worked.
+    pub fn follow_savepoints(&mut self, mut words: Words<'_>) -> Result<()> {
+        if !self.state.is_in_savepoints() {
+            self.savepoints.clear();
+            return Ok(());
+        }
+        let Some(verb) = words.eat_any(&["SAVEPOINT", "RELEASE", "ROLLBACK"]) else { return Ok(()) };
+        let name = words.last().map(|name| name.unquoted().to_lowercase()).unwrap_or_default();
+        match (verb, self.savepoints.iter().rposition(|own| *own == name)) {
+            ("SAVEPOINT", _) => self.savepoints.push(name),
+            ("RELEASE", Some(at)) => self.savepoints.truncate(at),
+            (_, Some(at)) => self.savepoints.truncate(at + 1),
+            (_, None) => {}
+        }
+        if self.savepoints.is_empty() { self.on(Event::SavepointsReleased) } else { Ok(()) }
     }
 
     pub fn outdate_transaction(&mut self) {

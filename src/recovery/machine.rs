@@ -111,6 +111,8 @@ pub(super) enum Event {
     Checkpoint,
     /// The statement that comes next ends the step's own transaction, as MySQL's DDL does.
     ImplicitCommit,
+    /// The step has released the SAVEPOINT that stood for its BEGIN.
+    SavepointsReleased,
     BatchesStart,
     BatchesEnd,
     /// The transaction was rolled back from outside the machine.
@@ -189,6 +191,10 @@ impl State {
         self.scope.is_block()
     }
 
+    pub fn is_in_savepoints(self) -> bool {
+        self.scope == Scope::Savepoints
+    }
+
     /// Whether statements have run since the step's own BEGIN, which the engine's own client would roll back now.
     pub fn lacks_commit(self) -> bool {
         matches!(self.scope, Scope::Block | Scope::SplitBlock)
@@ -233,6 +239,7 @@ impl Plan {
             (Event::Checkpoint, _) => self.checkpoint(),
 
             (Event::ImplicitCommit, _) => self.within(scope.ended()),
+            (Event::SavepointsReleased, _) if scope == Scope::Savepoints => self.within(Scope::Step),
             (Event::BatchesEnd, _) => self.within(Scope::Step),
             (Event::BatchesStart, _) => self.settle().within(Scope::Batch),
             (Event::Rewound, Phase::Idle | Phase::Staged) => self.then(Phase::Open, &[]),

@@ -52,6 +52,7 @@ impl Model {
                     AutocommitLater,
                     Checkpoint,
                     ImplicitCommit,
+                    SavepointsReleased,
                     BatchesStart,
                     BatchesEnd,
                     Fatal,

@@ -1,10 +1,11 @@
 //! Takes over the step's own BEGIN, COMMIT, ROLLBACK and SET TRANSACTION, so that they give the rows which the engine's
 //! own client would, and still share a commit with the journal.
 
+use super::advice;
 use super::committer::Committer;
 use super::machine::Event;
-use crate::Result;
 use crate::engine::{Control, Effect, Modes, Then};
+use crate::{Engine, Error, Result};
 
 impl Committer<'_> {
     pub fn steer(&mut self, control: Control) -> Result<()> {
@@ -30,6 +31,19 @@ impl Committer<'_> {
         if is_due { self.on(Event::Write(Effect::Begin)) } else { Ok(()) }
     }
 
+    /// The engine's own client would roll back what a file leaves open. Only SQLite takes a SAVEPOINT for a BEGIN.
+    pub fn refuse_open_end(&self) -> Result<()> {
+        let has_open_savepoint = self.state().is_in_savepoints() && self.journal.connection.engine() == Engine::Sqlite;
+        match self.options.is_function {
+            false if self.state().lacks_commit() => Err(advice::lacks_commit()),
+            false if has_open_savepoint => {
+                Err(Error::in_source("the file ends inside a SAVEPOINT that it has not released")
+                    .remedy("end it with RELEASE, or with ROLLBACK to undo what follows the savepoint"))
+            }
+            _ => Ok(()),
+        }
+    }
+
     fn begin_block(&mut self, modes: &Modes) -> Result<()> {
         self.add_modes(modes)?;
         self.on(Event::Write(Effect::Begin))
@@ -43,6 +57,10 @@ impl Committer<'_> {
         }
         if self.state().is_in_batch() {
             return self.on(Event::Write(Effect::Begin));
+        }
+        if self.state().lacks_commit() {
+            return Err(Error::in_source("the transaction's modes cannot change once it has run a statement")
+                .remedy("move this statement directly behind the BEGIN"));
         }
         if self.state().is_open() || self.state().has_pending_checkpoint() {
             self.on(Event::Checkpoint)?;

@@ -377,9 +377,7 @@ impl Transaction<'_> {
     /// Checks that the step may end.
     pub fn conclude(&mut self) -> Result<()> {
         self.replayed(|replay| replay.catch_up().map(Some))?;
-        if self.committer.state().lacks_commit() && !self.committer.options.is_function {
-            return Err(advice::lacks_commit());
-        }
+        self.committer.refuse_open_end()?;
         if let Some(sql) = self.connection().closing_statement() {
             self.write(&StepStatement { call: Call::new(sql), text: sql, place: &"the end", can_fail: false })?;
         }

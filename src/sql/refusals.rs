@@ -34,7 +34,7 @@ pub(crate) fn refuse_ledger(mut words: Words<'_>, prefix: &str) -> Result<()> {
             let flags = LEDGER_TABLES.map(|table| format!("--ignore-table=DATABASE.{base}{table}"));
             format!("mysqldump {}", flags.join(" "))
         }
-        Client::Dots => "sqlite3's `.dump TABLE…`, which takes only the tables that it is given".to_owned(),
+        Client::Dots => format!("`.dump` on a copy of the database, from which the tables {base}* were dropped"),
     };
     Err(Error::in_source(format!("this file creates, drops or fills {name}, which is a table of the ledger"))
         .remedy(format!("take the ledger's tables out of it. A dump leaves them out with {way}")))

@@ -240,7 +240,7 @@ impl<'a> Splitter<'a> {
             if *at >= code.start {
                 return Err(self
                     .error(*at, "this line is not valid UTF-8; the file may be in a legacy code page such as Latin-1")
-                    .remedy("save the file as UTF-8, and write binary values in hexadecimal (mysqldump --hex-blob)"));
+                    .remedy("save the file as UTF-8, and write binary values in hexadecimal; mysqldump --hex-blob does so for rows, but not for defaults"));
             }
             self.script.damage = later;
         }

@@ -41,8 +41,11 @@ fn a_pasted_character_is_named(db: TestDb) {
 }
 
 fn a_file_that_holds_the_ledger_is_refused_with_the_flag_that_leaves_it_out(db: TestDb) {
-    let flag =
-        db.pick(".dump TABLE", "--exclude-table='*.x_schema_chain_*'", "--ignore-table=DATABASE.x_schema_chain_steps");
+    let flag = db.pick(
+        "the tables x_schema_chain_* were dropped",
+        "--exclude-table='*.x_schema_chain_*'",
+        "--ignore-table=DATABASE.x_schema_chain_steps",
+    );
     let folder = Folder::with(&[
         ("1_a.sql", "CREATE TABLE t (n INT);"),
         ("2_b.sql", "INSERT INTO x_schema_chain_heads VALUES (1);"),

@@ -118,6 +118,12 @@ impl Effects for Mysql<'_> {
         if !is_definition {
             self.note_session(call.sql, &meant, &reach, effect);
         }
+        let names_autocommit =
+            effect == Effect::SelfCommitting && words.at(&["SET"]) && words.mentions(&["autocommit"]);
+        if names_autocommit && !self.step.has_autocommit_off {
+            // A dump saves the value to put it back, and must not get ours.
+            self.batch("SET autocommit = 1")?;
+        }
         let result = if reach.writes_non_transactional {
             self.send_beyond_rollback(call, effect)
         } else {
@@ -137,8 +143,8 @@ impl Effects for Mysql<'_> {
         if reach.is_open_ended {
             self.note_listed_variables();
         }
-        if result.is_ok() && effect == Effect::SelfCommitting && words.at(&["SET"]) {
-            if words.mentions(&["autocommit"]) {
+        if effect == Effect::SelfCommitting && words.at(&["SET"]) {
+            if names_autocommit {
                 let rows = self.select("SELECT @@autocommit LIMIT 1")?;
                 self.step.has_autocommit_off = rows.first().is_some_and(|row| row.get(0).ok() == Some(false));
             }

@@ -13,7 +13,7 @@ pub(super) struct Defaults {
     /// By name, once they have been read.
     known: Option<BTreeMap<String, String>>,
     /// Those that we have taken up, and that are therefore not the host's though the session has set them.
-    followed: Vec<String>,
+    followed: BTreeMap<String, String>,
     may_have_changed: bool,
 }
 
@@ -47,11 +47,33 @@ impl Postgres<'_> {
             now.keys().chain(earlier.iter().flat_map(BTreeMap::keys)).filter(is_changed).collect();
         for name in names {
             if let Some(value) = self.value_to_take(name, now.get(name))? {
-                self.defaults.followed.push(name.clone());
+                self.defaults.followed.insert(name.clone(), value.clone());
                 self.set_for_run(name, &value)?;
             }
         }
         Ok(())
+    }
+
+    /// RESET leads back to what this connection began with. A new one would have begun with what we have set since.
+    pub(super) fn redo_after_reset(&mut self, sql: &str, words: &Words<'_>) -> Result<()> {
+        let path = self.pinned.current_path().filter(|_| !self.defaults.followed.contains_key("search_path"));
+        let has_own = path.is_some() || !self.defaults.followed.is_empty();
+        if !has_own
+            || !words.at(&["SET", "RESET", "DO", "CALL"])
+            || !(has_word(sql, "RESET") || has_word(sql, "DEFAULT"))
+        {
+            return Ok(());
+        }
+        let is_local = words.clone().eat("SET LOCAL");
+        let redo = |(name, value): (&str, &str)| {
+            let [name, value] = [name, value].map(|text| DIALECT.literal(text));
+            format!(
+                "SELECT pg_catalog.set_config(name, {value}, {is_local}) FROM pg_catalog.pg_settings WHERE lower(name) = {name} AND source <> 'session';"
+            )
+        };
+        let followed = self.defaults.followed.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        let statements: String = followed.chain(path.map(|path| ("search_path", path))).map(redo).collect();
+        self.batch(&statements).map(drop)
     }
 
     /// A role's own value comes before the database's.
@@ -79,8 +101,7 @@ impl Postgres<'_> {
         if let Some(path) = self.pinned.path_for_default(value).filter(|_| name == "search_path") {
             return Ok(Some(path));
         }
-        let is_hosts =
-            ["client", "session"].contains(&row.text(1)) && !self.defaults.followed.iter().any(|own| own == name);
+        let is_hosts = ["client", "session"].contains(&row.text(1)) && !self.defaults.followed.contains_key(name);
         Ok(Some(value.to_owned()).filter(|value| !is_hosts && value != row.text(0)))
     }
 }

@@ -51,10 +51,13 @@ impl Effects for Postgres<'_> {
         }
         if effect != Effect::SelfCommitting {
             self.limit_waiting(call.sql, &words)?;
-            return self
-                .call_as_step(call, &words)
-                .inspect_err(|error| self.session.was_blocked = error.fault() == Some(Fault::LockTimeout));
+            self.refuse_anothers_table(words.clone())?;
+            let answer = self.call_as_step(call, &words);
+            let answer =
+                answer.inspect_err(|error| self.session.was_blocked = error.fault() == Some(Fault::LockTimeout))?;
+            return self.redo_after_reset(call.sql, &words).map(|()| answer);
         }
+        self.refuse_anothers_table(words.clone())?;
         let result = self.outside_transaction(|this| {
             this.clearing_invalid_indexes(words.clone(), |this| {
                 this.showing_life(call, |this, call| this.call_as_step(call, &words))

@@ -26,6 +26,8 @@ pub(super) struct Pinned {
 struct Path {
     own: String,
     is_hosts: bool,
+    /// With the schema before it.
+    current: String,
 }
 
 impl Pinned {
@@ -77,6 +79,11 @@ impl Pinned {
         }
     }
 
+    /// The path under `--schema`.
+    pub fn current_path(&self) -> Option<&str> {
+        self.path.as_ref().map(|path| path.current.as_str())
+    }
+
     /// The path under `--schema`, if the database's own becomes `path` and the host has set none.
     pub fn path_for_default(&self, path: &str) -> Option<String> {
         let schema = self.schema.as_ref().filter(|_| self.path.as_ref().is_some_and(|path| !path.is_hosts))?;
@@ -115,7 +122,11 @@ impl Postgres<'_> {
         let rows =
             self.request_rows("SELECT setting, source FROM pg_catalog.pg_settings WHERE name = 'search_path'")?;
         let (own, source) = rows.first().map(|row| (row.text(0), row.text(1))).unwrap_or_default();
-        self.pinned.path = Some(Path { own: own.to_owned(), is_hosts: ["client", "session"].contains(&source) });
+        self.pinned.path = Some(Path {
+            own: own.to_owned(),
+            is_hosts: ["client", "session"].contains(&source),
+            current: String::new(),
+        });
         self.set_path().map(drop)
     }
 
@@ -140,13 +151,38 @@ impl Postgres<'_> {
         let (name, own) = (DIALECT.name(schema), own.clone());
         let sql = format!("SELECT FROM pg_catalog.pg_namespace WHERE nspname = {}", DIALECT.literal(schema));
         let exists = !self.request_rows(&sql)?.is_empty();
-        let path = if exists && !own.trim().is_empty() { format!("{name}, {own}") } else { name };
+        let path = if exists && !own.trim().trim_matches('"').is_empty() { format!("{name}, {own}") } else { name };
         if self.is_pooled() {
             self.pinned.set("search_path", &path);
         } else {
             self.request(&set("search_path", &path))?;
         }
+        self.pinned.path.iter_mut().for_each(|own| own.current.clone_from(&path));
         Ok(exists)
+    }
+
+    /// Under `--schema`, a bare name that the schema lacks may reach the table of another ledger, further down the path.
+    pub(super) fn refuse_anothers_table(&mut self, mut words: Words<'_>) -> Result<()> {
+        let Some(schema) = self.pinned.schema.clone() else { return Ok(()) };
+        let Some(verb) = words.eat_any(&["DROP", "ALTER", "TRUNCATE"]) else { return Ok(()) };
+        if words.eat_any(&["TABLE", "VIEW", "MATERIALIZED VIEW", "INDEX", "SEQUENCE"]).is_none() && verb != "TRUNCATE" {
+            return Ok(());
+        }
+        words.pass(&["CONCURRENTLY", "IF EXISTS", "ONLY"]);
+        for name in words.names().iter().filter(|name| name.qualifier().is_none()) {
+            let rows = self.select(&format!(
+                "SELECT relnamespace::regnamespace FROM pg_catalog.pg_class c
+                  WHERE oid = to_regclass({}) AND relnamespace <> to_regnamespace(quote_ident(current_schema()))
+                    AND current_schema() = {} AND relnamespace IN (SELECT relnamespace FROM pg_catalog.pg_class WHERE relname LIKE '%schema_chain_heads')",
+                DIALECT.literal(&name.sql),
+                DIALECT.literal(&schema)
+            ))?;
+            if let Some(other) = rows.first().map(|row| row.text(0)) {
+                return Err(Error::usage(format!("{schema} has no {}, and this would change that of {other}, which has a ledger of its own", name.sql))
+                    .remedy(format!("if that is meant, write {other}.{}. If not, take {other} off the path: --init-sql \"SET search_path = ''\"", name.sql)));
+            }
+        }
+        Ok(())
     }
 }
 
