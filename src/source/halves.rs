@@ -143,6 +143,17 @@ impl Halves {
         halves
     }
 
+    /// Of a file that is a way down by its name. All of it runs, unless it has a way up as well.
+    pub fn of_way_down(text: &str, dialect: Dialect) -> Self {
+        let both = Self::of(text, dialect);
+        let has_way_up = lines(text).any(|(_, line)| Mark::parse(line).is_some_and(|mark| mark.way == Some(Way::Up)));
+        let mut only = both.down;
+        if !has_way_up || only.parts.is_empty() {
+            only.parts = std::iter::once(0..text.len()).collect();
+        }
+        Self { up: only, doubles_semicolons: both.doubles_semicolons, ..Self::default() }
+    }
+
     fn half(&mut self, way: Way) -> &mut Half {
         if way == Way::Up { &mut self.up } else { &mut self.down }
     }

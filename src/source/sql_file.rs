@@ -30,10 +30,8 @@ impl Draft {
         if let Some((version, release)) = &header.deleted {
             self.declare_deleted(version, Some(release));
         }
-        let mut halves = Halves::of(written.as_str(), self.dialect);
-        if step.kind.goes_back() && halves.down.parts.is_empty() {
-            halves.doubt = None;
-        }
+        let split = if step.kind.goes_back() { Halves::of_way_down } else { Halves::of };
+        let halves = split(written.as_str(), self.dialect);
         let Filling { edits, faults } = changes(written.as_str(), &halves, placeholders);
         let written = Arc::new(written);
         let text = if edits.is_empty() { Arc::clone(&written) } else { Arc::new(written.edited(&edits)) };
