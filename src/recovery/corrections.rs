@@ -100,7 +100,7 @@ pub(super) fn correct(first: &[Row], left: &Left, present: &[Row], traits: &Trai
     let mut rows: Vec<Option<Row>> =
         (0..first.len()).map(|at| stays.contains(&at).then(|| first[at].clone())).collect();
     let (mut deleted, mut changed, mut untraced) = (0, 0, 0);
-    let key = Key::find(first, left, traits);
+    let key = Key::find(first, left, &new, traits);
     let mut new_by_key: HashMap<u64, &Row> =
         new.iter().filter_map(|row| Some((key.of(&traits.cells(row))?, *row))).collect();
     let mut paired = HashSet::new();
@@ -146,8 +146,9 @@ struct Key {
 }
 
 impl Key {
-    /// Of the columns that are unique in `first`, the one by which most of the step's rows are found.
-    fn find(first: &[Row], left: &Left, traits: &Traits) -> Self {
+    /// Of the columns that are unique in `first`, the one by which most of the step's rows are found, and then most of
+    /// the `corrected` ones.
+    fn find(first: &[Row], left: &Left, corrected: &[&Row], traits: &Traits) -> Self {
         let cells: Vec<Vec<u64>> = first.iter().map(|row| traits.cells(row)).collect();
         // In a single row any column is unique.
         let width = if let [one, _, ..] = &cells[..] { one.len() } else { 1 };
@@ -156,7 +157,9 @@ impl Key {
             Self { column, places: places.collect() }
         };
         let unique = (0..width).rev().map(by).filter(|key| key.places.len() == first.len());
-        let best = unique.max_by_key(|key| left.cells.iter().filter_map(|row| key.row_of(row)).count());
+        let corrected: Vec<Vec<u64>> = corrected.iter().map(|row| traits.cells(row)).collect();
+        let found = |key: &Self, rows: &[Vec<u64>]| rows.iter().filter_map(|row| key.row_of(row)).count();
+        let best = unique.max_by_key(|key| (found(key, &left.cells), found(key, &corrected)));
         best.unwrap_or(Self { column: usize::MAX, places: HashMap::new() })
     }
 

@@ -221,7 +221,7 @@ mod tests {
             ("R__views.java", Role::Unread, "", ""),
             ("4_fill.go", Role::Unread, "4", ""),
             ("java/V4_1__Fill.java", Role::Unread, "4.1", ""),
-            ("4_fill/forward.sql", Role::Unread, "4", ""),
+            ("4_fill/forward.sql", Role::Unread, "4", "fill"),
             ("2fa.sql", Role::Unversioned, "", ""),
             ("old/1_a.sql", Role::Stray, "", ""),
         ];
