@@ -44,7 +44,8 @@ fn definitions(db: &TestDb) -> Vec<String> {
     } else {
         dump
     };
-    let lines = dump.lines().filter(|line| !line.starts_with(['\\', '-']));
+    let lines =
+        dump.lines().filter(|line| !line.starts_with(['\\', '-']) && !line.contains("SET collation_connection"));
     let mut lines: Vec<String> = lines.map(|line| line.replace(['"', '`', ' '], "")).collect();
     lines.sort();
     lines
@@ -168,9 +169,9 @@ fn a_snapshot_is_the_same_under_any_settings(db: TestDb) {
     assert_eq!(Updater::new().diff(&copy.url, &schema).unwrap(), [""; 0]);
 }
 
-fn a_server_that_lowers_names_finds_a_prefix_in_capitals(usual: TestDb) {
-    let server = Server::with(Engine::Mysql, &["--lower-case-table-names=1"]);
-    let lowering = server.database();
+fn a_server_that_lowers_names_finds_a_prefix_in_capitals(db: TestDb) {
+    let servers = [Server::of(db.engine), Server::with(db.engine, &["--lower-case-table-names=1"])];
+    let [usual, lowering] = servers.each_ref().map(Server::database);
     let script = "CREATE TABLE Site_parents (id INT PRIMARY KEY);
             CREATE TABLE Site_children (parent INT, CONSTRAINT Site_children_parent FOREIGN KEY (parent) REFERENCES Site_parents (id));
             CREATE TRIGGER Site_children_check BEFORE INSERT ON Site_children FOR EACH ROW INSERT IGNORE INTO Site_parents VALUES (NEW.parent);";
