@@ -9,7 +9,8 @@
         feature = "mysql",
         feature = "tls",
         feature = "xml",
-        feature = "cli"
+        feature = "cli",
+        feature = "chrono"
     )),
     allow(dead_code, unused_imports)
 )]
@@ -18,6 +19,7 @@ mod backoff;
 #[cfg(feature = "cli")]
 mod cli;
 mod clock;
+mod context;
 mod db;
 mod engine;
 mod error;

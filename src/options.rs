@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use crate::context::Context;
 use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
@@ -19,6 +20,7 @@ pub(crate) struct Options {
     pub setup: Setup,
     pub limits: Limits,
     pub listener: Listener,
+    pub context: Context,
     pub backup: bool,
     pub allow_data_loss: bool,
     /// Set by `verify` alone: each DDL statement commits, as on MySQL.
@@ -40,6 +42,7 @@ impl Default for Options {
                 lease: Duration::from_secs(20),
             },
             listener: Listener::default(),
+            context: Context::default(),
             backup: false,
             allow_data_loss: false,
             ddl_commits: false,

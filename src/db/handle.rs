@@ -1,5 +1,6 @@
 //! What a step is handed.
 
+use std::any::Any;
 use std::collections::HashSet;
 use std::fmt;
 use std::panic::Location;
@@ -125,6 +126,13 @@ impl<'a> Db<'a> {
     /// What `#__` stands for.
     pub fn prefix(&self) -> &str {
         &self.options.prefix
+    }
+
+    /// The value of this type that the host has given to [`Updater::context`](crate::Updater::context).
+    #[track_caller]
+    pub fn context<T: Any>(&self) -> Result<&'a T> {
+        let caller = Place::of_caller();
+        self.options.context.get().map_err(|error| error.at(caller))
     }
 
     /// Records a release, together with this step. The notes are plain text; their indentation is removed.

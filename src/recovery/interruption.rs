@@ -54,7 +54,7 @@ impl Interruption {
     pub(super) fn inspect(&self, sql: &str, params: &[Value]) {
         let is_now = |value: &Value| match value {
             Value::Integer(number) => clock::may_be_now(&number.to_string()),
-            Value::Text(text) => clock::may_be_now(text),
+            Value::Text(text) | Value::Instant(text) => clock::may_be_now(text),
             _ => false,
         };
         self.cuts().has_seen_clock |= clock::may_be_now(sql) || params.iter().any(is_now);

@@ -1,5 +1,6 @@
 //! The options.
 
+use std::any::Any;
 use std::fmt::{self, Display};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -265,6 +266,13 @@ impl Updater {
     /// run takes over. The default is 20 seconds.
     pub fn lease(mut self, limit: Duration) -> Self {
         self.options.limits.lease = limit;
+        self
+    }
+
+    /// Hands the updates a value of the host's, such as its configuration, in place of any of that type. They ask
+    /// for it with [`Db::context`].
+    pub fn context<T: Any + Send + Sync>(mut self, value: T) -> Self {
+        self.options.context.set(value);
         self
     }
 

@@ -1,5 +1,6 @@
 //! Values on their way to and from a database, the same on every engine.
 
+mod crates;
 mod params;
 mod row;
 pub(crate) mod stored;
@@ -26,13 +27,19 @@ pub enum Value {
     Text(String),
     /// Binary data.
     Bytes(Vec<u8>),
+    /// A point in time as a parameter: `2026-01-31 09:30:00`, in UTC. PostgreSQL is told the zone.
+    Instant(String),
 }
 
 impl Value {
+    pub(crate) fn as_text(&self) -> Option<&str> {
+        if let Self::Text(text) | Self::Instant(text) = self { Some(text) } else { None }
+    }
+
     /// Roughly the memory that `values` take.
     pub(crate) fn bytes(values: &[Self]) -> usize {
         let held = |value: &Self| match value {
-            Self::Text(text) => text.len(),
+            Self::Text(text) | Self::Instant(text) => text.len(),
             Self::Bytes(bytes) => bytes.len(),
             _ => 0,
         };

@@ -64,6 +64,8 @@ macro_rules! conversions {
     )+)*};
 }
 
+pub(super) use conversions;
+
 conversions! {
     bool, i8, i16, i32, u8, u16, u32 => |number| Value::Integer(i64::from(number));
     i64 => Value::Integer;

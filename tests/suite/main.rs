@@ -31,6 +31,7 @@ mod statements;
 mod synchronising;
 mod targets;
 mod transactions;
+mod typed_values;
 mod values;
 mod verifying;
 mod warnings;

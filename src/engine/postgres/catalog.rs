@@ -274,6 +274,7 @@ fn literal(value: &Value, kind: &Type) -> String {
         (Value::Integer(number @ 0..=0x7fff_ffff), Type::SmallInt | Type::Integer | Type::BigInt) => number.to_string(),
         (Value::Text(text), Type::Text) => format!("{}::text", DIALECT.string(text)),
         (Value::Text(text), Type::Varchar(_)) => format!("{}::character varying", DIALECT.string(text)),
+        (Value::Instant(text), _) => DIALECT.string(&format!("{text}+00")),
         (Value::Bytes(bytes), _) => DIALECT.string(&format!("\\x{}", hex(bytes))),
         (other, _) => DIALECT.string(&crate::FromValue::from_value(other).unwrap_or_else(String::new)),
     }

@@ -21,6 +21,7 @@ impl ToSql for Parameter<'_> {
             Value::Integer(number) => out.extend(number.to_string().bytes()),
             Value::Real(number) => out.extend(number.to_string().bytes()),
             Value::Text(text) => out.extend_from_slice(text.as_bytes()),
+            Value::Instant(text) => out.extend(format!("{text}+00").bytes()),
             Value::Bytes(bytes) => out.extend(format!("\\x{}", hex(bytes)).bytes()),
         }
         Ok(IsNull::No)

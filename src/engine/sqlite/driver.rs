@@ -191,7 +191,7 @@ fn parameter(value: &Value) -> &dyn ToSql {
         Value::Null => &Null,
         Value::Integer(number) => number,
         Value::Real(number) => number,
-        Value::Text(text) => text,
+        Value::Text(text) | Value::Instant(text) => text,
         Value::Bytes(bytes) => bytes,
     }
 }
