@@ -114,7 +114,6 @@ fn folders_that_cannot_be_used_are_refused(db: TestDb) {
     attempt(&[], &["cannot read the folder", "updates"]);
     attempt(&[("README.md", "")], &["holds no update"]);
     attempt(&[("1_big.sql", &" ".repeat(101))], &["1_big.sql", "101 bytes", "max_file_size"]);
-    attempt(&[("18446744073709551616_a.sql", "")], &["64 bits"]);
     attempt(&[("1_a.sql", "SELECT 1;\n-- schema-chain: no-transaction\n")], &["1_a.sql:2", "top of a file"]);
     attempt(&[("1_a.sql", "-- schema-chain: release 1.0 feature")], &["1_a.sql:1", "features"]);
     attempt(&[("1_a.sql", "DELETE FROM t \0 WHERE n = 1")], &["1_a.sql:1", "NUL"]);

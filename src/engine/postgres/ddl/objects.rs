@@ -5,6 +5,7 @@ use super::{Writer, quoted};
 use crate::engine::ddl::spaced;
 use crate::engine::postgres::DIALECT;
 use crate::schema::{EnumType, Object, ObjectKind, Trigger, View, bare, in_schema, schema_of};
+use crate::sql::Words;
 
 /// How DROP and COMMENT name an object.
 pub(in crate::engine::postgres) fn designation(object: &Object) -> String {
@@ -14,7 +15,12 @@ pub(in crate::engine::postgres) fn designation(object: &Object) -> String {
         }
         (ObjectKind::Statistics, Some(table)) => quoted(&in_schema(schema_of(table), &object.name)),
         (_, Some(table)) => format!("{} ON {}", quoted(&object.name), quoted(table)),
-        (_, None) => quoted(&object.name),
+        (kind, None) => {
+            // A routine's own text has its name in quotes only where those are needed.
+            let mut words = Words::new(&object.sql, DIALECT);
+            let written = (kind.is_routine() && words.seek(kind.word())).then(|| words.name()).flatten();
+            written.map_or_else(|| quoted(&object.name), |name| name.sql)
+        }
     };
     let arguments = match object.arguments.as_deref() {
         Some("") if object.kind == ObjectKind::Aggregate => "(*)".to_owned(),
