@@ -58,6 +58,8 @@ pub(super) struct Committer<'a> {
     is_outdated: bool,
     /// The step's open savepoints, while the first of them stands for its BEGIN.
     savepoints: Vec<String>,
+    /// Since its own BEGIN, the step has done more than change settings, which alone survive a commit of ours.
+    has_worked_in_block: bool,
     pub redo: Redo,
     /// A write, by its number, and what this very attempt has found it to need.
     hint: Option<(u64, Fault)>,
@@ -85,6 +87,7 @@ impl<'a> Committer<'a> {
             modes: Modes::default(),
             is_outdated: false,
             savepoints: Vec::new(),
+            has_worked_in_block: false,
             redo: Redo::Impossible,
             hint: None,
             sections: Vec::new(),
@@ -105,8 +108,18 @@ impl<'a> Committer<'a> {
         self.modes = modes;
     }
 
+    pub fn has_worked_in_block(&self) -> bool {
+        self.has_worked_in_block
+    }
+
     /// To be called after each write that has worked.
-    pub fn follow_savepoints(&mut self, mut words: Words<'_>) -> Result<()> {
+    pub fn follow_write(&mut self, words: Words<'_>) -> Result<()> {
+        let is_setting = words.at(&["SET", "RESET"]) && !words.clone().eat("SET CONSTRAINTS");
+        self.has_worked_in_block = self.state.lacks_commit() && (self.has_worked_in_block || !is_setting);
+        self.follow_savepoints(words)
+    }
+
+    fn follow_savepoints(&mut self, mut words: Words<'_>) -> Result<()> {
         if !self.state.is_in_savepoints() {
             self.savepoints.clear();
             return Ok(());

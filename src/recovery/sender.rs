@@ -75,7 +75,7 @@ impl Sender<'_, '_> {
         self.committer.recorder.record_write(Entry::Statement(identity, change, Reply::of(&result)), statement.place);
         self.conclude_write(event)?;
         if result.is_ok() {
-            self.committer.follow_savepoints(words.clone())?;
+            self.committer.follow_write(words.clone())?;
         }
         let is_ddl = words.at(&["CREATE", "ALTER", "DROP"]) && !words.mentions(&["TEMP", "TEMPORARY"]);
         let is_due = self.commits_each() || (self.committer.options.commits == Commits::AfterDdl && is_ddl);

@@ -58,7 +58,7 @@ impl Committer<'_> {
         if self.state().is_in_batch() {
             return self.on(Event::Write(Effect::Begin));
         }
-        if self.state().lacks_commit() {
+        if self.state().lacks_commit() && self.has_worked_in_block() {
             return Err(Error::in_source("the transaction's modes cannot change once it has run a statement")
                 .remedy("move this statement directly behind the BEGIN"));
         }
