@@ -94,6 +94,8 @@ struct Details {
     kind: ErrorKind,
     message: String,
     fault: Option<Fault>,
+    /// The SQLSTATE, or MySQL's number.
+    code: Option<String>,
     step: Option<Step>,
     place: Option<String>,
     statement: Option<String>,
@@ -149,6 +151,7 @@ impl Error {
             kind,
             message: crate::schema::shown(&message.into()),
             fault: None,
+            code: None,
             step: None,
             place: None,
             statement: None,
@@ -179,6 +182,15 @@ impl Error {
 
     pub(crate) fn fault(&self) -> Option<Fault> {
         self.0.fault
+    }
+
+    pub(crate) fn code(&self) -> Option<&str> {
+        self.0.code.as_deref()
+    }
+
+    pub(crate) fn with_code(mut self, code: impl ToString) -> Self {
+        self.0.code = Some(code.to_string());
+        self
     }
 
     /// Whether a statement that may fail has simply failed, so that its step can go on.
@@ -274,11 +286,13 @@ impl Error {
 
     /// The same error again, but for its cause.
     pub(crate) fn copy(&self) -> Self {
-        let Details { kind, message, fault, step, place, statement, committed, remedy, completed, cause: _ } = &*self.0;
+        let Details { kind, message, fault, code, step, place, statement, committed, remedy, completed, cause: _ } =
+            &*self.0;
         Self(Box::new(Details {
             kind: *kind,
             message: message.clone(),
             fault: *fault,
+            code: code.clone(),
             step: step.clone(),
             place: place.clone(),
             statement: statement.clone(),

@@ -1,12 +1,14 @@
-#![cfg_attr(feature = "sqlite", doc = include_str!("../README.md"))]
-#![cfg_attr(not(feature = "sqlite"), doc = "Keeps an application's database current.")]
+#![cfg_attr(feature = "_sqlite", doc = include_str!("../README.md"))]
+#![cfg_attr(not(feature = "_sqlite"), doc = "Keeps an application's database current.")]
 #![warn(missing_docs, missing_debug_implementations)]
 // Shared code serves every engine and feature, so part of it is idle unless all are on.
 #![cfg_attr(
     not(all(
-        feature = "sqlite",
+        feature = "_sqlite",
         feature = "postgres",
         feature = "mysql",
+        feature = "sqlx",
+        feature = "deadpool-postgres",
         feature = "tls",
         feature = "xml",
         feature = "cli",
@@ -30,6 +32,7 @@ mod progress;
 mod recovery;
 mod release;
 mod run;
+mod runtime;
 pub mod schema;
 mod source;
 mod sql;
@@ -45,20 +48,22 @@ pub mod __private;
 pub use mysql;
 #[cfg(feature = "postgres")]
 pub use postgres;
-#[cfg(feature = "sqlite")]
+#[cfg(feature = "_sqlite")]
 pub use rusqlite;
 
 #[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use db::Db;
-pub use engine::{Engine, Target};
+pub use engine::{AsyncTarget, Engine, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use plan::{Origin, Outcome, Record, Step};
 pub use progress::Progress;
 pub use release::{Release, Releases, UpdateType};
 pub use run::Report;
 pub use source::UFiles;
-pub use updater::{Login, OtherTools, PlannedStep, Resolution, Role, Status, Tool, Updater, Warning};
+pub use updater::{Gate, Login, OtherTools, PlannedStep, Resolution, Role, Status, Tool, Updater, Warning};
+#[cfg(feature = "tower")]
+pub use updater::{GateLayer, GateService};
 pub use value::{ColumnIndex, FromValue, Params, Row, Value};
 
 /// Compiles in every function and file of a folder, so that a new update is one new file.
@@ -152,8 +157,8 @@ pub fn ensure_schema_current<'a>(target: impl Into<Target<'a>>) -> Result<Report
     Updater::new().ensure_current(target)
 }
 
-/// [`ensure_schema_current`] for async hosts, on any runtime. The target is a URL.
-pub async fn ensure_schema_current_async(target: impl Into<Target<'static>>) -> Result<Report> {
+/// [`ensure_schema_current`] for async hosts, on any runtime. The target is [a pool, a connection or a URL](AsyncTarget).
+pub async fn ensure_schema_current_async<'a>(target: impl Into<AsyncTarget<'a>>) -> Result<Report> {
     Updater::new().ensure_current_async(target).await
 }
 
@@ -174,8 +179,8 @@ pub fn on_login<'a>(target: impl Into<Target<'a>>, role: Role) -> Result<Login> 
     Updater::new().on_login(target, role)
 }
 
-/// [`on_login`] for async hosts, on any runtime. The target is a URL.
-pub async fn on_login_async(target: impl Into<Target<'static>>, role: Role) -> Result<Login> {
+/// [`on_login`] for async hosts, on any runtime. The target is [a pool, a connection or a URL](AsyncTarget).
+pub async fn on_login_async<'a>(target: impl Into<AsyncTarget<'a>>, role: Role) -> Result<Login> {
     Updater::new().on_login_async(target, role).await
 }
 
@@ -186,7 +191,7 @@ pub async fn on_login_async(target: impl Into<Target<'static>>, role: Role) -> R
 /// # fn notes(db: &mut schema_chain::Db) -> schema_chain::Result<()> { db.execute_script("CREATE TABLE notes (body TEXT)") }
 /// schema_chain::verify().unwrap();
 /// ```
-#[cfg(feature = "sqlite")]
+#[cfg(feature = "_sqlite")]
 pub fn verify() -> Result<()> {
     Updater::new().verify("sqlite::memory:")
 }

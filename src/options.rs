@@ -8,6 +8,7 @@ use crate::context::Context;
 use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
+use crate::runtime::Runtime;
 use crate::sql::has_word;
 use crate::{Error, Result};
 
@@ -21,6 +22,7 @@ pub(crate) struct Options {
     pub limits: Limits,
     pub listener: Listener,
     pub context: Context,
+    pub runtime: Runtime,
     pub backup: bool,
     pub allow_data_loss: bool,
     /// Set by `verify` alone: each DDL statement commits, as on MySQL.
@@ -43,6 +45,7 @@ impl Default for Options {
             },
             listener: Listener::default(),
             context: Context::default(),
+            runtime: Runtime::default(),
             backup: false,
             allow_data_loss: false,
             ddl_commits: false,

@@ -5,6 +5,8 @@ use std::error::Error as StdError;
 pub use linkme;
 
 use crate::Error;
+#[cfg(feature = "_pools")]
+pub use crate::engine::pools::{Detour, lend, set_detour};
 pub use crate::source::registry::{Body, Folder, Function, Registered, SCHEMA_CHAIN_REGISTRY};
 #[cfg(fuzzing)]
 pub use crate::sql::properties::hold_for as lexer_properties_hold_for;

@@ -1,11 +1,13 @@
 //! What a change of the schema would do to the rows that are there. Left to themselves, the engines differ: one
 //! refuses, another rounds, and a third invents a value.
 
+use std::cell::RefCell;
+
 use std::collections::BTreeSet;
 
 use crate::engine::{Cast, Connection};
 use crate::schema::{Column, Diff, Domain, Fit, TableDiff};
-use crate::{Error, ErrorKind, FromValue, Result, Value};
+use crate::{Error, ErrorKind, FromValue, Result, Row, Value};
 
 /// Which values may be changed so that they fit a new type.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -98,15 +100,17 @@ pub(super) fn convert(
     let may_erase = loss == Loss::Erase && now.nullable && was.nullable && from != Domain::Bytes;
     let mut misfits = Misfits::default();
     let selected = if from == Domain::Other { &text } else { &column };
-    connection.scan(&format!("SELECT {selected} FROM {table}"), &mut |value: Value| match to.fit(&value, &rules) {
+    let judge = RefCell::new(|value: &Value| match to.fit(value, &rules) {
         Fit::Exact => {}
         Fit::Respelled => misfits.respelled += 1,
         Fit::Approximate => misfits.approximate += 1,
         Fit::Not => {
             misfits.unfit += 1;
-            misfits.unfit_texts.extend(may_erase.then(|| String::from_value(&value)).flatten());
+            misfits.unfit_texts.extend(may_erase.then(|| String::from_value(value)).flatten());
         }
-    })?;
+    });
+    let judge_row = |row: Row| row.values().iter().for_each(&mut *judge.borrow_mut());
+    connection.scan(&format!("SELECT {selected} FROM {table}"), &judge_row)?;
 
     let refusal = |rows: u64, what: &str| {
         Error::new(

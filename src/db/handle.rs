@@ -1,6 +1,7 @@
 //! What a step is handed.
 
 use std::any::Any;
+use std::cell::RefCell;
 use std::collections::HashSet;
 use std::fmt;
 use std::panic::Location;
@@ -98,10 +99,44 @@ impl<'a> Db<'a> {
         self.run(&script_here(sql), &[], false).map(drop)
     }
 
-    /// Runs a query, and gives all its rows. For a table that may not fit in memory, see [`backfill`](Self::backfill).
+    /// Runs a query, and gives all its rows. Where they may not fit in memory, see
+    /// [`for_each_row`](Self::for_each_row) to read them, and [`backfill`](Self::backfill) to change them.
     #[track_caller]
     pub fn query(&mut self, sql: &str, params: impl Params) -> Result<Vec<Row>> {
         Ok(self.run(&script_here(sql), &params.into_values(), true)?.rows)
+    }
+
+    /// Runs a query, hands each row to `visit` as it comes, and gives their number.
+    ///
+    /// The rows are not held, unless the update commits after this and before its end: it could not resume without them.
+    ///
+    /// ```
+    /// # use schema_chain::{Db, Result};
+    /// # fn update(db: &mut Db) -> Result<()> {
+    /// let mut longest = 0;
+    /// db.for_each_row("SELECT body FROM posts", (), |row| {
+    ///     longest = longest.max(row.get::<String>(0)?.lines().count());
+    ///     Ok(())
+    /// })?;
+    /// # Ok(()) }
+    /// ```
+    #[track_caller]
+    pub fn for_each_row(
+        &mut self,
+        sql: &str,
+        params: impl Params,
+        mut visit: impl FnMut(Row) -> Result<()>,
+    ) -> Result<u64> {
+        let mut visited: Result<u64> = Ok(0);
+        // After an error of `visit`'s, the rest of the rows must still be read.
+        let sink = RefCell::new(|row| {
+            if let Ok(count) = visited {
+                visited = visit(row).map(|()| count + 1);
+            }
+        });
+        let answer = self.run_into(&script_here(sql), &params.into_values(), &|row| sink.borrow_mut()(row))?;
+        answer.rows.into_iter().for_each(sink.into_inner());
+        visited
     }
 
     /// The first cell of a query's first row. No row counts as NULL, so ask for an `Option` where there may be none.
@@ -133,6 +168,29 @@ impl<'a> Db<'a> {
     pub fn context<T: Any>(&self) -> Result<&'a T> {
         let caller = Place::of_caller();
         self.options.context.get().map_err(|error| error.at(caller))
+    }
+
+    /// Waits for a future on the host's runtime, such as a request to another service.
+    ///
+    /// The step's transaction stays open meanwhile, so the future must not use the same database. An update that
+    /// resumes waits for it again, unless this is called inside [`remember`](Self::remember).
+    ///
+    /// ```
+    /// # use schema_chain::{Db, Result};
+    /// # async fn fetch_rate() -> f64 { 1.1 }
+    /// # fn update(db: &mut Db) -> Result<()> {
+    /// let rate: f64 = db.remember("rate", |db| db.block_on(fetch_rate()))?;
+    /// db.execute("UPDATE prices SET euros = dollars / ?", (rate,))?;
+    /// # Ok(()) }
+    /// ```
+    #[track_caller]
+    pub fn block_on<T: Send + 'static>(&mut self, future: impl Future<Output = T> + Send + 'static) -> Result<T> {
+        let caller = Place::of_caller();
+        self.options.runtime.wait_for(future).map_err(|error| match &mut self.bindings[self.at].1 {
+            // The future has not run to its end, so the step must not go on as if it had merely failed.
+            Binding::Step(transaction) => transaction.abort(error.at(caller)),
+            Binding::Direct(_) => error.at(caller),
+        })
     }
 
     /// Records a release, together with this step. The notes are plain text; their indentation is removed.

@@ -14,7 +14,7 @@ impl Db<'_> {
     /// We cannot see what `work` does, so that a rebuild in it is safe, foreign keys are not enforced meanwhile
     /// (a DELETE does not cascade) and are checked before the commit. Nor can we skip it when an update resumes:
     /// call it inside [`step`](Self::step) if part of the update commits before its end.
-    #[cfg(feature = "sqlite")]
+    #[cfg(feature = "_sqlite")]
     #[track_caller]
     pub fn with_sqlite<T>(&mut self, work: impl FnOnce(&mut rusqlite::Connection) -> Result<T>) -> Result<T> {
         self.with_native(Engine::Sqlite, work)

@@ -9,11 +9,12 @@ use crate::recovery::{StepStatement, Transaction, Uncommitted};
 use crate::source::SqlFile;
 use crate::sql::{Dialect, Lexer, Script, Statement, hint, redact_secret, render, secrets};
 use crate::value::Answer;
-use crate::{Error, ErrorKind, Outcome, Progress, Result, Value};
+use crate::{Error, ErrorKind, Outcome, Progress, Result, Row, Value};
 
 impl<'a> Db<'a> {
     /// Runs each statement of `script`, and gives their counts and rows together.
     pub(crate) fn run(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
+        self.connection_mut().learn_dialect()?;
         self.run_as(script, self.connection().dialect(), params, wants_rows)
     }
 
@@ -61,27 +62,52 @@ impl<'a> Db<'a> {
         params: &[Value],
         wants_rows: bool,
     ) -> Result<Answer> {
+        self.send_to(None, statement, place, params, wants_rows)
+    }
+
+    /// Runs one query. Rows that do not come straight from the database, as when an update resumes, are in the answer.
+    pub(super) fn run_into(&mut self, script: &Script<'_>, params: &[Value], sink: &dyn Fn(Row)) -> Result<Answer> {
+        self.connection_mut().learn_dialect()?;
+        let statements: Vec<Statement<'_>> = script.statements(self.connection().dialect()).collect::<Result<_>>()?;
+        let [statement] = &statements[..] else {
+            return Err(Error::usage("for_each_row takes one statement").remedy("run them one by one"));
+        };
+        let place = Place(script.name, statement.line);
+        self.send_to(Some(sink), statement, &place, params, true)
+            .map_err(|error| explained(error, statement).at(&place))
+    }
+
+    fn send_to(
+        &mut self,
+        sink: Option<&dyn Fn(Row)>,
+        statement: &Statement<'_>,
+        place: &Place<'_>,
+        params: &[Value],
+        wants_rows: bool,
+    ) -> Result<Answer> {
         let sql = render(statement.text, statement.dialect, &self.options.prefix, !params.is_empty());
         self.options.note_roles_of(&sql);
-        let call = Call { sql: &sql, params, input: statement.rows, wants_rows };
+        let call = Call { sql: &sql, params, input: statement.rows, wants_rows, sink: None };
         let is_read = wants_rows && self.connection().is_read(&sql);
+        let sink = sink.filter(|_| is_read);
         let is_beside_batch = self.others().any(|other| other.is_in_batch());
         if !is_read {
             self.commit_others()?;
         }
         let Binding::Step(transaction) = &mut self.bindings[self.at].1 else {
-            return self.connection_mut().call(&call);
+            return self.connection_mut().call(&Call { sink, ..call });
         };
         if is_beside_batch {
             // A batch that is committed is never run again, so what it reads need not be kept.
-            return transaction.look(|connection| connection.call(&call));
+            return transaction.look(|connection| connection.call(&Call { sink, ..call }));
         }
         if !transaction.is_behind() {
+            transaction.parts().0.learn_dialect()?;
             refuse_misread(statement, transaction.connection().dialect())?;
         }
         let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
         let was_sound = transaction.fatal().is_none();
-        let answer = if is_read { transaction.query(&own) } else { transaction.write(&own) };
+        let answer = if is_read { transaction.query(&own, sink) } else { transaction.write(&own) };
         if was_sound {
             transaction.map_fatal(|error| explained(error, statement).at(place));
         }

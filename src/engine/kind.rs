@@ -31,7 +31,7 @@ impl Engine {
     /// Its SQL under the usual settings.
     pub(crate) fn dialect(self) -> Result<Dialect> {
         match self {
-            #[cfg(feature = "sqlite")]
+            #[cfg(feature = "_sqlite")]
             Self::Sqlite => Ok(super::sqlite::DIALECT),
             #[cfg(feature = "postgres")]
             Self::Postgres => Ok(super::postgres::DIALECT),

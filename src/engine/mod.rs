@@ -1,14 +1,19 @@
 //! All that differs by engine. Each engine's folder implements the traits below, in files of the same names.
 
 mod adapt;
+mod async_target;
+mod call;
 mod catalog;
 mod control;
 mod ddl;
 mod effect;
+mod held;
 mod kind;
 #[cfg(feature = "mysql")]
 pub(crate) mod mysql;
 mod outline;
+#[cfg(feature = "_pools")]
+pub(crate) mod pools;
 #[cfg(feature = "postgres")]
 pub(crate) mod postgres;
 mod saved;
@@ -16,7 +21,7 @@ mod saved;
 mod server_url;
 mod settings;
 mod setup;
-#[cfg(feature = "sqlite")]
+#[cfg(feature = "_sqlite")]
 pub(crate) mod sqlite;
 mod target;
 pub(crate) mod url;
@@ -26,6 +31,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub(crate) use adapt::adapt;
+pub use async_target::AsyncTarget;
+pub(crate) use call::{Call, Visit};
 pub(crate) use catalog::{Cast, Catalog, SchemaObject, with_standard_settings};
 pub(crate) use control::{Control, Modes, Then};
 pub(crate) use ddl::without_drafts;
@@ -35,11 +42,11 @@ pub(crate) use outline::Outline;
 pub(crate) use saved::{Lost, Restore, SessionState};
 pub(crate) use setup::Setup;
 pub use target::Target;
-pub(crate) use target::{Access, Database};
+pub(crate) use target::{Access, Database, Engines};
 
 use crate::sql::{Dialect, Words};
 use crate::value::Answer;
-use crate::{Error, Result, Row, Value};
+use crate::{Error, Result, Row};
 
 /// An open connection, ours or lent.
 pub(crate) trait Connection: Driver + Locking + Session + Restore + Effects + Catalog + Send {}
@@ -52,6 +59,11 @@ pub(crate) trait Driver {
 
     fn dialect(&self) -> Dialect;
 
+    /// Makes [`Driver::dialect`] true, where the driver does not follow the server's settings by itself.
+    fn learn_dialect(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// Runs statements of our own. Gives the number of rows that the last one changed.
     fn batch(&mut self, sql: &str) -> Result<u64>;
 
@@ -61,8 +73,10 @@ pub(crate) trait Driver {
     /// Runs one statement of the host's, with none of the care that [`Effects::send`] takes.
     fn call(&mut self, call: &Call<'_>) -> Result<Answer>;
 
-    /// Runs one query of our own, of one column of a built-in type, and holds none of its rows.
-    fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()>;
+    /// Runs one query of our own, and holds none of its rows.
+    fn scan(&mut self, sql: &str, sink: &dyn Fn(Row)) -> Result<()> {
+        self.call(&Call { sink: Some(sink), ..Call::query(sql) }).map(drop)
+    }
 
     /// How many bytes of SQL one request may hold.
     fn largest_request(&mut self) -> Result<usize> {
@@ -303,21 +317,12 @@ pub(crate) trait Effects: Driver {
     }
 }
 
-/// One statement of the host's, as the engine is to get it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Call<'a> {
-    pub sql: &'a str,
-    pub params: &'a [Value],
-    /// The rows of `COPY … FROM stdin`.
-    pub input: Option<&'a str>,
-    /// If not, rows are read and dropped.
-    pub wants_rows: bool,
-}
-
-impl<'a> Call<'a> {
-    pub fn new(sql: &'a str) -> Self {
-        Self { sql, params: &[], input: None, wants_rows: false }
-    }
+/// What [`Driver::native`] says on the connection of an async driver.
+fn not_native(driver: &str) -> Error {
+    Error::usage(format!(
+        "this update asks for the blocking driver's connection, and the host has lent one of {driver}"
+    ))
+    .with_remedy("send its statements through `db`, or pass the database's URL instead of the pool")
 }
 
 /// A warning or a notice of the server's.

@@ -1,7 +1,6 @@
 //! What a host hands us: a connection or a URL, or one for each of several databases.
 
 use std::fmt;
-use std::ops::{Deref, DerefMut};
 use std::path::{Path, PathBuf};
 
 use super::{Connection, Engine, Setup, url};
@@ -22,13 +21,43 @@ use crate::{Error, Result};
 /// let target = Target::new("sqlite:shop.db").with_database("product", "postgres://shop@localhost/products");
 /// ```
 pub struct Target<'a> {
-    /// The main database first, each with the names that the host gave it.
-    links: Vec<(Vec<String>, Link<'a>)>,
+    pub(super) links: Links<Link<'a>>,
 }
 
-enum Link<'a> {
+pub(super) enum Link<'a> {
     Url(String),
     Lent(Box<dyn Connection + 'a>),
+}
+
+/// The ways to a target's databases: the main one first, each with the names that the host gave it.
+pub(super) struct Links<L>(pub Vec<(Vec<String>, L)>);
+
+/// The names and the engine of each database of a target.
+pub(crate) type Engines = Vec<(Vec<String>, Engine)>;
+
+impl<L> Links<L> {
+    pub fn one(link: L) -> Self {
+        Self(vec![(Vec::new(), link)])
+    }
+
+    /// Gives `name` to the first of `more`. A link that is known already only gets more names.
+    pub fn add(&mut self, name: &str, more: Self, is_same: fn(&L, &L) -> bool) {
+        for (at, (mut names, link)) in more.0.into_iter().enumerate() {
+            names.extend((at == 0).then(|| name.to_owned()));
+            match self.0.iter_mut().find(|(_, other)| is_same(other, &link)) {
+                Some((known, _)) => known.extend(names),
+                None => self.0.push((names, link)),
+            }
+        }
+    }
+
+    pub fn engines(&self, engine: fn(&L) -> Result<Engine>) -> Result<Engines> {
+        let names: Vec<&String> = self.0.iter().flat_map(|(names, _)| names).collect();
+        if let Some(at) = (1..names.len()).find(|&at| names[..at].contains(&names[at])) {
+            return Err(Error::usage(format!("the database `{}` is mapped twice", names[at])));
+        }
+        self.0.iter().map(|(names, link)| Ok((names.clone(), engine(link)?))).collect()
+    }
 }
 
 /// An open database. The first of a run is the main one.
@@ -54,29 +83,17 @@ impl<'a> Target<'a> {
     /// Maps the name that some chains give with `database = "…"`. A name that is not mapped means the main one.
     #[must_use]
     pub fn with_database(mut self, name: &str, target: impl Into<Self>) -> Self {
-        for (at, (mut names, link)) in target.into().links.into_iter().enumerate() {
-            names.extend((at == 0).then(|| name.to_owned()));
-            let is_same =
-                |other: &Link<'_>| matches!((other, &link), (Link::Url(other), Link::Url(url)) if other == url);
-            match self.links.iter_mut().find(|(_, other)| is_same(other)) {
-                Some((known, _)) => known.extend(names),
-                None => self.links.push((names, link)),
-            }
-        }
+        self.links.add(name, target.into().links, Link::is_same);
         self
     }
 
     pub(super) fn lent(connection: impl Connection + 'a) -> Self {
-        Self { links: vec![(Vec::new(), Link::Lent(Box::new(connection)))] }
+        Self { links: Links::one(Link::Lent(Box::new(connection))) }
     }
 
-    /// The names and engine of each database, in the order in which [`Target::open`] gives them.
-    pub(crate) fn engines(&self) -> Result<Vec<(Vec<String>, Engine)>> {
-        let names: Vec<&String> = self.links.iter().flat_map(|(names, _)| names).collect();
-        if let Some(at) = (1..names.len()).find(|&at| names[..at].contains(&names[at])) {
-            return Err(Error::usage(format!("the database `{}` is mapped twice", names[at])));
-        }
-        self.links.iter().map(|(names, link)| Ok((names.clone(), link.engine()?))).collect()
+    /// In the order in which [`Target::open`] gives the databases.
+    pub(crate) fn engines(&self) -> Result<Engines> {
+        self.links.engines(Link::engine)
     }
 
     /// Opens the databases and hands them to `work`, on a thread on which their drivers may block.
@@ -87,7 +104,7 @@ impl<'a> Target<'a> {
         work: impl FnOnce(&mut [Database<'a>]) -> Result<T> + Send,
     ) -> Result<T> {
         let has_postgres =
-            self.links.iter().any(|(_, link)| link.engine().is_ok_and(|engine| engine == Engine::Postgres));
+            self.links.0.iter().any(|(_, link)| link.engine().is_ok_and(|engine| engine == Engine::Postgres));
         if setup.schema.as_ref().is_some_and(|name| name.is_empty() || name.len() > 63 || !has_postgres) {
             return Err(Error::usage(
                 "--schema (Updater::schema) takes a name of 1 to 63 bytes, and is for PostgreSQL alone",
@@ -101,8 +118,8 @@ impl<'a> Target<'a> {
             })
         };
         #[cfg(feature = "postgres")]
-        if has_postgres && super::postgres::is_inside_runtime() {
-            return super::postgres::outside_runtime(connect_and_work);
+        if has_postgres {
+            return crate::runtime::outside_runtime(connect_and_work);
         }
         connect_and_work()
     }
@@ -111,12 +128,16 @@ impl<'a> Target<'a> {
         let open = |(names, link): (_, Link<'a>)| {
             Ok(Database { names, is_lent: matches!(link, Link::Lent(_)), connection: link.connect(access, setup)? })
         };
-        self.links.into_iter().map(open).collect()
+        self.links.0.into_iter().map(open).collect()
     }
 }
 
 impl<'a> Link<'a> {
-    fn engine(&self) -> Result<Engine> {
+    pub fn is_same(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::Url(own), Self::Url(other)) if own == other)
+    }
+
+    pub fn engine(&self) -> Result<Engine> {
         match self {
             Self::Lent(connection) => Ok(connection.engine()),
             // The URL is not repeated: where it is malformed, any part of it may be the password.
@@ -144,8 +165,12 @@ impl<'a> Link<'a> {
 
 #[allow(unused_variables, unreachable_patterns, reason = "which arms exist depends on the features")]
 fn connect(engine: Engine, url: &str, access: Access, setup: &Setup) -> Result<Box<dyn Connection>> {
+    #[cfg(feature = "_pools")]
+    if let Some(connection) = super::pools::detour(url, access) {
+        return connection;
+    }
     match engine {
-        #[cfg(feature = "sqlite")]
+        #[cfg(feature = "_sqlite")]
         Engine::Sqlite => Ok(Box::new(super::sqlite::connect(url, access)?)),
         #[cfg(feature = "postgres")]
         Engine::Postgres => Ok(Box::new(super::postgres::connect(url, setup)?)),
@@ -175,7 +200,7 @@ impl From<PathBuf> for Target<'_> {
 
 impl From<String> for Target<'_> {
     fn from(url: String) -> Self {
-        Self { links: vec![(Vec::new(), Link::Url(url))] }
+        Self { links: Links::one(Link::Url(url)) }
     }
 }
 
@@ -195,31 +220,5 @@ impl From<&String> for Target<'_> {
 impl fmt::Debug for Target<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Target").field("engines", &self.engines().ok()).finish()
-    }
-}
-
-/// A driver's connection that we opened, or were lent.
-pub(super) enum Held<'a, T> {
-    Owned(Box<T>),
-    Lent(&'a mut T),
-}
-
-impl<T> Deref for Held<'_, T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        match self {
-            Self::Owned(connection) => connection,
-            Self::Lent(connection) => connection,
-        }
-    }
-}
-
-impl<T> DerefMut for Held<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        match self {
-            Self::Owned(connection) => connection,
-            Self::Lent(connection) => connection,
-        }
     }
 }

@@ -49,7 +49,7 @@ pub(super) fn percent_encoded(path: &[u8]) -> String {
     text
 }
 
-#[cfg(any(feature = "sqlite", feature = "postgres", feature = "mysql"))]
+#[cfg(any(feature = "_sqlite", feature = "postgres", feature = "mysql"))]
 pub(super) fn percent_decoded(text: &str) -> Vec<u8> {
     let mut pieces = text.split('%');
     let mut bytes = pieces.next().unwrap_or_default().as_bytes().to_vec();

@@ -10,7 +10,7 @@ use super::identity::Identity;
 use super::interruption::{Interruption, Point};
 use super::journal::{Block, Intent, Journal};
 use super::machine::{Action, Event, State};
-use super::recorder::{Recorder, Retention};
+use super::recorder::{PROVISIONAL_BYTES, Recorder, Retention};
 use super::redo::{Redo, Sent};
 use crate::backoff::Backoff;
 use crate::engine::{Modes, Witness};
@@ -345,6 +345,16 @@ impl<'a> Committer<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// How many bytes of a walked query's rows the log takes. With more it is dropped, until a commit turns out to need it.
+    pub fn room_for_rows(&self) -> usize {
+        match self.recorder.retention() {
+            Retention::Never | Retention::Dropped => 0,
+            _ if self.hints.needs_log || self.state.is_in_batch() => usize::MAX,
+            Retention::Provisional(bytes) => PROVISIONAL_BYTES.saturating_sub(bytes),
+            Retention::Always => PROVISIONAL_BYTES,
+        }
     }
 
     fn require_log(&mut self) -> Result<()> {

@@ -14,6 +14,7 @@ mod identity;
 mod index;
 mod interruption;
 mod journal;
+mod kept_rows;
 mod machine;
 mod notes;
 mod ordered;

@@ -10,7 +10,7 @@ use crate::value::Stored;
 
 /// How much a function that has not committed yet may hold on to. Beyond it the log is dropped; if the function then
 /// does commit, it is first rolled back and run again with no limit.
-const PROVISIONAL_BYTES: usize = 32 << 20;
+pub(super) const PROVISIONAL_BYTES: usize = 32 << 20;
 
 /// What becomes of the entries.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -178,12 +178,20 @@ impl Recorder {
         if let Retention::Provisional(bytes) = &mut self.retention {
             *bytes += entry.bytes();
             if *bytes > PROVISIONAL_BYTES {
-                self.retention = Retention::Dropped;
-                self.pending = Vec::new();
-                return self.unstage();
+                return self.drop_log();
             }
         }
         self.pending.push(entry);
+    }
+
+    /// The step has been told something that is not kept.
+    pub fn drop_log(&mut self) {
+        if self.retention != Retention::Never {
+            self.retention = Retention::Dropped;
+            self.uncommitted = self.uncommitted.max(Uncommitted::Answers);
+            self.pending = Vec::new();
+            self.unstage();
+        }
     }
 
     /// The step fails with the error that it last met, which its next attempt must not be told again.

@@ -29,8 +29,13 @@ pub(super) struct SentStatement {
 impl SentStatement {
     /// Whether it has the same answer again.
     pub fn resend(&self, connection: &mut dyn Connection) -> Result<bool> {
-        let call =
-            Call { sql: &self.sql, params: &self.params, input: self.input.as_deref(), wants_rows: self.wants_rows };
+        let call = Call {
+            sql: &self.sql,
+            params: &self.params,
+            input: self.input.as_deref(),
+            wants_rows: self.wants_rows,
+            sink: None,
+        };
         let result = match self.reply {
             Reply::Failed(_) => send_in_savepoint(connection, &call, self.effect),
             _ => connection.send(&call, self.effect),
@@ -74,7 +79,7 @@ impl Redo {
 
     pub fn add(&mut self, statement: &StepStatement<'_>, effect: Effect, reply: impl FnOnce() -> Reply) {
         let Self::Possible { sent, bytes } = self else { return };
-        let Call { sql, params, input, wants_rows } = statement.call;
+        let Call { sql, params, input, wants_rows, .. } = statement.call;
         let reply = reply();
         *bytes += size_of::<SentStatement>() + sql.len() + input.map_or(0, str::len);
         *bytes += Value::bytes(params) + reply.bytes();

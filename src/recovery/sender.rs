@@ -1,5 +1,6 @@
 //! Sends the statements that no earlier run has committed, each in the way that its effect calls for.
 
+use std::cell::RefCell;
 use std::fmt::Display;
 use std::time::Duration;
 
@@ -8,6 +9,7 @@ use super::committer::{Commits, Committer, Upcoming};
 use super::entry::{Change, Entry, Reply, StepStatement};
 use super::identity::Identity;
 use super::journal::Journal;
+use super::kept_rows::KeptRows;
 use super::machine::Event;
 use super::redo::send_in_savepoint;
 use crate::backoff::Backoff;
@@ -15,7 +17,7 @@ use crate::engine::{Call, Connection, Effect, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::Words;
 use crate::value::Answer;
-use crate::{Error, Result};
+use crate::{Error, Result, Row};
 
 /// How a write went, and what the machine is to hear once it is in the log.
 struct Attempt<T> {
@@ -45,6 +47,42 @@ impl Sender<'_, '_> {
         };
         self.committer.recorder.record(|| Entry::of_query(&statement.call, Reply::of(&result)));
         result
+    }
+
+    /// The same, but its rows go to `sink`, and are kept for the log only while they fit.
+    pub fn walk(&mut self, statement: &StepStatement<'_>, sink: &dyn Fn(Row)) -> Result<Answer> {
+        self.refuse_lost(statement.call.sql)?;
+        self.committer.renew_transaction()?;
+        self.committer.on(Event::Read)?;
+        // The step has seen rows by the time of a failure, so only its next attempt can try again.
+        self.committer.redo.give_up();
+        let kept = RefCell::new(KeptRows::within(self.committer.room_for_rows()));
+        let keep_and_pass = |row: Row| {
+            kept.borrow_mut().push(&row);
+            sink(row);
+        };
+        let call = Call { sink: Some(&keep_and_pass), ..statement.call };
+        let result = self.send(&StepStatement { call, ..*statement }, Effect::Transactional);
+        let kept = kept.into_inner();
+        let count = match result {
+            Ok(answer) => answer.count,
+            Err(error) if !kept.is_empty() || error.fault().is_some_and(Fault::is_fatal) => {
+                return Err(error.into_fatal());
+            }
+            Err(error) => {
+                let result = Err(error);
+                self.committer.recorder.record(|| Entry::of_query(&statement.call, Reply::of(&result)));
+                return result;
+            }
+        };
+        match kept.into_rows() {
+            Some(rows) => {
+                let reply = || Reply::of(&Ok(Answer { count, rows }));
+                self.committer.recorder.record(|| Entry::of_query(&statement.call, reply()));
+            }
+            None => self.committer.recorder.drop_log(),
+        }
+        Ok(Answer { count, rows: Vec::new() })
     }
 
     /// Runs any other statement.

@@ -22,7 +22,7 @@ use crate::error::Fault;
 use crate::ledger::Ledger;
 use crate::sql::Words;
 use crate::value::Answer;
-use crate::{Error, Result, Step, Value};
+use crate::{Error, Result, Row, Step, Value};
 
 pub(crate) struct Transaction<'a> {
     committer: Committer<'a>,
@@ -105,8 +105,8 @@ impl<'a> Transaction<'a> {
         Ok(())
     }
 
-    /// Runs a statement that only reads, by its words.
-    pub fn query(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
+    /// Runs a statement that only reads, by its words. `sink` takes the rows if they come from the database now.
+    pub fn query(&mut self, statement: &StepStatement<'_>, sink: Option<&dyn Fn(Row)>) -> Result<Answer> {
         if self.earlier.is_some() {
             let identity = self.identify(statement);
             if let Some(probe) = &mut self.probe {
@@ -124,7 +124,10 @@ impl<'a> Transaction<'a> {
         if self.committer.guarded(|committer| committer.journal.connection.query_writes(statement.call.sql))? {
             return self.write(statement);
         }
-        self.committer.guarded(|committer| Sender { committer }.query(statement))
+        self.committer.guarded(|committer| match sink {
+            Some(sink) => Sender { committer }.walk(statement, sink),
+            None => Sender { committer }.query(statement),
+        })
     }
 
     /// Runs any other statement, or skips it if an earlier run has.

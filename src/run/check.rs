@@ -1,11 +1,11 @@
 //! What can be learnt with no lock and no write.
 
-use crate::Result;
 use crate::engine::Database;
 use crate::ledger::{self, Ledger};
 use crate::options::Options;
 use crate::plan::History;
 use crate::source::Steps;
+use crate::{Result, Row};
 
 /// The up-to-date check: one SELECT for each database, whatever the length of the chains.
 pub(crate) fn is_current(
@@ -15,16 +15,17 @@ pub(crate) fn is_current(
     databases: &mut [Database<'_>],
 ) -> Result<bool> {
     let table = options.ledger_base()? + "heads";
-    let mut is_current = true;
-    for (at, database) in databases.iter_mut().enumerate() {
-        let heads = database.connection.heads(&table).map_err(ledger::unreadable)?;
-        heads.iter().try_for_each(ledger::refuse_later_format)?;
-        for (chain, expected) in steps.chains.iter().zip(&steps.heads).filter(|(chain, _)| chain.database == at) {
-            let head = heads.iter().find(|row| row.text(0) == chain.name).map(|row| row.text(2));
-            is_current &= expected.is_met_by(head, site);
-        }
-    }
-    Ok(is_current)
+    let read = |database: &mut Database<'_>| database.connection.heads(&table).map_err(ledger::unreadable);
+    heads_are_current(steps, site, &databases.iter_mut().map(read).collect::<Result<Vec<_>>>()?)
+}
+
+/// Takes the rows that the check has read in each database.
+pub(crate) fn heads_are_current(steps: &Steps, site: Option<&str>, heads: &[Vec<Row>]) -> Result<bool> {
+    heads.iter().flatten().try_for_each(ledger::refuse_later_format)?;
+    Ok(steps.chains.iter().zip(&steps.heads).all(|(chain, expected)| {
+        let head = heads[chain.database].iter().find(|row| row.text(0) == chain.name);
+        expected.is_met_by(head.map(|row| row.text(2)), site)
+    }))
 }
 
 /// What the ledgers say of each chain, and each database's ledger.

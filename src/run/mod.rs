@@ -6,6 +6,6 @@ mod lock;
 mod report;
 mod runner;
 
-pub(crate) use check::{is_current, read_histories};
+pub(crate) use check::{heads_are_current, is_current, read_histories};
 pub use report::Report;
 pub(crate) use runner::{LockedDatabase, Run};

@@ -32,8 +32,9 @@ pub(crate) use listing::read_file;
 pub use names::UFiles;
 pub(crate) use placeholders::{Placeholders, placeholders_in};
 
+pub(crate) use crate::engine::Engines;
 use crate::plan::{Chain, Expected, nearest};
-use crate::{Engine, Error, Result};
+use crate::{Error, Result};
 use chain::Parts;
 use listing::Listing;
 
@@ -51,9 +52,6 @@ pub(crate) struct Sources {
     pub placeholders: Placeholders,
     pub max_file_size: u64,
 }
-
-/// The names and the engine of each database of a target.
-pub(crate) type Engines = Vec<(Vec<String>, Engine)>;
 
 /// All steps, as they are for one target's engines.
 #[derive(Debug)]

@@ -40,7 +40,7 @@ pub(crate) fn directive(comment: &str) -> Option<&str> {
     ["schema-chain", "schema_chain"].iter().any(|ours| name.trim().eq_ignore_ascii_case(ours)).then(|| rest.trim())
 }
 
-#[cfg(all(any(test, fuzzing), feature = "sqlite", feature = "postgres", feature = "mysql"))]
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
 pub(crate) mod properties;
-#[cfg(all(test, feature = "sqlite", feature = "postgres", feature = "mysql"))]
+#[cfg(all(test, feature = "_sqlite", feature = "postgres", feature = "mysql"))]
 mod tests;

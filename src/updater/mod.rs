@@ -4,6 +4,7 @@ mod adopt;
 mod apply;
 mod background;
 mod baseline;
+mod gate;
 mod history;
 mod login;
 mod options;
@@ -20,6 +21,9 @@ mod watch;
 mod with_db;
 
 pub use adopt::{OtherTools, Tool};
+pub use gate::Gate;
+#[cfg(feature = "tower")]
+pub use gate::{GateLayer, GateService};
 pub use login::{Login, Role};
 pub use options::Updater;
 pub use preview::{PlannedStep, Warning};

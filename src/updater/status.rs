@@ -41,6 +41,12 @@ impl Status {
     pub fn problem(&self) -> Option<&Error> {
         self.problem.as_ref()
     }
+
+    /// The same again, but for the problem's cause.
+    pub(super) fn copy(&self) -> Self {
+        let problem = self.problem.as_ref().map(Error::copy);
+        Self { pending: self.pending.clone(), versions: self.versions.clone(), problem }
+    }
 }
 
 impl Updater {

@@ -8,10 +8,10 @@ use mysql::{Conn, Opts, OptsBuilder};
 
 use super::{DIALECT, Mysql};
 use crate::Result;
+use crate::engine::held::Held;
 use crate::engine::server_url::{
     ServerUrl, Tls, decoded, malformed, split_port, tls_option, unknown_option, unreachable,
 };
-use crate::engine::target::Held;
 
 /// The options that are not the driver's, by one name each.
 type Own = HashMap<&'static str, String>;
@@ -31,7 +31,7 @@ pub(in crate::engine) fn connect(url: &str) -> Result<Mysql<'static>> {
     let is_implied = ["sslrootcert", "sslcert"].iter().any(|option| own.contains_key(option));
     let mode = asked.or(is_implied.then_some(Tls::Require));
     let mode = mode.map(|mode| mode.with_authority(own.get("sslrootcert").map(String::as_str))).transpose()?;
-    let mut conn = open(options, mode, &own).map_err(|error| unreachable(&server, super::driver::inner(&error)))?;
+    let mut conn = open(options, mode, &own).map_err(|error| unreachable(&server, super::errors::inner(&error)))?;
     conn.query_drop(first_settings(&own))?;
     Ok(Mysql::new(Held::Owned(Box::new(conn))))
 }

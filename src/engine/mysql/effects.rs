@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Mysql;
-use super::driver::code;
+use super::errors::code;
 use super::reach::Reach;
 use super::verbs::{is_table_from_query, statement};
 use crate::engine::effect::is_query;
@@ -273,9 +273,9 @@ impl Mysql<'_> {
         }
         let answer = if locks { self.lock_tables(&sql) } else { self.call(&Call { sql: &sql, ..*call }) }?;
         if !words.at(&["SHOW", "GET", "EXPLAIN"]) {
-            self.collect_warnings()?;
+            self.collect_warnings(&words)?;
         }
-        let has_covered = !self.notices.is_empty();
+        let has_covered = !self.notices.is_empty() || self.conn.status().is_none();
         self.counts.after_steps_statement(answer.count, is_query(words.clone()) || words.at(&["SELECT"]));
         if has_covered {
             self.counts.cover_changed();
@@ -317,23 +317,11 @@ impl Mysql<'_> {
             return error;
         }
         // Where the savepoint is gone, the statement has committed, or a deadlock has hidden the evidence.
-        let has_left_nothing = self.batch("ROLLBACK TO schema_chain_write").is_ok()
-            && self.has_warned_of_changes().is_ok_and(|warned| !warned);
+        let has_left_nothing = self.roll_back("ROLLBACK TO schema_chain_write").is_ok_and(|has_left| !has_left);
         match self.batch("ROLLBACK AND NO CHAIN NO RELEASE") {
             Ok(_) if has_left_nothing => error,
             Ok(_) => error.with_fault(Some(Fault::Partial)),
             Err(lost) => lost,
         }
-    }
-
-    /// Whether the rollback just made has left changes behind.
-    pub(super) fn has_warned_of_changes(&mut self) -> Result<bool> {
-        const NOT_COMPLETE_ROLLBACK: u16 = 1196;
-        if self.conn.warnings() == 0 {
-            return Ok(false);
-        }
-        let warnings = self.warnings()?;
-        // With `max_error_count = 0` the server counts them and lists none.
-        Ok(warnings.is_empty() || warnings.iter().any(|row| row.get(1).ok() == Some(NOT_COMPLETE_ROLLBACK)))
     }
 }

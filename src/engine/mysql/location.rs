@@ -1,8 +1,8 @@
 //! Finds the ledger, and refuses a connection that is inside a transaction.
 
-use super::driver::code;
+use super::errors::code;
 use super::{DIALECT, Mysql};
-use crate::engine::target::Held;
+use crate::engine::held::Owner;
 use crate::engine::{Driver, LedgerLocation, inside_transaction};
 use crate::error::Fault;
 use crate::{Error, Result, Row, Value};
@@ -10,23 +10,29 @@ use crate::{Error, Result, Row, Value};
 const IS_OPEN: &str = "NOT @@autocommit /*M! OR @@in_transaction */";
 
 /// MySQL has no `@@in_transaction`, but refuses this inside one. The query that follows it uses it up.
-const UNLESS_OPEN: &str = "SET TRANSACTION ISOLATION LEVEL READ COMMITTED;";
+const UNLESS_OPEN: &str = "/*!80000 SET TRANSACTION ISOLATION LEVEL READ COMMITTED */ /*M! DO 0 */;";
 const IN_TRANSACTION: u16 = 1568;
+
+/// The check's one SELECT.
+pub(super) fn heads_query(table: &str) -> String {
+    format!("SELECT chain, format, fingerprint, {IS_OPEN} AS o FROM `{table}` LIMIT {}", u32::MAX)
+}
+
+pub(super) fn shows_transaction(heads: &[Row]) -> bool {
+    heads.iter().any(|row| row.values().get(3) == Some(&Value::Integer(1)))
+}
 
 impl Mysql<'_> {
     pub(super) fn read_heads(&mut self, table: &str) -> Result<Vec<Row>> {
-        // MySQL's versions are calendar years from 26 on. MariaDB gives 10 or more, or poses as 5.5.
-        let is_oracles = matches!(self.conn.server_version(), (8 | 9 | 26.., ..));
-        let probe = if matches!(self.conn, Held::Lent(_)) && is_oracles { UNLESS_OPEN } else { "" };
-        let sql = format!("{probe}SELECT chain, format, fingerprint, {IS_OPEN} AS o FROM `{table}` LIMIT {}", u32::MAX);
-        let rows = self.select_as_step(&sql);
+        let probe = if self.conn.owner() == Owner::Host && !self.conn.is_mariadb() { UNLESS_OPEN } else { "" };
+        let rows = self.select_as_step(&format!("{probe}{}", heads_query(table)));
         if !probe.is_empty() && rows.as_ref().is_err_and(|error| code(error).is_some_and(|code| code != IN_TRANSACTION))
         {
-            self.batch("COMMIT AND NO CHAIN NO RELEASE")?;
+            self.batch("/*!80000 COMMIT AND NO CHAIN NO RELEASE */ /*M! DO 0 */")?;
         }
         match rows {
             Err(error) if code(&error) == Some(IN_TRANSACTION) => Err(is_open()),
-            Ok(rows) if rows.iter().any(|row| row.values().get(3) == Some(&Value::Integer(1))) => Err(is_open()),
+            Ok(rows) if shows_transaction(&rows) => Err(is_open()),
             Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
             Err(error) if code(&error) == Some(1046) => Err(no_database()),
             other => other,
@@ -34,6 +40,7 @@ impl Mysql<'_> {
     }
 
     pub(super) fn find_ledger(&mut self, base: &str) -> Result<LedgerLocation> {
+        self.learn_dialect()?;
         let rows = self.read_ledger(&format!(
             "SELECT DATABASE(), CONCAT_WS(' ', @@hostname, @@port, DATABASE()), {IS_OPEN},
                     (SELECT GROUP_CONCAT(SUBSTRING(table_name, {}) SEPARATOR ' ') FROM information_schema.tables

@@ -13,7 +13,7 @@ impl Locking for Mysql<'_> {
         let name = lock_name(location);
         let granted = match self.select(&format!("SELECT GET_LOCK('{name}', 0)")) {
             // Some releases of Galera refuse the function; the lease is enough.
-            Err(error) if self.session.is_cluster && super::driver::code(&error) == Some(1235) => true,
+            Err(error) if self.session.is_cluster && super::errors::code(&error) == Some(1235) => true,
             other => other?.first().map(|row| row.get::<Option<bool>>(0)).transpose()?.flatten() == Some(true),
         };
         if !granted {

@@ -1,4 +1,4 @@
-//! MySQL and MariaDB, through the `mysql` crate.
+//! MySQL and MariaDB, through any of the drivers in `transport/`.
 
 mod catalog;
 mod connect;
@@ -7,6 +7,7 @@ mod ddl;
 mod defaults;
 mod driver;
 mod effects;
+mod errors;
 mod globals;
 mod inspect;
 mod location;
@@ -22,13 +23,16 @@ mod session;
 mod settings;
 mod targets;
 mod temporary;
+mod transport;
 mod verbs;
 mod witness;
 
 pub(super) use connect::connect;
 
-use super::target::Held;
-use super::{Notice, Target};
+use transport::Transport;
+
+use super::Notice;
+use crate::Row;
 use crate::sql::{Bodies, Client, Dialect, ServerVersion};
 
 pub(crate) const DIALECT: Dialect = Dialect {
@@ -49,18 +53,20 @@ pub(crate) const DIALECT: Dialect = Dialect {
 };
 
 pub(super) struct Mysql<'a> {
-    conn: Held<'a, mysql::Conn>,
+    conn: Box<dyn Transport + 'a>,
     /// The lock's name, while the run has it.
     lock: Option<String>,
     counts: counts::Counts,
     max_allowed_packet: Option<usize>,
-    /// As of the last statement that worked: the driver forgets it after an error.
-    backslash_escapes: bool,
+    /// As of the last statement that worked: the driver forgets it after an error. `None` until it is known.
+    backslash_escapes: Option<bool>,
     /// Known from the start of a run.
     version: Option<ServerVersion>,
     /// `None` if the settings may have changed since they were read.
     overrides: Option<overrides::Overrides>,
     notices: Vec<Notice>,
+    /// As they were last listed.
+    last_warnings: Vec<Row>,
     server: catalog::Server,
     session: session::State,
     step: effects::State,
@@ -70,16 +76,17 @@ pub(super) struct Mysql<'a> {
 }
 
 impl<'a> Mysql<'a> {
-    fn new(conn: Held<'a, mysql::Conn>) -> Self {
+    fn new(conn: impl Transport + 'a) -> Self {
         Self {
-            conn,
+            conn: Box::new(conn),
             lock: None,
             counts: Default::default(),
             max_allowed_packet: None,
-            backslash_escapes: true,
+            backslash_escapes: None,
             version: None,
             overrides: None,
             notices: Vec::new(),
+            last_warnings: Vec::new(),
             server: Default::default(),
             session: Default::default(),
             step: Default::default(),
@@ -87,17 +94,5 @@ impl<'a> Mysql<'a> {
             temporary: Default::default(),
             facts: Default::default(),
         }
-    }
-}
-
-impl<'a> From<&'a mut mysql::Conn> for Target<'a> {
-    fn from(conn: &'a mut mysql::Conn) -> Self {
-        Self::lent(Mysql::new(Held::Lent(conn)))
-    }
-}
-
-impl<'a> From<&'a mut mysql::PooledConn> for Target<'a> {
-    fn from(conn: &'a mut mysql::PooledConn) -> Self {
-        conn.as_mut().into()
     }
 }

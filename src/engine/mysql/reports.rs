@@ -1,17 +1,18 @@
 //! What the server says beside an answer: warnings, and the rows in which OPTIMIZE TABLE and its kin report a failure.
 
-use mysql::Column;
-
 use super::Mysql;
-use crate::engine::{Call, Notice};
+use crate::engine::{Call, Driver, Notice};
 use crate::error::Fault;
+use crate::sql::Words;
 use crate::{Error, ErrorKind, Result, Row};
 
-/// Whether these are the columns of such a report, and not of a table that looks like one.
-pub(super) fn is_report(columns: &[Column]) -> bool {
-    let names = columns.iter().map(Column::name_ref);
-    names.eq([&b"Table"[..], b"Op", b"Msg_type", b"Msg_text"])
-        && columns.iter().all(|own| own.org_table_ref().is_empty())
+/// MariaDB keeps its list of warnings until a statement uses a table, as these do.
+const USE_TABLES: &[&str] = &["INSERT", "UPDATE", "DELETE", "REPLACE", "CREATE", "ALTER", "DROP"];
+const NOT_COMPLETE_ROLLBACK: u16 = 1196;
+
+/// Whether these are the names of such a report's columns. A table may have them too.
+pub(super) fn is_report(columns: &[String]) -> bool {
+    columns == ["Table", "Op", "Msg_type", "Msg_text"]
 }
 
 /// A repair lists the errors that it has fixed, and then says OK.
@@ -32,23 +33,45 @@ pub(super) fn refuse_failure(report: &[Row]) -> Result<()> {
 
 impl Mysql<'_> {
     /// To be called right after a statement of the step's.
-    pub(super) fn collect_warnings(&mut self) -> Result<()> {
-        let count = usize::from(self.conn.warnings());
-        if count == 0 {
+    pub(super) fn collect_warnings(&mut self, words: &Words<'_>) -> Result<()> {
+        let count = self.conn.status().map(|status| usize::from(status.warnings));
+        if count == Some(0) {
             return Ok(());
         }
-        let rows = self.warnings()?;
+        let mut rows = self.warnings()?;
+        let is_repeated = rows == std::mem::replace(&mut self.last_warnings, rows.clone());
+        if count.is_none() && !words.at(USE_TABLES) {
+            rows.retain(|row| !is_repeated && row.text(0) != "Error");
+        }
         for row in &rows {
             let text = String::from_utf8_lossy(&row.get::<Vec<u8>>(2).unwrap_or_default()).into_owned();
             self.notices.push(Notice { text, is_warning: row.get::<String>(0).ok().as_deref() != Some("Note") });
         }
-        let more = count.saturating_sub(rows.len());
+        let more = count.unwrap_or(0).saturating_sub(rows.len());
         self.notices.extend((more > 0).then(|| Notice { text: format!("and {more} more"), is_warning: true }));
         Ok(())
     }
 
+    /// Runs a ROLLBACK, and says whether it has left changes behind.
+    pub(super) fn roll_back(&mut self, sql: &str) -> Result<bool> {
+        let count = match self.conn.status() {
+            Some(_) => self.batch(sql).map(|_| self.conn.status().map_or(0, |status| status.warnings))?,
+            None => {
+                self.cover_found_rows()?;
+                let sql = format!("DO (SELECT 1 FROM (SELECT 1) one); {sql}; SHOW COUNT(*) WARNINGS");
+                self.request(&Call::query(&sql))?.rows.first().map_or(Ok(u16::MAX), |row| row.get(0))?
+            }
+        };
+        if count == 0 {
+            return Ok(false);
+        }
+        let warnings = self.warnings()?;
+        // With `max_error_count = 0` the server counts them and lists none.
+        Ok(warnings.is_empty() || warnings.iter().any(|row| row.get(1).ok() == Some(NOT_COMPLETE_ROLLBACK)))
+    }
+
     /// Any other statement before it, a SET included, would clear them.
     pub(super) fn warnings(&mut self) -> Result<Vec<Row>> {
-        Ok(self.request(&Call { wants_rows: true, ..Call::new("SHOW WARNINGS") })?.rows)
+        Ok(self.request(&Call::query("SHOW WARNINGS"))?.rows)
     }
 }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::driver::code;
+use super::errors::code;
 use super::globals::Globals;
 use super::overrides::Subject;
 use super::settings::set;
@@ -54,6 +54,7 @@ pub(super) struct State {
 
 impl Session for Mysql<'_> {
     fn open_run(&mut self, location: &LedgerLocation, limits: &Limits) -> Result<()> {
+        self.conn.wear();
         self.session.table_wait = limits.table_wait;
         self.refuse_transaction()?;
         self.session.variables = self.listed_variables();
@@ -172,9 +173,9 @@ impl Session for Mysql<'_> {
     fn rollback(&mut self) -> Result<()> {
         self.session.is_read_only = false;
         if self.session.autocommit_is_off {
-            self.batch("ROLLBACK AND NO CHAIN NO RELEASE")?;
+            let has_left_changes = self.roll_back("ROLLBACK AND NO CHAIN NO RELEASE")?;
             // A temporary table draws the same warning, and is restored from the journal.
-            self.session.has_left_changes |= self.temporary.is_empty() && self.has_warned_of_changes()?;
+            self.session.has_left_changes |= has_left_changes && self.temporary.is_empty();
         }
         Ok(())
     }
@@ -233,6 +234,7 @@ impl Mysql<'_> {
     fn apply(&mut self, statements: &[String]) -> Result<()> {
         for sql in statements {
             self.overrides = None;
+            self.note_modes(sql);
             let result = self.batch(sql).or_else(|error| match sql.strip_suffix("= ''") {
                 // SHOW VARIABLES has no way to say NULL.
                 Some(start) if error.is_ignorable() => self.batch(&format!("{start}= NULL")),
@@ -242,7 +244,7 @@ impl Mysql<'_> {
                 result?;
             }
         }
-        Ok(())
+        if statements.is_empty() { Ok(()) } else { self.learn_dialect() }
     }
 
     /// Gives a setting another value for the rest of the run, if it has the value `was` between steps.

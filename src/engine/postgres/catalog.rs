@@ -170,7 +170,7 @@ impl Catalog for Postgres<'_> {
         let printed = self.tentatively(|this| {
             for (name, sql) in [("schema_chain_wanted", wanted), ("schema_chain_found", found)] {
                 // Each goes as one prepared statement, so a text cannot carry another along.
-                this.client.execute_typed(&format!("CREATE TEMPORARY VIEW {name} AS {}", query(sql)), &[])?;
+                this.client.execute(&format!("CREATE TEMPORARY VIEW {name} AS {}", query(sql)), &[])?;
             }
             this.select("SELECT pg_get_viewdef('schema_chain_wanted'), pg_get_viewdef('schema_chain_found')")
         });

@@ -10,10 +10,10 @@ use super::conninfo::{Conninfo, in_home};
 use super::notices::Notices;
 use super::{DIALECT, Postgres, passfile};
 use crate::engine::Setup;
+use crate::engine::held::Held;
 use crate::engine::server_url::{Tls, unknown_option, unreachable};
-use crate::engine::target::Held;
 use crate::error::with_causes;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, Result};
 
 /// Where packages put the server's socket.
 const SOCKET_FOLDERS: [&str; 3] = ["/var/run/postgresql", "/run/postgresql", "/tmp"];
@@ -148,18 +148,4 @@ fn open(config: &mut Config, certificates: &Certificates) -> Result<Result<Clien
             Err(error)
         }
     }))
-}
-
-/// The driver runs a tokio runtime of its own, and panics when it is used, or dropped, inside another.
-pub(in crate::engine) fn is_inside_runtime() -> bool {
-    tokio::runtime::Handle::try_current().is_ok()
-}
-
-pub(in crate::engine) fn outside_runtime<T: Send>(work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().name("schema-chain".to_owned()).spawn_scoped(scope, work);
-        let thread =
-            thread.map_err(|error| Error::new(ErrorKind::Connection, format!("cannot start a thread: {error}")))?;
-        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
 }

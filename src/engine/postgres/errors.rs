@@ -1,27 +1,52 @@
-//! The driver's errors as ours.
+//! The drivers' errors as ours.
+
+use std::error::Error as StdError;
 
 use postgres::error::{ErrorPosition, Severity, SqlState};
 
 use crate::error::{Fault, with_causes};
 use crate::{Error, ErrorKind};
 
-/// The SQLSTATE behind one of our errors.
-pub(super) fn code(error: &Error) -> Option<&str> {
-    Some(std::error::Error::source(error)?.downcast_ref::<postgres::Error>()?.code()?.code())
+/// An error that the server has sent, whichever driver has read it.
+pub(super) struct Refusal {
+    /// The server closes the connection.
+    pub is_fatal: bool,
+    pub code: String,
+    pub message: String,
+    pub detail: Option<String>,
+    pub hint: Option<String>,
+    pub context: Option<String>,
+    pub position: Option<usize>,
+    pub routine: Option<String>,
 }
 
-impl From<postgres::Error> for Error {
-    fn from(error: postgres::Error) -> Self {
-        let Some(answer) = error.as_db_error() else {
-            let is_lost = error.is_closed()
-                || std::error::Error::source(&error).is_some_and(<dyn std::error::Error>::is::<std::io::Error>);
-            let (kind, fault) =
-                if is_lost { (ErrorKind::Connection, Some(Fault::Disconnected)) } else { (ErrorKind::Sql, None) };
-            return Self::new(kind, with_causes(&error)).with_fault(fault).caused_by(error);
-        };
-        let is_fatal = matches!(answer.parsed_severity(), Some(Severity::Fatal | Severity::Panic));
-        let fault = match *answer.code() {
-            _ if is_fatal => Some(Fault::Disconnected),
+impl Refusal {
+    pub fn into_error(self, cause: impl StdError + Send + Sync + 'static) -> Error {
+        // The detail of a failed check is the whole row, passwords and all.
+        let is_harmless =
+            |detail: &&str| !detail.starts_with("Failing row") && !detail.to_lowercase().contains("passw");
+        let detail = self.detail.as_deref().filter(is_harmless);
+        // Of the context, only where it was: the rest quotes statements and values.
+        let mut context = self.context.iter().flat_map(|lines| lines.lines());
+        let context = context.find(|line| line.starts_with("PL/pgSQL") || line.starts_with("COPY "));
+        let context = context.and_then(|line| line.split(':').next());
+        let position = self.position.map(|at| format!("At character {at}"));
+        let parts = [Some(&*self.message), detail, self.hint.as_deref(), context, position.as_deref()];
+        let message = parts.into_iter().flatten().collect::<Vec<_>>().join(". ");
+        let kind = if self.is_fatal { ErrorKind::Connection } else { ErrorKind::Sql };
+        let mut ours = Error::new(kind, message).with_fault(self.fault()).with_code(&self.code);
+        if self.routine.as_deref() == Some("CheckTableNotInUse") {
+            ours = ours.remedy(
+                "an update is one transaction, so the checks of its deferred keys are still waiting: put `SET CONSTRAINTS ALL \
+                 IMMEDIATE;` before this statement, and run again",
+            );
+        }
+        if detail == self.detail.as_deref() { ours.caused_by(cause) } else { ours }
+    }
+
+    fn fault(&self) -> Option<Fault> {
+        match SqlState::from_code(&self.code) {
+            _ if self.is_fatal => Some(Fault::Disconnected),
             SqlState::LOCK_NOT_AVAILABLE | SqlState::T_R_DEADLOCK_DETECTED | SqlState::T_R_SERIALIZATION_FAILURE => {
                 Some(Fault::LockTimeout)
             }
@@ -34,35 +59,28 @@ impl From<postgres::Error> for Error {
             SqlState::UNIQUE_VIOLATION | SqlState::DUPLICATE_SCHEMA => Some(Fault::Duplicate),
             SqlState::UNDEFINED_TABLE => Some(Fault::Absent),
             _ => None,
-        };
-        // The detail of a failed check is the whole row, passwords and all.
-        let detail = answer
-            .detail()
-            .filter(|detail| !detail.starts_with("Failing row") && !detail.to_lowercase().contains("passw"));
-        // Of the context, only where it was: the rest quotes statements and values.
-        let context = answer
-            .where_()
-            .and_then(|lines| lines.lines().find(|line| line.starts_with("PL/pgSQL") || line.starts_with("COPY ")));
-        let context = context.and_then(|line| line.split(':').next());
-        let position = if let Some(ErrorPosition::Original(at)) = answer.position() {
-            Some(format!("At character {at}"))
-        } else {
-            None
-        };
-        let message = [Some(answer.message()), detail, answer.hint(), context, position.as_deref()]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(". ");
-        let kind = if is_fatal { ErrorKind::Connection } else { ErrorKind::Sql };
-        let keeps_cause = detail.is_some() == answer.detail().is_some();
-        let mut ours = Self::new(kind, message).with_fault(fault);
-        if answer.routine() == Some("CheckTableNotInUse") {
-            ours = ours.remedy(
-                "an update is one transaction, so the checks of its deferred keys are still waiting: put `SET CONSTRAINTS ALL \
-                 IMMEDIATE;` before this statement, and run again",
-            );
         }
-        if keeps_cause { ours.caused_by(error) } else { ours }
+    }
+}
+
+impl From<postgres::Error> for Error {
+    fn from(error: postgres::Error) -> Self {
+        let Some(answer) = error.as_db_error() else {
+            let is_lost = error.is_closed() || error.source().is_some_and(<dyn StdError>::is::<std::io::Error>);
+            let (kind, fault) =
+                if is_lost { (ErrorKind::Connection, Some(Fault::Disconnected)) } else { (ErrorKind::Sql, None) };
+            return Self::new(kind, with_causes(&error)).with_fault(fault).caused_by(error);
+        };
+        let refusal = Refusal {
+            is_fatal: matches!(answer.parsed_severity(), Some(Severity::Fatal | Severity::Panic)),
+            code: answer.code().code().to_owned(),
+            message: answer.message().to_owned(),
+            detail: answer.detail().map(str::to_owned),
+            hint: answer.hint().map(str::to_owned),
+            context: answer.where_().map(str::to_owned),
+            position: if let Some(ErrorPosition::Original(at)) = answer.position() { Some(*at as usize) } else { None },
+            routine: answer.routine().map(str::to_owned),
+        };
+        refusal.into_error(error)
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the ledger. It is the first on the search path, unless `--schema` names its schema.
 
 use super::{DIALECT, Postgres};
-use crate::engine::target::Held;
+use crate::engine::held::Owner;
 use crate::engine::{Driver, LedgerLocation, inside_transaction};
 use crate::error::Fault;
 use crate::sql::Words;
@@ -17,35 +17,66 @@ thread_local! {
     static HAS_LEDGER: std::cell::Cell<(usize, u128)> = const { std::cell::Cell::new((0, 0)) };
 }
 
-impl Postgres<'_> {
-    pub(super) fn read_heads(&mut self, name: &str) -> Result<Vec<Row>> {
-        let schema = self.pinned.schema.as_ref().map(|schema| DIALECT.name(schema) + ".").unwrap_or_default();
-        let table = format!("{schema}\"{name}\"");
-        let known = (std::ptr::from_ref(&*self.client).addr(), crate::value::digest(0, &[&table]));
-        let rows = if matches!(self.client, Held::Owned(_)) || HAS_LEDGER.get() == known {
-            self.request_rows(&format!(
-                "SELECT chain, format, fingerprint, {IS_FIRST}, {} FROM {table}",
-                whereabouts("tableoid")
-            ))
-        } else {
-            self.request_rows(&heads_without_failing(&table))
-        };
-        let mut rows = match rows {
-            Err(error) if error.fault() == Some(Fault::Absent) => Vec::new(),
-            Err(error) if error.fault() == Some(Fault::RolledBack) => return Err(inside_transaction()),
-            other => other?,
-        };
+/// The check's one SELECT. Each row has a head, then [`IS_FIRST`], and then the ledger's [`whereabouts`].
+pub(super) struct HeadsQuery {
+    pub sql: String,
+    names_schema: bool,
+}
+
+impl HeadsQuery {
+    pub fn plain(schema: Option<&str>, name: &str) -> Self {
+        let (table, whereabouts) = (qualified(schema, name), whereabouts("tableoid"));
+        let sql = format!("SELECT chain, format, fingerprint, {IS_FIRST}, {whereabouts} FROM {table}");
+        Self { sql, names_schema: schema.is_some() }
+    }
+
+    pub fn without_failing(schema: Option<&str>, name: &str) -> Self {
+        Self { sql: heads_without_failing(&qualified(schema, name)), names_schema: schema.is_some() }
+    }
+
+    /// The heads, unless more must be asked or refused.
+    #[cfg(feature = "_pools")]
+    pub fn if_plain(&self, rows: Vec<Row>) -> Option<Vec<Row>> {
+        let heads = Self::heads(rows).ok()?;
+        (!self.may_be_anothers(&heads)).then_some(heads)
+    }
+
+    fn heads(mut rows: Vec<Row>) -> Result<Vec<Row>> {
         if rows.iter().any(|row| row.text(3) == "f") {
             return Err(inside_transaction());
         }
         rows.retain(|row| !row.text(0).is_empty());
-        if rows.first().is_some_and(|row| schema.is_empty() && schema_before(row.text(4), row.text(5)).is_some()) {
+        Ok(rows)
+    }
+
+    fn may_be_anothers(&self, heads: &[Row]) -> bool {
+        !self.names_schema && heads.first().is_some_and(|row| schema_before(row.text(4), row.text(5)).is_some())
+    }
+}
+
+fn qualified(schema: Option<&str>, name: &str) -> String {
+    format!("{}\"{name}\"", schema.map(|schema| DIALECT.name(schema) + ".").unwrap_or_default())
+}
+
+impl Postgres<'_> {
+    pub(super) fn read_heads(&mut self, name: &str) -> Result<Vec<Row>> {
+        let schema = self.pinned.schema.as_deref();
+        let address = self.client.address().filter(|_| self.client.owner() == Owner::Host);
+        let known = address.map(|address| (address, crate::value::digest(0, &[&qualified(schema, name)])));
+        let may_fail = self.client.owner() == Owner::Us || known == Some(HAS_LEDGER.get());
+        let query = if may_fail { HeadsQuery::plain(schema, name) } else { HeadsQuery::without_failing(schema, name) };
+        let heads = match self.request_rows(&query.sql) {
+            Err(error) if error.fault() == Some(Fault::Absent) => Vec::new(),
+            Err(error) if error.fault() == Some(Fault::RolledBack) => return Err(inside_transaction()),
+            other => HeadsQuery::heads(other?)?,
+        };
+        if query.may_be_anothers(&heads) {
             self.find_ledger(name.trim_end_matches("heads"))?;
         }
-        if matches!(self.client, Held::Lent(_)) {
-            HAS_LEDGER.set(if rows.is_empty() { (0, 0) } else { known });
+        if let Some(known) = known {
+            HAS_LEDGER.set(if heads.is_empty() { (0, 0) } else { known });
         }
-        Ok(rows)
+        Ok(heads)
     }
 
     pub(super) fn find_ledger(&mut self, base: &str) -> Result<LedgerLocation> {

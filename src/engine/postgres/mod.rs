@@ -1,4 +1,4 @@
-//! PostgreSQL, through the `postgres` crate.
+//! PostgreSQL, through any of the drivers in `transport/`.
 //!
 //! All of it works through a pooler in transaction mode, so no statement is prepared by name and nothing is left
 //! on a server connection between two transactions unless that connection is known to be ours.
@@ -33,13 +33,14 @@ mod settings;
 mod temporary;
 #[cfg(feature = "tls")]
 mod tls;
+mod transport;
 mod values;
 mod witness;
 
-pub(super) use connect::{connect, is_inside_runtime, outside_runtime};
+pub(super) use connect::connect;
 
-use super::Target;
-use super::target::Held;
+use transport::Transport;
+
 use crate::sql::{Bodies, Client, Dialect};
 
 pub(crate) const DIALECT: Dialect = Dialect {
@@ -60,7 +61,7 @@ pub(crate) const DIALECT: Dialect = Dialect {
 };
 
 pub(super) struct Postgres<'a> {
-    client: Held<'a, postgres::Client>,
+    client: Box<dyn Transport + 'a>,
     route: pooler::Route,
     pinned: pinned::Pinned,
     notices: notices::Notices,
@@ -81,9 +82,9 @@ pub(super) struct Postgres<'a> {
 }
 
 impl<'a> Postgres<'a> {
-    fn new(client: Held<'a, postgres::Client>) -> Self {
+    fn new(client: impl Transport + 'a) -> Self {
         Self {
-            client,
+            client: Box::new(client),
             route: Default::default(),
             pinned: Default::default(),
             notices: Default::default(),
@@ -98,11 +99,5 @@ impl<'a> Postgres<'a> {
             temporary: Default::default(),
             counters: Default::default(),
         }
-    }
-}
-
-impl<'a> From<&'a mut postgres::Client> for Target<'a> {
-    fn from(client: &'a mut postgres::Client) -> Self {
-        Self::lent(Postgres::new(Held::Lent(client)))
     }
 }

@@ -3,7 +3,8 @@
 //! On a direct connection they are simply set. Behind a pooler each transaction sets them for itself alone.
 
 use super::settings::set;
-use super::{DIALECT, Held, Postgres};
+use super::{DIALECT, Postgres};
+use crate::engine::held::Owner;
 use crate::engine::{Call, Driver, InitSql};
 use crate::error::Fault;
 use crate::sql::Words;
@@ -155,7 +156,7 @@ impl Postgres<'_> {
         if self.is_pooled() {
             self.pinned.set("search_path", &path);
         } else {
-            self.request(&set("search_path", &path))?;
+            self.request(&Call::new(&set("search_path", &path)))?;
         }
         self.pinned.path.iter_mut().for_each(|own| own.current.clone_from(&path));
         Ok(exists)
@@ -189,12 +190,12 @@ impl Postgres<'_> {
 /// A lent connection gets its own search path back.
 impl Drop for Postgres<'_> {
     fn drop(&mut self) {
-        let Some(path) = self.pinned.path.take().filter(|_| matches!(self.client, Held::Lent(_)) && !self.is_pooled())
+        let Some(path) = self.pinned.path.take().filter(|_| self.client.owner() == Owner::Host && !self.is_pooled())
         else {
             return;
         };
         let sql = if path.is_hosts { set("search_path", &path.own) } else { "RESET search_path".to_owned() };
-        if let Err(error) = self.request(&sql) {
+        if let Err(error) = self.request(&Call::new(&sql)) {
             log::warn!("could not put the search path back: {}", error.message());
         }
     }

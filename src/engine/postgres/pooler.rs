@@ -1,6 +1,7 @@
 //! Whether a pooler stands between us and the server, so that each transaction may reach another of its connections.
 
 use super::Postgres;
+use crate::engine::held::Owner;
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -37,7 +38,7 @@ impl Postgres<'_> {
         let backend: i32 = name.get(1)?;
         self.route = match (name.text(0), encoding.text(0)) {
             ("client", "client") => Route::Direct,
-            ("session", _) if matches!(self.client, super::Held::Owned(_)) => Route::Pooled,
+            ("session", _) if self.client.owner() == Owner::Us => Route::Pooled,
             (_, "client") if self.stays_with(backend)? => Route::Unproven { backend },
             _ => Route::Pooled,
         };
@@ -58,7 +59,7 @@ impl Postgres<'_> {
     }
 
     pub(super) fn explain_guard(&self, error: Error) -> Error {
-        if !matches!(self.route, Route::Unproven { .. }) || super::errors::code(&error) != Some("22012") {
+        if !matches!(self.route, Route::Unproven { .. }) || error.code() != Some("22012") {
             return error;
         }
         Error::new(

@@ -81,6 +81,7 @@ impl State {
 
 impl Session for Postgres<'_> {
     fn open_run(&mut self, _: &LedgerLocation, _: &Limits) -> Result<()> {
+        self.client.wear();
         self.detect_pooler()?;
         self.create_schema()?;
         self.session.original = self.settings()?;

@@ -1,12 +1,14 @@
 //! Values on the wire.
 
+use std::borrow::Cow;
 use std::error::Error as StdError;
 
 use bytes::BytesMut;
 use postgres::types::{Format, FromSql, IsNull, Kind, ToSql, Type, to_sql_checked};
 
+use crate::sql::{Dialect, Lexer};
 use crate::value::hex;
-use crate::{Value, clock};
+use crate::{Error, ErrorKind, Value, clock};
 
 type Wire<T> = Result<T, Box<dyn StdError + Send + Sync>>;
 
@@ -16,14 +18,8 @@ pub(super) struct Parameter<'a>(pub &'a Value);
 
 impl ToSql for Parameter<'_> {
     fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Wire<IsNull> {
-        match self.0 {
-            Value::Null => return Ok(IsNull::Yes),
-            Value::Integer(number) => out.extend(number.to_string().bytes()),
-            Value::Real(number) => out.extend(number.to_string().bytes()),
-            Value::Text(text) => out.extend_from_slice(text.as_bytes()),
-            Value::Instant(text) => out.extend(format!("{text}+00").bytes()),
-            Value::Bytes(bytes) => out.extend(format!("\\x{}", hex(bytes)).bytes()),
-        }
+        let Some(text) = as_text(self.0) else { return Ok(IsNull::Yes) };
+        out.extend_from_slice(text.as_bytes());
         Ok(IsNull::No)
     }
 
@@ -36,6 +32,39 @@ impl ToSql for Parameter<'_> {
     }
 
     to_sql_checked!();
+}
+
+/// `None` for NULL.
+pub(super) fn as_text(value: &Value) -> Option<Cow<'_, str>> {
+    Some(match value {
+        Value::Null => return None,
+        Value::Integer(number) => number.to_string().into(),
+        Value::Real(number) => number.to_string().into(),
+        Value::Text(text) => text.into(),
+        Value::Instant(text) => format!("{text}+00").into(),
+        Value::Bytes(bytes) => format!("\\x{}", hex(bytes)).into(),
+    })
+}
+
+/// `sql` with each parameter replaced, by its number.
+pub(super) fn with_parameters(sql: &str, dialect: Dialect, replace: impl Fn(usize) -> String) -> String {
+    let mut tokens = Lexer::new(sql, dialect).peekable();
+    let mut out = String::new();
+    while let Some(token) = tokens.next() {
+        match tokens.peek().filter(|_| token.is("$")).and_then(|next| next.text.parse().ok()) {
+            Some(number) => {
+                tokens.next();
+                out += &replace(number);
+            }
+            None => out += token.text,
+        }
+    }
+    out
+}
+
+pub(super) fn unreadable(column: &str, cause: &dyn StdError) -> Error {
+    Error::new(ErrorKind::Conversion, format!("cannot read column {column}: {cause}"))
+        .remedy(format!("select {column}::text"))
 }
 
 /// Results come in binary, whatever we ask for.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rusqlite::{Connection, OpenFlags};
 
 use super::{Sqlite, math};
-use crate::engine::target::Held;
+use crate::engine::held::Held;
 use crate::engine::url::{percent_decoded, percent_encoded};
 use crate::engine::{Access, Engine};
 use crate::{Error, ErrorKind, Result};

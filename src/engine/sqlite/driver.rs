@@ -10,9 +10,9 @@ use rusqlite::types::{Null, ToSql, ValueRef};
 use rusqlite::{ErrorCode, Statement};
 
 use super::{DIALECT, Sqlite};
-use crate::engine::{Call, Driver, Engine, InitSql, LedgerLocation, inside_transaction};
+use crate::engine::{Call, Driver, Engine, InitSql, LedgerLocation, Visit, inside_transaction};
 use crate::error::Fault;
-use crate::sql::Dialect;
+use crate::sql::{Dialect, Words};
 use crate::value::Answer;
 use crate::{Error, ErrorKind, Result, Row, Value};
 
@@ -34,30 +34,29 @@ impl Driver for Sqlite<'_> {
     }
 
     fn select(&mut self, sql: &str) -> Result<Vec<Row>> {
-        Ok(self.call(&Call { wants_rows: true, ..Call::new(sql) })?.rows)
+        Ok(self.call(&Call::query(sql))?.rows)
     }
 
     fn call(&mut self, call: &Call<'_>) -> Result<Answer> {
+        if Words::new(call.sql, DIALECT).at(&["CREATE", "ALTER", "DROP"]) {
+            self.db.wear();
+        }
         let before = self.db.total_changes();
-        let rows = self.retry_while_busy(self.db.is_autocommit(), |db| match call.params {
-            [] => read(&mut db.prepare(call.sql)?, call),
-            _ => read(&mut *db.prepare_cached(call.sql)?, call),
+        // Only queries have a sink, and they find the file busy before their first row or not at all.
+        let answer = self.retry_while_busy(self.db.is_autocommit(), |db| {
+            call.answer(|visit| match call.params {
+                [] => read(&mut db.prepare(call.sql)?, call, visit).map(|()| 0),
+                _ => read(&mut *db.prepare_cached(call.sql)?, call, visit).map(|()| 0),
+            })
         })?;
         // After a statement that is no INSERT, UPDATE or DELETE, `changes` still speaks of an earlier one.
-        Ok(Answer { count: if self.db.total_changes() == before { 0 } else { self.db.changes() }, rows })
-    }
-
-    fn scan(&mut self, sql: &str, visit: &mut dyn FnMut(Value)) -> Result<()> {
-        let mut statement = self.db.prepare(sql)?;
-        let mut cursor = statement.query([])?;
-        while let Some(row) = cursor.next()? {
-            visit(cell(row.get_ref(0)?));
-        }
-        Ok(())
+        Ok(Answer { count: if self.db.total_changes() == before { 0 } else { self.db.changes() }, ..answer })
     }
 
     fn native(&mut self) -> Result<&mut dyn Any> {
-        Ok(&mut *self.db)
+        self.db.refuse_abandoned()?;
+        self.db.wear();
+        Ok(&mut **self.db)
     }
 
     fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()> {
@@ -69,10 +68,14 @@ impl Driver for Sqlite<'_> {
             return Err(inside_transaction());
         }
         let sql = format!("SELECT chain, format, fingerprint FROM main.\"{table}\"");
-        let call = Call { wants_rows: true, ..Call::new(&sql) };
-        match self.db.prepare_cached(&sql).and_then(|mut query| read(&mut query, &call)).map_err(Error::from) {
-            Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
-            other => other,
+        let mut heads = Vec::new();
+        let query = self.db.prepare_cached(&sql);
+        match query
+            .and_then(|mut query| read(&mut query, &Call::query(&sql), &mut |row| heads.push(row)))
+            .map_err(Error::from)
+        {
+            Err(error) if error.fault() != Some(Fault::Absent) => Err(error),
+            _ => Ok(heads),
         }
     }
 
@@ -90,7 +93,10 @@ impl Driver for Sqlite<'_> {
             base: base.to_owned(),
             qualifier: "main".to_owned(),
             tables,
-            identity: self.path().map_or_else(|| format!("{:p}", &*self.db), str::to_owned),
+            identity: self.path().map_or_else(
+                || format!("{:x}", self.db.shared_memory().unwrap_or(std::ptr::from_ref(&**self.db).addr())),
+                str::to_owned,
+            ),
             upsert_clause: "ON CONFLICT (chain) DO UPDATE SET",
             note: None,
             long_text: "TEXT",
@@ -169,9 +175,9 @@ impl Sqlite<'_> {
     }
 }
 
-fn read(statement: &mut Statement<'_>, call: &Call<'_>) -> rusqlite::Result<Vec<Row>> {
+fn read(statement: &mut Statement<'_>, call: &Call<'_>, visit: &mut Visit<'_>) -> rusqlite::Result<()> {
     let mut cursor = statement.query(rusqlite::params_from_iter(call.params.iter().map(parameter)))?;
-    let (mut rows, mut columns) = (Vec::new(), None);
+    let mut columns = None;
     while let Some(row) = cursor.next()? {
         if call.wants_rows {
             // Only now are the names certain: a change of schema makes SQLite compile a cached statement again.
@@ -180,10 +186,10 @@ fn read(statement: &mut Statement<'_>, call: &Call<'_>) -> rusqlite::Result<Vec<
             let columns: &Arc<[String]> =
                 columns.get_or_insert_with(|| (0..statement.column_count()).map(name).collect());
             let values = (0..columns.len()).map(|at| row.get_ref(at).map(cell)).collect::<rusqlite::Result<_>>()?;
-            rows.push(Row::new(columns.clone(), values));
+            visit(Row::new(columns.clone(), values));
         }
     }
-    Ok(rows)
+    Ok(())
 }
 
 fn parameter(value: &Value) -> &dyn ToSql {
@@ -210,6 +216,11 @@ fn is_busy(error: &rusqlite::Error) -> bool {
     matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked))
 }
 
+/// So the connections of a pool in memory block each other.
+fn is_shared_cache_locked(error: &rusqlite::Error) -> bool {
+    error.sqlite_error().is_some_and(|error| error.extended_code == rusqlite::ffi::SQLITE_LOCKED_SHAREDCACHE)
+}
+
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         let message = match &error {
@@ -218,7 +229,9 @@ impl From<rusqlite::Error> for Error {
             other => other.to_string(),
         };
         let fault = match () {
-            () if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => Some(Fault::LockTimeout),
+            () if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) || is_shared_cache_locked(&error) => {
+                Some(Fault::LockTimeout)
+            }
             () if message.starts_with("no such table") => Some(Fault::Absent),
             () if message.contains("within a transaction") || message.contains("inside a transaction") => {
                 Some(Fault::NeedsNoTransaction)

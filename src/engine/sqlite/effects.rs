@@ -51,6 +51,7 @@ impl Effects for Sqlite<'_> {
     }
 
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer> {
+        self.db.refuse_abandoned()?;
         let words = Words::new(call.sql, DIALECT);
         if effect == Effect::SelfCommitting {
             self.flush()?;

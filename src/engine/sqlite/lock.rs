@@ -3,12 +3,32 @@
 //! SQLite's own lock ends with each transaction. The database file itself cannot serve either: closing any
 //! handle to it drops all of the process's POSIX locks on it, SQLite's included.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
+use std::sync::Mutex;
 
 use super::Sqlite;
 use crate::engine::{LedgerLocation, LockGrant, Locking};
+use crate::runtime::locked;
 use crate::{Error, ErrorKind, Result};
+
+/// The databases in memory that a run of this process has locked.
+static LOCKED_MEMORIES: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
+
+#[expect(dead_code, reason = "each is kept for its Drop")]
+pub(super) enum Lock {
+    File(LockFile),
+    Memory(MemoryLock),
+}
+
+pub(super) struct MemoryLock(usize);
+
+impl Drop for MemoryLock {
+    fn drop(&mut self) {
+        locked(&LOCKED_MEMORIES).remove(&self.0);
+    }
+}
 
 pub(super) struct LockFile {
     path: String,
@@ -24,11 +44,17 @@ impl Sqlite<'_> {
 
 impl Locking for Sqlite<'_> {
     fn try_lock(&mut self, _: &LedgerLocation, holder: &str) -> Result<LockGrant> {
-        let Some(path) = self.lock_path() else { return Ok(LockGrant::Held) };
-        self.lock = LockFile::try_new(&path, holder).map_err(|error| {
-            Error::new(ErrorKind::Lock, format!("cannot use the lock file {path}: {error}"))
-                .remedy("check that this user may write in the database's folder")
-        })?;
+        self.db.refuse_abandoned()?;
+        self.lock = match (self.lock_path(), self.db.shared_memory()) {
+            (Some(path), _) => {
+                LockFile::try_new(&path, holder).map_err(|error| unusable(&path, &error))?.map(Lock::File)
+            }
+            (None, Some(memory)) => {
+                let is_free = locked(&LOCKED_MEMORIES).insert(memory);
+                is_free.then(|| Lock::Memory(MemoryLock(memory)))
+            }
+            (None, None) => return Ok(LockGrant::Held),
+        };
         Ok(if self.lock.is_some() { LockGrant::Held } else { LockGrant::Refused })
     }
 
@@ -40,6 +66,11 @@ impl Locking for Sqlite<'_> {
     fn holder(&mut self, _: &LedgerLocation) -> Option<String> {
         fs::read_to_string(self.lock_path()?).ok().filter(|holder| !holder.is_empty())
     }
+}
+
+fn unusable(path: &str, error: &io::Error) -> Error {
+    Error::new(ErrorKind::Lock, format!("cannot use the lock file {path}: {error}"))
+        .remedy("check that this user may write in the database's folder")
 }
 
 impl LockFile {

@@ -13,13 +13,14 @@ mod math;
 mod restore;
 mod session;
 mod temporary;
+mod transport;
 
 use std::time::Duration;
 
 pub(super) use connect::connect;
 
-use super::Target;
-use super::target::Held;
+use transport::Transport;
+
 use crate::sql::{Bodies, Client, Dialect};
 
 pub(crate) const DIALECT: Dialect = Dialect {
@@ -40,12 +41,12 @@ pub(crate) const DIALECT: Dialect = Dialect {
 };
 
 pub(super) struct Sqlite<'a> {
-    db: Held<'a, rusqlite::Connection>,
+    db: Box<dyn Transport + 'a>,
     /// How long to go on trying where the host's own busy handler gives up.
     busy_wait: Duration,
     /// The host's busy timeout, while ours is in force.
     busy_timeout: Option<Duration>,
-    lock: Option<lock::LockFile>,
+    lock: Option<lock::Lock>,
     session: session::State,
     keys: foreign_keys::Guard,
     attached: attached::Attached,
@@ -55,9 +56,9 @@ pub(super) struct Sqlite<'a> {
 }
 
 impl<'a> Sqlite<'a> {
-    fn new(db: Held<'a, rusqlite::Connection>) -> Self {
+    fn new(db: impl Transport + 'a) -> Self {
         Self {
-            db,
+            db: Box::new(db),
             busy_wait: Duration::ZERO,
             busy_timeout: None,
             lock: None,
@@ -72,11 +73,5 @@ impl<'a> Sqlite<'a> {
     /// The database's file, unless it is in memory or temporary.
     fn path(&self) -> Option<&str> {
         self.db.path().filter(|path| !path.is_empty() && std::path::Path::new(path).is_file())
-    }
-}
-
-impl<'a> From<&'a mut rusqlite::Connection> for Target<'a> {
-    fn from(connection: &'a mut rusqlite::Connection) -> Self {
-        Self::lent(Sqlite::new(Held::Lent(connection)))
     }
 }

@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use super::{DIALECT, Sqlite, math};
+use crate::engine::held::Owner;
 use crate::engine::settings::Settings;
-use crate::engine::target::Held;
 use crate::engine::{Call, Driver, Head, LedgerLocation, Limits, Session};
 use crate::{Result, Value};
 
@@ -64,9 +64,10 @@ impl State {
 
 impl Session for Sqlite<'_> {
     fn open_run(&mut self, _: &LedgerLocation, limits: &Limits) -> Result<()> {
+        self.db.wear();
         // The run tries a blocked step again, for as long once more.
         self.busy_wait = (limits.table_wait / 2).max(Duration::from_nanos(1));
-        if matches!(self.db, Held::Lent(_)) {
+        if self.db.owner() == Owner::Host {
             let present: Vec<String> =
                 self.select("PRAGMA function_list")?.iter().map(|row| row.text(0).to_owned()).collect();
             math::add_functions(&self.db, &present)?;
@@ -88,6 +89,7 @@ impl Session for Sqlite<'_> {
     }
 
     fn begin(&mut self) -> Result<()> {
+        self.db.refuse_abandoned()?;
         if self.session.uncommitted.is_some() {
             self.cached("SAVEPOINT schema_chain_step")?;
             self.session.in_savepoint = true;

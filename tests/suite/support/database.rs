@@ -10,7 +10,7 @@ use rusqlite::types::ValueRef;
 use schema_chain::{Engine, Target};
 use tempfile::TempDir;
 
-use super::Done;
+use super::{Done, Driver};
 
 pub struct TestDb {
     pub engine: Engine,
@@ -33,6 +33,7 @@ pub enum Client {
 
 impl TestDb {
     pub fn new(engine: Engine) -> Self {
+        Driver::install();
         let variable = match engine {
             Engine::Postgres => "SCHEMA_CHAIN_TEST_POSTGRES",
             Engine::Mysql => "SCHEMA_CHAIN_TEST_MYSQL",
@@ -48,6 +49,7 @@ impl TestDb {
     /// A new database on the server that `admin` reaches.
     pub fn on(engine: Engine, admin: &str) -> Self {
         static COUNT: AtomicUsize = AtomicUsize::new(0);
+        Driver::install();
         let name = format!("test_{}_{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
         Client::connect(engine, admin).run(&format!("CREATE DATABASE {name}"));
         let (address, options) = admin.split_at(admin.find('?').unwrap_or(admin.len()));

@@ -7,6 +7,8 @@ use std::process::{Child, Command, Stdio};
 use schema_chain::Updater;
 use tempfile::TempDir;
 
+use super::Driver;
+
 pub struct Folder(TempDir);
 
 /// What the command left behind.
@@ -54,7 +56,7 @@ impl Folder {
     }
 
     pub fn start(&self, url: &str, words: &[&str]) -> Child {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_schema-chain"));
+        let mut command = Command::new(command_path());
         command.args(words).env("DATABASE_URL", url).current_dir(self.root());
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
     }
@@ -63,7 +65,7 @@ impl Folder {
     pub fn shell(&self, script: &str, variables: &[(&str, &str)]) -> Done {
         let mut command = Command::new("bash");
         command.args(["-ec", script]).current_dir(self.root()).env("HOME", self.root()).env_remove("DATABASE_URL");
-        command.env("SC", env!("CARGO_BIN_EXE_schema-chain")).envs(variables.iter().copied());
+        command.env("SC", command_path()).envs(variables.iter().copied());
         Done::from(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
     }
 
@@ -104,5 +106,12 @@ impl Done {
     #[track_caller]
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.stdout).unwrap()
+    }
+}
+
+fn command_path() -> String {
+    match Driver::chosen() {
+        Driver::Blocking => env!("CARGO_BIN_EXE_schema-chain").to_owned(),
+        _ => std::env::var("SCHEMA_CHAIN_TEST_COMMAND").expect("run scripts/test-drivers"),
     }
 }

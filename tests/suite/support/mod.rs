@@ -1,6 +1,7 @@
 //! Throwaway databases, folders and servers.
 
 mod database;
+mod driver;
 mod dump;
 mod folder;
 mod proxy;
@@ -10,6 +11,7 @@ use std::fmt::Debug;
 use std::time::{Duration, Instant};
 
 pub use database::{Client, TestDb};
+pub use driver::{Driver, deadpool};
 pub use folder::{Done, Folder};
 pub use proxy::{Cut, Proxy};
 use schema_chain::{Error, ErrorKind, Updater};

@@ -1,0 +1,97 @@
+//! The `mysql` crate.
+
+use std::any::Any;
+use std::sync::Arc;
+
+use mysql::prelude::{Protocol, Queryable};
+use mysql::{Column, Conn, QueryResult};
+
+use super::cells::{ColumnKind, cell};
+use super::{Status, Transport};
+use crate::engine::held::{Held, Owner};
+use crate::engine::mysql::Mysql;
+use crate::engine::mysql::reports::{is_report, refuse_failure};
+use crate::engine::{Call, Target, Visit};
+use crate::{Result, Row, Value};
+
+const BINARY: u16 = 63;
+
+impl Transport for Held<'_, Conn> {
+    fn owner(&self) -> Owner {
+        Held::owner(self)
+    }
+
+    fn request(&mut self, call: &Call<'_>, visit: &mut Visit<'_>) -> Result<u64> {
+        match call.params {
+            [] => read(self.query_iter(call.sql)?, call, visit),
+            params => read(self.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?, call, visit),
+        }
+    }
+
+    fn status(&self) -> Option<Status> {
+        Some(Status { warnings: self.warnings(), backslash_escapes: !self.no_backslash_escape() })
+    }
+
+    /// MySQL's versions are calendar years from 26 on. MariaDB gives 10 or more, or poses as 5.5.
+    fn is_mariadb(&self) -> bool {
+        !matches!(self.server_version(), (8 | 9 | 26.., ..))
+    }
+
+    fn native(&mut self) -> Result<&mut dyn Any> {
+        Ok(&mut **self)
+    }
+}
+
+fn read(mut result: QueryResult<'_, '_, '_, impl Protocol>, call: &Call<'_>, visit: &mut Visit<'_>) -> Result<u64> {
+    let (mut count, mut report) = (0, Vec::new());
+    while let Some(set) = result.iter() {
+        count = set.affected_rows();
+        let columns = set.columns();
+        let columns = columns.as_ref();
+        let names: Arc<[String]> = columns.iter().map(|column| column.name_str().into_owned()).collect();
+        let is_report = is_report(&names) && columns.iter().all(|column| column.org_table_ref().is_empty());
+        let kinds: Vec<ColumnKind> = columns.iter().map(kind).collect();
+        for row in set {
+            let mut row = row?;
+            if call.wants_rows || is_report {
+                let value = |(at, kind)| row.take(at).map_or(Value::Null, |value| cell(value, kind));
+                let row = Row::new(names.clone(), kinds.iter().enumerate().map(value).collect());
+                report.extend(is_report.then(|| row.clone()));
+                if call.wants_rows {
+                    visit(row);
+                }
+            }
+        }
+    }
+    refuse_failure(&report).map(|()| count)
+}
+
+fn kind(column: &Column) -> ColumnKind {
+    ColumnKind {
+        wire_type: column.column_type(),
+        decimals: column.decimals(),
+        is_binary: column.character_set() == BINARY,
+    }
+}
+
+fn parameter(value: &Value) -> mysql::Value {
+    match value {
+        Value::Null => mysql::Value::NULL,
+        Value::Integer(number) => mysql::Value::Int(*number),
+        Value::Real(number) => mysql::Value::Double(*number),
+        Value::Text(text) | Value::Instant(text) => mysql::Value::Bytes(text.clone().into_bytes()),
+        Value::Bytes(bytes) => mysql::Value::Bytes(bytes.clone()),
+    }
+}
+
+impl<'a> From<&'a mut Conn> for Target<'a> {
+    fn from(conn: &'a mut Conn) -> Self {
+        Self::lent(Mysql::new(Held::Lent(conn)))
+    }
+}
+
+impl<'a> From<&'a mut mysql::PooledConn> for Target<'a> {
+    fn from(conn: &'a mut mysql::PooledConn) -> Self {
+        conn.as_mut().into()
+    }
+}

@@ -1,0 +1,56 @@
+//! The drivers that can carry our requests.
+
+mod blocking;
+#[cfg(feature = "deadpool-postgres")]
+mod deadpool;
+#[cfg(feature = "sqlx-postgres")]
+mod sqlx;
+#[cfg(feature = "sqlx-postgres")]
+mod text_parameters;
+#[cfg(feature = "tokio-postgres")]
+mod tokio;
+mod twins;
+
+use std::any::Any;
+
+use crate::engine::held::Owner;
+use crate::engine::{Call, Visit};
+use crate::sql::Dialect;
+use crate::value::Answer;
+use crate::{Result, Value};
+
+pub(super) trait Transport: Send {
+    fn owner(&self) -> Owner;
+
+    /// One request of the simple protocol, whose cells are all text. The count is that of its last statement.
+    fn simple(&mut self, call: &Call<'_>) -> Result<Answer>;
+
+    /// One statement in the extended protocol. The server gives each parameter the type that its place calls for.
+    fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64>;
+
+    /// The same, for its rows.
+    fn query(&mut self, sql: &str, params: &[Value], visit: &mut Visit<'_>) -> Result<u64>;
+
+    fn copy_in(&mut self, sql: &str, rows: &str) -> Result<u64>;
+
+    /// Whether the driver must [describe](Transport::describe) a query before it can be trusted with its rows.
+    fn needs_description(&self) -> bool {
+        true
+    }
+
+    /// Prepares a query and closes it again.
+    fn describe(&mut self, sql: &str) -> Result<()>;
+
+    fn native(&mut self) -> Result<&mut dyn Any>;
+
+    /// What follows may change the schema or the session.
+    fn wear(&mut self) {}
+
+    /// How the server reads the next statement, for a driver that must find its parameters.
+    fn set_dialect(&mut self, _dialect: Dialect) {}
+
+    /// Tells this client from the others on one thread, if it outlives the call.
+    fn address(&self) -> Option<usize> {
+        None
+    }
+}
