@@ -5,9 +5,9 @@ use super::place::Place;
 use super::{Db, obstacles};
 use crate::engine::{Connection, adapt, with_standard_settings};
 use crate::options::Options;
-use crate::plan::{Entry, Step, StepKind};
+use crate::plan::{Conflict, Entry, Step, StepKind, Timing};
 use crate::recovery::Question;
-use crate::schema::{Coverage, Diff, Leniency, Schema};
+use crate::schema::{Coverage, Diff, Leniency, Schema, Table};
 use crate::value::Stored;
 use crate::{Error, Origin, Outcome, Record, Result};
 
@@ -30,18 +30,18 @@ impl Db<'_> {
     #[track_caller]
     pub fn synchronize(&mut self, schema: &Schema) -> Result<u64> {
         let caller = Place::of_caller();
-        self.converge(schema, Leniency::None, &caller).map_err(|error| error.at(caller))
+        self.converge(schema, Leniency::None, None, &caller).map_err(|error| error.at(caller))
     }
 
     /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
-    pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String]) -> Result<Outcome> {
+    pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String], timing: Timing<'_>) -> Result<Outcome> {
         let (options, transaction) = (self.options, self.transaction("tables")?);
         let chain = &transaction.step().chain;
         let (connection, ledger) = transaction.parts();
         let (mut leniency, mut rows) = (Leniency::None, Vec::new());
         if !declared_by.is_empty() {
             let earlier = ledger.declarers(connection, chain)?;
-            leniency = self::leniency(options, &earlier, declared_by);
+            leniency = self::leniency(options, &earlier, declared_by, timing);
             let row = |name: &String| Step::new(StepKind::Declares, chain, name, name);
             let gone = earlier.iter().filter(|name| leniency == Leniency::None && !declared_by.contains(name));
             rows.extend(gone.flat_map(|name| ledger.remove(&row(name))));
@@ -52,14 +52,20 @@ impl Db<'_> {
             }
         }
         self.ledger_rows = rows;
-        Ok(if self.converge(goal, leniency, &Place("the schema", 0))? == 0 {
+        Ok(if self.converge(goal, leniency, timing.conflict(), &Place("the schema", 0))? == 0 {
             Outcome::Unchanged
         } else {
             Outcome::Done
         })
     }
 
-    fn converge(&mut self, goal: &Schema, leniency: Leniency, place: &Place<'_>) -> Result<u64> {
+    fn converge(
+        &mut self,
+        goal: &Schema,
+        leniency: Leniency,
+        conflict: Option<Conflict<'_>>,
+        place: &Place<'_>,
+    ) -> Result<u64> {
         let options = self.options;
         let is_journalled = self.transaction("synchronize")?.resumes();
         let sync = SyncOptions {
@@ -69,8 +75,11 @@ impl Db<'_> {
             is_journalled,
             is_preview: false,
         };
-        let planned = self
-            .ask_catalog(Question { words: &["synchronize"], detail: &goal.to_stored() }, |connection| {
+        let planned =
+            self.ask_catalog(Question { words: &["synchronize"], detail: &goal.to_stored() }, |connection| {
+                if let Some(conflict) = conflict {
+                    sync.refuse_conflict(connection, goal, conflict)?;
+                }
                 statements(connection, goal, sync)
             })?;
         self.run_each_at(&planned, place)?;
@@ -95,6 +104,50 @@ pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, sync: S
     })
 }
 
+impl SyncOptions<'_> {
+    /// Refuses to make tables ahead of a step that may have to rename or convert first.
+    pub fn refuse_conflict(self, connection: &mut dyn Connection, goal: &Schema, conflict: Conflict<'_>) -> Result<()> {
+        let (mut live, rules) = (connection.inspect(None)?, connection.rules());
+        let (goal, after) = merge(connection, &mut live, goal, self)?;
+        let mut diff = Diff::new(&live, &after, rules);
+        if conflict.is_install {
+            // A new chain may add to another's table, unless a column there may be an addition's old name.
+            let has_undeclared = |old: &Table| {
+                let declared = goal.tables.iter().find(|own| rules.same_table(&own.name, &old.name));
+                declared
+                    .is_some_and(|own| old.columns.iter().any(|column| own.find_column(&column.name, &rules).is_none()))
+            };
+            diff.changed_tables.retain(|table| {
+                let may_rename = !table.added_columns.is_empty() && has_undeclared(table.old);
+                may_rename || !table.changed_columns.is_empty() || !table.dropped_columns.is_empty()
+            });
+            if diff.changed_tables.is_empty() && diff.dropped_tables.is_empty() {
+                return Ok(());
+            }
+        }
+        match diff.in_words().join("; ") {
+            changes if changes.is_empty() => Ok(()),
+            changes => Err(conflict.refusal(&format!("today's could strand rows ({changes})"))),
+        }
+    }
+}
+
+/// The goal in the engine's words, and the whole schema that the database is to have.
+fn merge(
+    connection: &mut dyn Connection,
+    live: &mut Schema,
+    goal: &Schema,
+    sync: SyncOptions<'_>,
+) -> Result<(Schema, Schema)> {
+    let rules = connection.rules();
+    let is_ours = live.set_ledgers_aside(sync.prefix, rules);
+    let mut goal = goal.clone().with_prefix(sync.prefix, &rules);
+    goal.validate(&rules)?;
+    adapt(connection, &mut goal, live)?;
+    let after = goal.merged_into(live, &is_ours, sync.leniency, &rules)?;
+    Ok((goal, after))
+}
+
 fn statements_from(
     connection: &mut dyn Connection,
     mut live: Schema,
@@ -102,11 +155,7 @@ fn statements_from(
     sync: SyncOptions<'_>,
 ) -> Result<Vec<String>> {
     let rules = connection.rules();
-    let is_ours = live.set_ledgers_aside(sync.prefix, rules);
-    let mut goal = goal.clone().with_prefix(sync.prefix, &rules);
-    goal.validate(&rules)?;
-    adapt(connection, &mut goal, &live)?;
-    let after = goal.merged_into(&live, &is_ours, sync.leniency, &rules)?;
+    let (goal, after) = merge(connection, &mut live, goal, sync)?;
     let diff = Diff::new(&live, &after, rules);
     diff.refuse_breaking()?;
     diff.exposures().iter().for_each(|exposure| log::warn!("{exposure}"));
@@ -141,9 +190,10 @@ fn statements_from(
     Ok([first, connection.ddl(&diff)].concat())
 }
 
-/// Declared tables keep what they may not own, until data loss is allowed.
-pub(crate) fn leniency(options: &Options, earlier: &[String], declared_by: &[String]) -> Leniency {
-    match (options.allow_data_loss, earlier.iter().all(|chain| declared_by.contains(chain))) {
+/// Declared tables keep what they may not own, until data loss is allowed and no later step can want it.
+pub(crate) fn leniency(options: &Options, earlier: &[String], declared_by: &[String], timing: Timing<'_>) -> Leniency {
+    let may_drop = options.allow_data_loss && !matches!(timing, Timing::Interim(_));
+    match (may_drop, earlier.iter().all(|chain| declared_by.contains(chain))) {
         (true, _) => Leniency::None,
         (false, true) => Leniency::KeepsColumns,
         (false, false) => Leniency::KeepsWidths,

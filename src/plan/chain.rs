@@ -20,6 +20,7 @@ pub(crate) struct Chain<B> {
     pub skipped: Vec<Version>,
     /// Joomla keeps one version for an extension, so its authors edit, add and delete old files at will.
     pub newest_only: bool,
+    pub declares_tables: bool,
 }
 
 #[derive(Debug)]
@@ -91,6 +92,7 @@ impl<B> Chain<B> {
             deleted: None,
             skipped: Vec::new(),
             newest_only: false,
+            declares_tables: false,
         }
     }
 

@@ -14,6 +14,15 @@ pub(super) struct Graph<'c, B> {
     starts: Vec<usize>,
     /// For each step, those that must run before it.
     pub needs: Vec<Vec<usize>>,
+    /// The edges that are not among `needs`.
+    pub deferred: Vec<Deferred>,
+}
+
+/// A `before = "tables"` of a step that follows an update which waits for `tables`. A later run of that task meets it.
+#[derive(Clone, Copy)]
+pub(super) struct Deferred {
+    pub step: usize,
+    pub tables: usize,
 }
 
 /// Each step with the position of its chain, in the order in which they run.
@@ -24,7 +33,7 @@ pub(crate) fn in_order<B>(chains: &[Chain<B>]) -> Result<Vec<(usize, &Node<B>)>>
 
 impl<'c, B> Graph<'c, B> {
     pub fn new(chains: &'c [Chain<B>]) -> Result<Self> {
-        let mut graph = Self { nodes: Vec::new(), starts: Vec::new(), needs: Vec::new() };
+        let mut graph = Self { nodes: Vec::new(), starts: Vec::new(), needs: Vec::new(), deferred: Vec::new() };
         for (at, chain) in chains.iter().enumerate() {
             let start = graph.nodes.len();
             graph.starts.push(start);
@@ -48,7 +57,55 @@ impl<'c, B> Graph<'c, B> {
                 graph.named(chains, number, name)?.into_iter().for_each(|later| graph.needs[later].push(number));
             }
         }
+        graph.defer_edges();
         Ok(graph)
+    }
+
+    /// A cycle through `tables` and tasks alone stays one: no release could have run it.
+    fn defer_edges(&mut self) {
+        for tables in (0..self.nodes.len()).filter(|&number| self.nodes[number].1.placement.leads) {
+            let is_deferred = |&step: &usize| {
+                let is_followed = |number: usize| number == step || self.is_task(number);
+                self.waits_for(step, tables) && !self.reach([step], is_followed, &[])[tables]
+            };
+            let steps: Vec<usize> = self.needs[tables].iter().copied().filter(is_deferred).collect();
+            self.deferred.extend(steps.into_iter().map(|step| Deferred { step, tables }));
+        }
+        self.remove_deferred();
+    }
+
+    fn remove_deferred(&mut self) {
+        for edge in &self.deferred {
+            self.needs[edge.tables].retain(|&need| need != edge.step);
+        }
+    }
+
+    /// The graph in which the `applied` updates no longer hold a later step behind `tables`.
+    pub fn once_applied(&self, applied: &[bool]) -> Self {
+        let (nodes, starts, needs) = (self.nodes.clone(), self.starts.clone(), self.needs.clone());
+        let mut graph = Self { nodes, starts, needs, deferred: Vec::new() };
+        let is_waited_for = |need: usize| self.deferred.iter().any(|edge| self.waits_for(need, edge.tables));
+        let earlier = self.with_needs(self.deferred.iter().map(|edge| edge.step));
+        for update in (0..applied.len()).filter(|&number| applied[number] && earlier[number]) {
+            graph.needs[update].retain(|&need| !(self.is_task(need) && is_waited_for(need)));
+        }
+        self.deferred.iter().for_each(|edge| graph.needs[edge.tables].push(edge.step));
+        graph.deferred = self.deferred.iter().copied().filter(|edge| graph.waits_for(edge.step, edge.tables)).collect();
+        graph.remove_deferred();
+        graph
+    }
+
+    pub fn is_task(&self, number: usize) -> bool {
+        self.nodes[number].1.step.is_task()
+    }
+
+    /// Whether a step runs again in each round. Flyway's callbacks frame the whole run.
+    pub fn repeats(&self, number: usize) -> bool {
+        self.is_task(number) && self.nodes[number].1.placement.stage == Stage::Main
+    }
+
+    pub fn waits_for(&self, number: usize, other: usize) -> bool {
+        self.with_needs([number])[other]
     }
 
     fn order_by_stage(&mut self, number: usize) {
@@ -81,11 +138,26 @@ impl<'c, B> Graph<'c, B> {
 
     /// Marks `seeds` and all that they need.
     pub fn with_needs(&self, seeds: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        self.reach(seeds, |_| true, &[])
+    }
+
+    /// Marks `seeds` and all that they need in any round.
+    pub fn with_all_needs(&self, seeds: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        self.reach(seeds, |_| true, &self.deferred)
+    }
+
+    fn reach(
+        &self,
+        seeds: impl IntoIterator<Item = usize>,
+        is_followed: impl Fn(usize) -> bool,
+        more: &[Deferred],
+    ) -> Vec<bool> {
         let mut marked = vec![false; self.nodes.len()];
         let mut open: Vec<usize> = seeds.into_iter().collect();
         while let Some(number) = open.pop() {
-            if !std::mem::replace(&mut marked[number], true) {
+            if !std::mem::replace(&mut marked[number], true) && is_followed(number) {
                 open.extend(&self.needs[number]);
+                open.extend(more.iter().filter(|edge| edge.tables == number).map(|edge| edge.step));
             }
         }
         marked
@@ -93,7 +165,7 @@ impl<'c, B> Graph<'c, B> {
 
     /// Marks the updates, and the tasks that an update waits for.
     pub fn early(&self) -> Vec<bool> {
-        self.with_needs((0..self.nodes.len()).filter(|&number| !self.nodes[number].1.step.is_task()))
+        self.with_all_needs((0..self.nodes.len()).filter(|&number| !self.is_task(number)))
     }
 
     /// The steps in the order in which they run: a task as late as its edges allow.

@@ -8,7 +8,9 @@ mod graph;
 mod history;
 mod planner;
 mod reference;
+mod rounds;
 mod step;
+mod timing;
 mod version;
 
 pub(crate) use backward::{plan_revert, refuse_dependents};
@@ -22,6 +24,7 @@ pub(crate) use planner::{Action, Plan, Request, plan};
 pub(crate) use reference::{chain_named, nearest, version_of};
 pub use step::Step;
 pub(crate) use step::StepKind;
+pub(crate) use timing::{Conflict, Timing};
 pub(crate) use version::{Order, Version};
 
 /// The head of a chain that was removed. It stays, so that the ledger is never again taken for a new one.

@@ -4,8 +4,10 @@ use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, compare};
 use super::graph::Graph;
+use super::rounds::turns;
+use super::timing::{Timings, is_interim};
 use super::{
-    Chain, Entry, Fingerprint, History, LedgerEdit, Node, Stage, Step, StepKind, Version, reference, version_of,
+    Chain, Entry, Fingerprint, History, LedgerEdit, Node, Stage, Step, StepKind, Timing, Version, reference, version_of,
 };
 use crate::{Error, ErrorKind, Result};
 
@@ -42,11 +44,12 @@ pub(crate) struct Action<'c, B> {
     pub node: &'c Node<B>,
     /// The updates that an install script stands in for.
     pub covers: &'c [(Version, Node<B>)],
+    pub timing: Timing<'c>,
 }
 
 impl<'c, B> Action<'c, B> {
     pub fn new(chain: usize, node: &'c Node<B>) -> Self {
-        Self { chain, node, covers: &[] }
+        Self { chain, node, covers: &[], timing: Timing::Usual }
     }
 }
 
@@ -76,7 +79,7 @@ impl<B> Plan<'_, B> {
 /// `histories` has one element for each chain.
 pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request: &Request) -> Result<Plan<'c, B>> {
     let mut graph = Graph::new(chains)?;
-    let mut order = graph.order()?;
+    let order = graph.order()?;
     let compared = chains.iter().zip(histories).map(|(chain, history)| compare(chain, history, request));
     let compared: Vec<Comparison> = compared.collect::<Result<_>>()?;
     let wanted = wanted(&graph, &order, chains, request)?;
@@ -90,14 +93,16 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
         })
         .collect();
     for at in (0..chains.len()).filter(|&at| installs[at]) {
-        order = order_for_install(&mut graph, at, &chains[at]).unwrap_or(order);
+        order_for_install(&mut graph, at, &chains[at]);
     }
 
-    let is_pending = |number: usize| {
+    let is_applied = |number: usize| {
         let at = graph.nodes[number].0;
-        wanted[number] && compared[at].applied.get(number - graph.number((at, 0))) == Some(&false)
+        compared[at].applied.get(number - graph.number((at, 0))) == Some(&true)
     };
-    let has_updates = installs.contains(&true) || (0..wanted.len()).any(is_pending);
+    let applied: Vec<bool> = (0..wanted.len()).map(is_applied).collect();
+    let turns = turns(&graph, &applied, &wanted)?;
+    let has_updates = installs.contains(&true) || turns.iter().any(|turn| !graph.is_task(turn.number));
     // Older code must not put its idea of a view or a default row over a newer release's.
     let tasks_allowed = !compared.iter().any(|comparison| comparison.ahead);
     let forced = forced_tasks(&graph, chains, request)?;
@@ -114,15 +119,14 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
 
     let install = |at: usize| chains[at].install.as_ref().filter(|_| installs[at]);
     let install_action = |at: usize| {
-        install(at).map(|install| Action {
-            chain: at,
-            node: &install.node,
-            covers: &chains[at].updates[..install.covers],
-        })
+        install(at)
+            .map(|install| Action { covers: &chains[at].updates[..install.covers], ..Action::new(at, &install.node) })
     };
     let mut actions: Vec<_> =
         (0..chains.len()).filter_map(install_action).filter(|action| action.covers.is_empty()).collect();
-    for number in order {
+    let mut timings = Timings::new(&graph, chains, histories);
+    for turn in &turns {
+        let number = turn.number;
         let (at, node) = graph.nodes[number];
         let offset = number - graph.number((at, 0));
         if install(at).is_some_and(|install| offset < install.covers) {
@@ -133,17 +137,21 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
                 || forced.contains(&number)
                 || has_changed(node)
                 || (node.placement.stage != Stage::Main && has_changed_task(at));
-            let may_run = tasks_allowed && wanted[number] && node.placement.runs_for(request.site.as_deref());
-            actions.extend((is_due && may_run).then(|| Action::new(at, node)));
-        } else if is_pending(number) {
-            actions.push(Action::new(at, node));
+            if is_due && tasks_allowed && node.placement.runs_for(request.site.as_deref()) {
+                actions.push(Action { timing: timings.next(turn)?, ..Action::new(at, node) });
+            }
+        } else {
+            actions.push(Action { timing: timings.next(turn)?, ..Action::new(at, node) });
         }
     }
 
     // Tasks are made due in the ledger first, so that they still are if the run is cut short.
     let planned: HashSet<_> = actions.iter().map(|action| action.node.step.key()).collect();
     let is_due = |entry: &&Entry| has_updates || planned.contains(&entry.record.step.key());
-    let due_again = |at: usize| histories[at].of_kind(StepKind::Task).filter(is_due).filter_map(LedgerEdit::blank);
+    let due_again = |at: usize| {
+        let is_done = move |entry: &&Entry| !chains[at].tasks.iter().any(|task| is_interim(entry, task));
+        histories[at].of_kind(StepKind::Task).filter(is_due).filter(is_done).filter_map(LedgerEdit::blank)
+    };
     let edits = compared
         .into_iter()
         .enumerate()
@@ -174,8 +182,9 @@ fn wanted<B>(graph: &Graph<'_, B>, order: &[usize], chains: &[Chain<B>], request
     if request.task.is_some() {
         let tasks = forced_tasks(graph, chains, request)?;
         let after_all_updates = tasks.iter().any(|&task| !early[task]);
-        wanted = graph
-            .with_needs(tasks.into_iter().chain((0..early.len()).filter(|&number| after_all_updates && early[number])));
+        wanted = graph.with_all_needs(
+            tasks.into_iter().chain((0..early.len()).filter(|&number| after_all_updates && early[number])),
+        );
     }
     if let Some(to) = &request.to {
         let (at, version) = version_of(chains, to)?;
@@ -186,8 +195,9 @@ fn wanted<B>(graph: &Graph<'_, B>, order: &[usize], chains: &[Chain<B>], request
                 wanted[number] &= early[number] && graph.needs[number].iter().all(|&need| wanted[need]);
             }
             // A task that only prepares for an update that is left out waits with it.
-            wanted = graph
-                .with_needs((0..early.len()).filter(|&number| wanted[number] && !graph.nodes[number].1.step.is_task()));
+            let needed =
+                graph.with_all_needs((0..early.len()).filter(|&number| wanted[number] && !graph.is_task(number)));
+            wanted.iter_mut().zip(needed).for_each(|(wanted, needed)| *wanted &= needed);
         }
     }
     Ok(wanted)
@@ -216,15 +226,14 @@ fn forced_tasks<B>(graph: &Graph<'_, B>, chains: &[Chain<B>], request: &Request)
 
 /// An install script runs in its first update's place, so that place moves behind all that any of its updates
 /// needs. Steps that belong between two of them cannot be moved ahead, and follow the script.
-fn order_for_install<B>(graph: &mut Graph<'_, B>, at: usize, chain: &Chain<B>) -> Option<Vec<usize>> {
+fn order_for_install<B>(graph: &mut Graph<'_, B>, at: usize, chain: &Chain<B>) {
     let first = graph.number((at, 0));
-    let covered = first..first + chain.install.as_ref()?.covers;
+    let covered = first..first + chain.install.as_ref().map_or(0, |install| install.covers);
     let outside: Vec<usize> =
         covered.clone().flat_map(|number| graph.needs[number].clone()).filter(|need| !covered.contains(need)).collect();
     for need in outside {
-        if !graph.with_needs([need])[first] {
+        if !graph.waits_for(need, first) {
             graph.needs[first].push(need);
         }
     }
-    graph.order().ok()
 }

@@ -86,7 +86,7 @@ impl Run<'_> {
         let mut db = Db::new(self.options, bindings.collect(), database, Some(step));
         db.started = started;
         let dialect = db.connection().dialect();
-        let result = perform(&mut db, body, dialect).and_then(|outcome| {
+        let result = perform(&mut db, action, dialect).and_then(|outcome| {
             db.at = database;
             record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
         });
@@ -155,11 +155,12 @@ fn with_advice(db: &mut Db<'_>, error: Error, outline: &dyn Fn() -> Option<Vec<u
 }
 
 /// Runs a step's code, from where an earlier run stopped.
-fn perform(db: &mut Db<'_>, body: &Body, dialect: Dialect) -> Result<Outcome> {
+fn perform(db: &mut Db<'_>, action: &Action<'_, Body>, dialect: Dialect) -> Result<Outcome> {
+    let body = &action.node.body;
     db.transactions().try_for_each(|transaction| transaction.resume(&|| outline(body, dialect)))?;
     let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
         Code::Function(function) => function(db),
-        Code::Schema { goal, declared_by } => db.run_schema(goal, declared_by),
+        Code::Schema { goal, declared_by } => db.run_schema(goal, declared_by, action.timing),
         Code::Sql(files) => db.run_files(files, dialect),
         #[cfg(feature = "xml")]
         Code::Xml(schema) => db.run_xml(schema),
@@ -192,7 +193,7 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
         StepKind::Sync => Vec::new(),
         StepKind::Down => ledger.remove(&Step { kind: StepKind::Update, ..node.step.clone() }),
         StepKind::Uninstall => ledger.remove_chain(&node.step.chain),
-        _ => ledger.add(&Entry { record: record.clone(), checksum: node.checksum.clone() }, &releases),
+        _ => ledger.add(&Entry { record: record.clone(), checksum: action.timing.checksum(node) }, &releases),
     };
     statements.extend(more);
     statements.extend(

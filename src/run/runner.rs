@@ -140,7 +140,7 @@ impl<'a> Run<'a> {
             self.options.listener.tell(Progress::StepStarted { step, number: at + 1, total: plan.actions.len() });
             let record = self
                 .run_step(chains[action.chain].database, action)
-                .map_err(|error| error.in_step(step).at(&action.node.place))?;
+                .map_err(|error| action.timing.advise(error).in_step(step).at(&action.node.place))?;
             self.options.listener.tell(Progress::StepFinished { record: &record });
             self.report.applied.push(record);
         }

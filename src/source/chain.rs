@@ -184,7 +184,10 @@ impl Draft {
                 };
                 self.add(None, node, is_in_folder)
             }
-            registry::Body::Tables(_) => Ok(()),
+            registry::Body::Tables(_) => {
+                self.chain.declares_tables = true;
+                Ok(())
+            }
         }
     }
 

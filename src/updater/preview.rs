@@ -8,7 +8,7 @@ use super::watch::watch;
 use crate::db::{SyncOptions, leniency, statements};
 use crate::engine::{Access, Connection};
 use crate::ledger::Ledger;
-use crate::plan::Node;
+use crate::plan::Action;
 use crate::source::{Body, Code, SqlFile, placeholders_in};
 use crate::sql::{Finding, Risk, Watch, Words, render};
 use crate::{Error, ErrorKind, Result, Step, Target};
@@ -96,8 +96,7 @@ impl Updater {
             }
             for action in actions {
                 let at = steps.chains[action.chain].database;
-                let step =
-                    self.preview(action.node, &mut *databases[at].connection, &mut watches[at], planned.is_empty());
+                let step = self.preview(&action, &mut *databases[at].connection, &mut watches[at], planned.is_empty());
                 planned.push(step.map_err(|error| error.in_step(&action.node.step))?);
             }
             Ok(planned)
@@ -111,11 +110,12 @@ impl Updater {
 
     fn preview(
         &self,
-        node: &Node<Body>,
+        action: &Action<'_, Body>,
         connection: &mut dyn Connection,
         watch: &mut Watch,
         is_first: bool,
     ) -> Result<PlannedStep> {
+        let node = action.node;
         let mut planned =
             PlannedStep { step: node.step.clone(), place: node.place.clone(), statements: None, warnings: Vec::new() };
         node.body.validate(connection.dialect(), &self.options.prefix)?;
@@ -127,11 +127,14 @@ impl Updater {
                     Ledger::find(connection, &self.options.ledger_base()?)?.declarers(connection, &node.step.chain)?;
                 let sync = SyncOptions {
                     prefix: &self.options.prefix,
-                    leniency: leniency(&self.options, &earlier, declared_by),
+                    leniency: leniency(&self.options, &earlier, declared_by, action.timing),
                     allows_data_loss: true,
                     is_journalled: false,
                     is_preview: true,
                 };
+                if let Some(conflict) = action.timing.conflict() {
+                    sync.refuse_conflict(connection, goal, conflict)?;
+                }
                 planned.statements = Some(statements(connection, goal, sync)?);
             }
             _ => {}

@@ -23,6 +23,7 @@ mod login;
 mod pools_and_clusters;
 mod rebuilds;
 mod recovery;
+mod releases;
 mod replicas;
 mod reverting;
 mod scenarios;
