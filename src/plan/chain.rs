@@ -1,6 +1,6 @@
 //! The steps that the code has. `B` is a step's body, which planning never looks into.
 
-use super::{Order, Step, Version};
+use super::{Order, Prerequisite, Step, Version};
 use crate::Release;
 
 #[derive(Debug)]
@@ -41,6 +41,8 @@ pub(crate) struct Node<B> {
 pub(crate) struct Placement {
     pub after: Vec<String>,
     pub before: Vec<String>,
+    /// What its edges name in chains that are passed over.
+    pub prerequisites: Vec<Prerequisite>,
     /// A task with any runs for those sites only.
     pub sites: Vec<String>,
     /// Earlier checksums that count as this one.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::{Step, StepKind};
+use super::{Prerequisite, Step, StepKind};
 use crate::clock;
 
 /// A step that was applied: what, when and how.
@@ -138,6 +138,8 @@ pub(crate) struct History {
     pub head: Option<String>,
     /// Steps that are half applied.
     pub unfinished: Vec<Step>,
+    /// Those of the chain's prerequisites that are met.
+    pub prerequisites: Vec<Prerequisite>,
 }
 
 impl History {

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, compare};
 use super::graph::Graph;
+use super::prerequisite::refuse_unmet;
 use super::rounds::turns;
 use super::timing::{Timings, is_interim};
 use super::{
@@ -144,6 +145,8 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
             actions.push(Action { timing: timings.next(turn)?, ..Action::new(at, node) });
         }
     }
+
+    actions.iter().try_for_each(|action| refuse_unmet(action, &histories[action.chain]))?;
 
     // Tasks are made due in the ledger first, so that they still are if the run is cut short.
     let planned: HashSet<_> = actions.iter().map(|action| action.node.step.key()).collect();

@@ -33,6 +33,10 @@ pub(super) fn resolve<B>(chains: &[Chain<B>], from: Option<usize>, text: &str) -
         .or_else(|| named(text).map(|at| (0..chains[at].updates.len()).map(|node| (at, node)).collect()))
 }
 
+pub(crate) fn is_known<B>(chains: &[Chain<B>], from: usize, text: &str) -> bool {
+    resolve(chains, Some(from), text).is_some()
+}
+
 /// "; the nearest is `x`", among all the names of steps.
 pub(super) fn suggestion<B>(chains: &[Chain<B>], text: &str) -> String {
     let names = chains.iter().flat_map(|chain| {

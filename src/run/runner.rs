@@ -66,7 +66,12 @@ impl<'a> Run<'a> {
             ledger.end_diversion(*connection)?;
             connection.rollback()?;
         }
-        Ok(chains.iter().map(|chain| found[chain.database].remove(&chain.name).unwrap_or_default()).collect())
+        let history = |chain: &Chain<Body>| {
+            let mut history = found[chain.database].remove(&chain.name).unwrap_or_default();
+            history.note_prerequisites(chain, &found);
+            history
+        };
+        Ok(chains.iter().map(history).collect())
     }
 
     /// Reads the ledgers, asks `planner` what to do, and does it.

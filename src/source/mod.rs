@@ -12,6 +12,7 @@ mod listing;
 mod names;
 #[cfg(feature = "cli")]
 pub(crate) mod next;
+mod passed_over;
 mod placeholders;
 pub(crate) mod registry;
 mod sidecar;
@@ -37,6 +38,7 @@ use crate::plan::{Chain, Expected, nearest};
 use crate::{Error, Result};
 use chain::Parts;
 use listing::Listing;
+use passed_over::PassedOver;
 
 /// The chain of the steps that belong to no one chain: `sync`, and the task `tables`.
 pub(crate) const SCHEMA_CHAIN: &str = "schema-chain";
@@ -110,7 +112,8 @@ impl Sources {
             }
         }
         self.check_expected(&parts)?;
-        parts.retain(|chain, _| self.only.as_ref().is_none_or(|only| only.contains(chain)));
+        let is_used = |(chain, _): &(String, Parts)| self.only.as_ref().is_none_or(|only| only.contains(chain));
+        let (parts, passed_over): (BTreeMap<_, _>, _) = parts.into_iter().partition(is_used);
         if let Some(name) = parts.keys().find(|name| name.split('.').next() == Some(SCHEMA_CHAIN)) {
             return Err(Error::in_source(format!("the chain name `{name}` is reserved")).remedy("choose another"));
         }
@@ -121,6 +124,9 @@ impl Sources {
         }
         chains.extend(tables::tasks(&parts, &chains, engines)?);
         chains.sort_by(|one, other| one.name.cmp(&other.name));
+        if self.only.is_some() {
+            PassedOver::new(passed_over, self, engines).replace_edges(&mut chains)?;
+        }
         Ok(Steps { heads: chains.iter().map(Expected::of).collect(), chains })
     }
 

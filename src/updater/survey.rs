@@ -23,7 +23,16 @@ pub(super) fn survey<'s>(
     databases: &mut [Database<'_>],
     with_journal: bool,
 ) -> Result<Survey<'s>> {
-    let (histories, ledgers) = read_histories(&updater.options, steps, databases, with_journal)?;
+    let (mut histories, ledgers) = read_histories(&updater.options, steps, databases, with_journal)?;
+    if steps.chains.iter().any(|chain| chain.prerequisites().next().is_some()) {
+        let mut found = Vec::new();
+        for Database { connection, .. } in &mut *databases {
+            found.push(
+                Ledger::find(&mut **connection, &updater.options.ledger_base()?)?.read(&mut **connection, false)?,
+            );
+        }
+        histories.iter_mut().zip(&steps.chains).for_each(|(history, chain)| history.note_prerequisites(chain, &found));
+    }
     let mut ledgers: Vec<(&mut dyn Connection, &Ledger)> =
         databases.iter_mut().map(|database| &mut *database.connection as _).zip(&ledgers).collect();
     let plan = updater

@@ -13,6 +13,7 @@ on_engines! {
         tasks_stay_due_if_the_run_stops_after_its_updates,
         extensions_shape_a_core_table_and_can_be_taken_away,
         a_declared_change_that_loses_data_is_refused,
+        an_edge_into_a_chain_that_is_passed_over_is_met_by_the_ledger,
     ],
     sqlite: [the_order_is_the_same_however_the_chains_are_given, a_missing_chain_is_an_error],
     postgres: [tasks_keep_the_check_at_one_query, a_chain_on_postgres_is_ordered_against_one_on_mariadb, rows_move_between_databases_once_wherever_the_run_is_cut],
@@ -114,6 +115,38 @@ fn the_order_is_the_same_however_the_chains_are_given(db: TestDb) {
         ErrorKind::Source,
         &["a:1 a1, which is after b:1 b1, which is after c:1 c1, which is after a:1 a1"],
     );
+}
+
+fn an_edge_into_a_chain_that_is_passed_over_is_met_by_the_ledger(db: TestDb) {
+    let core = Folder::with(&[("1_t.sql", "CREATE TABLE t (n INTEGER)"), ("2_u.sql", "CREATE TABLE u (n INTEGER)")]);
+    let addon = Folder::with(&[
+        ("1_a.sql", "-- schema-chain: before core:2\nCREATE TABLE a (n INTEGER)"),
+        ("2_b.sql", "-- schema-chain: after core:1\nINSERT INTO t VALUES (1)"),
+    ]);
+    let with_core = |only: &str| chain(only).chain_dir("core", core.updates()).chain_dir("addon", addon.updates());
+    let (updater, without_core) = (with_core("addon"), chain("addon").chain_dir("addon", addon.updates()));
+    let unmet = ["addon:2 b", "core:1 t", "apply the chain `core` first"];
+    refused(updater.ensure_current(&db.url), ErrorKind::OutOfOrder, &unmet);
+    refused(updater.plan(&db.url), ErrorKind::OutOfOrder, &unmet);
+    assert_eq!(db.all_tables(), [""; 0]);
+    with_core("core").to(1).ensure_current(&db.url).unwrap();
+    assert_eq!(names(updater.ensure_current(&db.url)), ["a done", "b done"]);
+
+    addon.put("3_c.sql", "-- schema-chain: after core\nINSERT INTO u VALUES (2)");
+    refused(updater.ensure_current(&db.url), ErrorKind::OutOfOrder, &["addon:3 c", "core:2 u"]);
+    addon.put("3_c.sql", "-- schema-chain: after core:9\nINSERT INTO u VALUES (2)");
+    refused(updater.ensure_current(&db.url), ErrorKind::Source, &["no step `core:9`"]);
+    addon.put("3_c.sql", "-- schema-chain: after core:02\nINSERT INTO u VALUES (2)");
+    refused(without_core.ensure_current(&db.url), ErrorKind::OutOfOrder, &["addon:3 c", "core:02"]);
+    with_core("core").ensure_current(&db.url).unwrap();
+    assert_eq!(names(without_core.ensure_current(&db.url)), ["c done"]);
+    assert_eq!([db.rows("SELECT n FROM t"), db.rows("SELECT n FROM u")], [["1"], ["2"]]);
+
+    if db.engine == Engine::Postgres {
+        let proxy = Proxy::new(&db, Cut::Never);
+        updater.ensure_current(crate::support::Client::connect(db.engine, &proxy.url).lend()).unwrap();
+        assert_eq!(proxy.take_requests().iter().filter(|request| request.contains("SELECT")).count(), 1);
+    }
 }
 
 fn a_missing_chain_is_an_error(db: TestDb) {
