@@ -200,3 +200,7 @@ pub fn verify() -> Result<()> {
 pub fn releases<'a>(target: impl Into<Target<'a>>) -> Result<Releases> {
     Updater::new().releases(target)
 }
+
+#[cfg(all(doctest, feature = "sqlx-sqlite", feature = "tower"))]
+#[doc = include_str!("../docs/async.md")]
+struct AsyncHostsPage;

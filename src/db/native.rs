@@ -20,7 +20,7 @@ impl Db<'_> {
         self.with_native(Engine::Sqlite, work)
     }
 
-    /// Lends the `postgres` client, inside the step's transaction. On another engine this is an error.
+    /// Lends the `postgres` client, inside the step's transaction. On another engine, or a pool, this is an error.
     ///
     /// We cannot skip `work` when an update resumes: call it inside [`step`](Self::step) if part of the update
     /// commits before its end.
@@ -30,7 +30,7 @@ impl Db<'_> {
         self.with_native(Engine::Postgres, work)
     }
 
-    /// Lends the `mysql` connection, inside the step's transaction. On another engine this is an error.
+    /// Lends the `mysql` connection, inside the step's transaction. On another engine, or a pool, this is an error.
     ///
     /// We cannot skip `work` when an update resumes: call it inside [`step`](Self::step) if DDL follows it. Leave
     /// DDL itself to [`execute`](Self::execute), which can tell after a crash whether it ran.
@@ -48,8 +48,16 @@ impl Db<'_> {
                 .at(place)
                 .remedy("ask `db.engine()` first"));
         }
+        if let Some(driver) = self.connection().async_driver() {
+            return Err(Error::usage(format!(
+                "this needs the blocking driver's connection, and the host has lent one of {driver}"
+            ))
+            .at(place)
+            .remedy("send these statements through `db`, or pass the database's URL instead of the pool"));
+        }
         let call = |connection: &mut dyn Connection| {
-            code(connection.native()?.downcast_mut().ok_or_else(|| Error::usage("the driver is another"))?)
+            let own = connection.native()?.and_then(<dyn Any>::downcast_mut);
+            code(own.ok_or_else(|| Error::usage("the driver is another"))?)
         };
         self.commit_others()?;
         match &mut self.bindings[self.at].1 {

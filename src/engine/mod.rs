@@ -83,8 +83,13 @@ pub(crate) trait Driver {
         Ok(usize::MAX)
     }
 
-    /// The driver's own connection.
-    fn native(&mut self) -> Result<&mut dyn Any>;
+    /// The name of the async driver that carries the statements, if one does.
+    fn async_driver(&self) -> Option<&'static str> {
+        None
+    }
+
+    /// The blocking driver's own connection.
+    fn native(&mut self) -> Result<Option<&mut dyn Any>>;
 
     /// Runs `statements`, the host's `init_sql`, so that they hold for all that follows.
     fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()>;
@@ -315,14 +320,6 @@ pub(crate) trait Effects: Driver {
     fn closing_statement(&self) -> Option<&'static str> {
         None
     }
-}
-
-/// What [`Driver::native`] says on the connection of an async driver.
-fn not_native(driver: &str) -> Error {
-    Error::usage(format!(
-        "this update asks for the blocking driver's connection, and the host has lent one of {driver}"
-    ))
-    .with_remedy("send its statements through `db`, or pass the database's URL instead of the pool")
 }
 
 /// A warning or a notice of the server's.

@@ -101,3 +101,45 @@ fn two_extension_crates_change_one_core_table(host: &Folder, items: &str) {
     let mut db = Client::connect(Engine::Sqlite, &format!("sqlite:{}", host.root().join("host.db").display()));
     assert_eq!(db.rows("SELECT name FROM pragma_table_info('users')"), ["app", "addon", "plugin"]);
 }
+
+#[test]
+fn a_host_with_the_default_features_builds_no_async_crate() {
+    let host = host();
+    host.write("src/main.rs", "fn main() {}");
+    let tree = host
+        .shell(&format!("{} tree --offline --prefix none", env!("CARGO")), &cargo_homes())
+        .exits(0)
+        .says("rusqlite");
+    ["tokio", "sqlx", "futures", "tower", "http", "deadpool", "chrono", "jiff", "uuid"]
+        .into_iter()
+        .fold(tree, Done::never_says);
+}
+
+/// A folder's shell has that folder as its home.
+fn cargo_homes() -> [(&'static str, &'static str); 1] {
+    [("HOME", env!("HOME"))]
+}
+
+#[test]
+#[ignore = "it builds axum and sqlx anew, which takes minutes"]
+fn the_manuals_host_runs_from_a_git_url() {
+    let block = |language: &str| {
+        let rest = include_str!("../../docs/async.md").split_once(&format!("```{language}\n")).unwrap().1;
+        rest.split_once("```").unwrap().0.to_owned()
+    };
+    let (host, main) = (Folder::with(&[]), block("rust,no_run"));
+    assert!(main.lines().count() < 40);
+    let dependencies = block("toml").replacen("version = \"0.1\"", &format!("git = \"file://{ROOT}\""), 1);
+    host.write("Cargo.toml", format!("[package]\nname = 'host'\nedition = '2024'\n{dependencies}"));
+    host.write("src/main.rs", main);
+    let script = r#"
+        cargo build --quiet
+        coproc env DATABASE_URL=sqlite::memory: target/debug/host
+        trap 'kill $COPROC_PID' EXIT
+        read -r site <&"${COPROC[0]}"
+        curl -si "$site" | grep -ic '^HTTP/1.1 503\|^retry-after'
+        curl -sX POST "$site/login" -w '\n'
+        curl -s "$site"
+    "#;
+    assert_eq!(host.shell(script, &cargo_homes()).exits(0).stdout, "2\nWelcome\nHello");
+}

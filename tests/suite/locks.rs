@@ -39,6 +39,7 @@ fn threads_that_start_at_once_all_succeed(db: TestDb) {
 }
 
 fn waiting_has_a_limit_and_names_the_holder(db: TestDb) {
+    let db = db.on_blocking_driver();
     let result =
         during_an_update(&db, &db.url, || chain("slow").lock_wait(Duration::from_millis(100)).ensure_current(&db.url));
     let process = format!("process {}", std::process::id());

@@ -6,6 +6,7 @@
 mod support;
 
 mod adopting;
+mod async_hosts;
 mod attached;
 mod chain;
 mod changes;
@@ -35,6 +36,7 @@ mod transactions;
 mod typed_values;
 mod values;
 mod verifying;
+mod walking;
 mod warnings;
 mod whole_schema;
 mod xml;

@@ -2,7 +2,7 @@
 //!
 //! | Line | Does |
 //! | --- | --- |
-//! | `=== name \| engines` | starts a scenario in an empty folder and database; no engines means all, and `mariadb` leaves out MySQL |
+//! | `=== name \| engines` | starts a scenario in an empty folder and database; no engines means all, `mariadb` leaves out MySQL, and a last `blocking` keeps it on our own connection |
 //! | `--- file PATH [FORM]` | writes the lines below, saved as `bom`, `crlf`, `cr`, `utf-16` or `latin-1` |
 //! | `--- delete PATH` | deletes a file |
 //! | `--- run WORDS [> FILE] [-> EXIT]` | runs the command, which must say each line below, or not if it starts with `!`; `$SCRATCH` is another database |
@@ -79,7 +79,8 @@ fn play_each(db: &TestDb, text: &str, server: &str) {
         let (title, script) = scenario.split_once('\n').unwrap();
         if db.is_among(title) {
             println!("{title}");
-            play(db.sibling(), &format!("\n{script}"), server);
+            let db = if title.ends_with(" blocking") { db.sibling().on_blocking_driver() } else { db.sibling() };
+            play(db, &format!("\n{script}"), server);
             played += 1;
         }
     }

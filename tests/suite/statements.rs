@@ -85,6 +85,7 @@ fn a_host_without_a_rollback_journal_gets_one_for_the_run(db: TestDb) {
 }
 
 fn warnings_reach_the_callback(db: TestDb) {
+    let db = if db.engine == Engine::Postgres { db.on_blocking_driver() } else { db };
     let warns = db.pick(
         "",
         "DO $$ BEGIN RAISE WARNING 'column n is doubtful'; END $$; INSERT INTO t VALUES (1)",

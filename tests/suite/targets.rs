@@ -102,6 +102,7 @@ fn native(db: &mut Db) -> Result<()> {
 }
 
 fn the_drivers_own_connection_shares_the_transaction(db: TestDb) {
+    let db = db.on_blocking_driver();
     db.run("CREATE TABLE own (n INTEGER)");
     refused(chain("native").ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
     db.run("CREATE TABLE gate (n INTEGER)");

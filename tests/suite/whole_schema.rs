@@ -39,6 +39,8 @@ fn definitions(db: &TestDb) -> Vec<String> {
     let dump = dump.replace(&db.name, "").replace(" CHARACTER SET utf8mb4 COLLATE utf8mb4_0900_ai_ci", "");
     // PostgreSQL 18 names a partition's NOT NULL after the table on which it was declared.
     let dump = dump.replace("CONSTRAINT loans_id_not_null ", "").replace("CONSTRAINT loans_day_not_null ", "");
+    // A stored program keeps the mode of the connection that made it, and sqlx's has this.
+    let dump = dump.replace("IGNORE_SPACE,", "");
     let dump = if db.engine == Engine::Sqlite {
         dump.replace('\n', "").replace("IF NOT EXISTS", "").replace(';', "\n")
     } else {

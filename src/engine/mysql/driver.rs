@@ -69,9 +69,13 @@ impl Driver for Mysql<'_> {
         self.request(&Call { sink: Some(sink), ..Call::query(&format!("{sql} LIMIT {}", u64::MAX)) }).map(drop)
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
+    fn async_driver(&self) -> Option<&'static str> {
+        self.conn.async_driver()
+    }
+
+    fn native(&mut self) -> Result<Option<&mut dyn Any>> {
         self.overrides = None;
-        self.conn.native()
+        Ok(self.conn.native())
     }
 
     fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()> {

@@ -8,6 +8,9 @@ use crate::{Error, ErrorKind, Result, Row};
 
 /// MariaDB keeps its list of warnings until a statement uses a table, as these do.
 const USE_TABLES: &[&str] = &["INSERT", "UPDATE", "DELETE", "REPLACE", "CREATE", "ALTER", "DROP"];
+const CLEAR_WARNINGS: &str = "DO (SELECT 1 FROM (SELECT 1) one)";
+/// `sql_select_limit` would cut the list short.
+const LIST_WARNINGS: &str = "SHOW WARNINGS LIMIT 65535";
 const NOT_COMPLETE_ROLLBACK: u16 = 1196;
 
 /// Whether these are the names of such a report's columns. A table may have them too.
@@ -54,24 +57,27 @@ impl Mysql<'_> {
 
     /// Runs a ROLLBACK, and says whether it has left changes behind.
     pub(super) fn roll_back(&mut self, sql: &str) -> Result<bool> {
-        let count = match self.conn.status() {
-            Some(_) => self.batch(sql).map(|_| self.conn.status().map_or(0, |status| status.warnings))?,
-            None => {
-                self.cover_found_rows()?;
-                let sql = format!("DO (SELECT 1 FROM (SELECT 1) one); {sql}; SHOW COUNT(*) WARNINGS");
-                self.request(&Call::query(&sql))?.rows.first().map_or(Ok(u16::MAX), |row| row.get(0))?
+        let warnings = if self.conn.status().is_some() {
+            self.batch(sql)?;
+            if self.conn.status().is_some_and(|status| status.warnings == 0) {
+                return Ok(false);
             }
+            self.warnings()?
+        } else {
+            self.cover_found_rows()?;
+            let asked = format!("{CLEAR_WARNINGS}; {sql}; {LIST_WARNINGS}; SELECT @@warning_count LIMIT 1");
+            let mut rows = self.request(&Call::query(&asked))?.rows;
+            if rows.pop().is_some_and(|count| count.get(0).ok() == Some(0)) {
+                return Ok(false);
+            }
+            rows
         };
-        if count == 0 {
-            return Ok(false);
-        }
-        let warnings = self.warnings()?;
         // With `max_error_count = 0` the server counts them and lists none.
         Ok(warnings.is_empty() || warnings.iter().any(|row| row.get(1).ok() == Some(NOT_COMPLETE_ROLLBACK)))
     }
 
     /// Any other statement before it, a SET included, would clear them.
     pub(super) fn warnings(&mut self) -> Result<Vec<Row>> {
-        Ok(self.request(&Call::query("SHOW WARNINGS"))?.rows)
+        Ok(self.request(&Call::query(LIST_WARNINGS))?.rows)
     }
 }

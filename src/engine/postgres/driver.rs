@@ -45,12 +45,16 @@ impl Driver for Postgres<'_> {
         })
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
+    fn async_driver(&self) -> Option<&'static str> {
+        self.client.async_driver()
+    }
+
+    fn native(&mut self) -> Result<Option<&mut dyn Any>> {
         self.pin_schema()?;
         if !self.session.open && self.pinned.is_decisive() {
             return Err(super::session::unpinnable());
         }
-        self.client.native()
+        Ok(self.client.native())
     }
 
     fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()> {

@@ -53,10 +53,10 @@ impl Driver for Sqlite<'_> {
         Ok(Answer { count: if self.db.total_changes() == before { 0 } else { self.db.changes() }, ..answer })
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
+    fn native(&mut self) -> Result<Option<&mut dyn Any>> {
         self.db.refuse_abandoned()?;
         self.db.wear();
-        Ok(&mut **self.db)
+        Ok(Some(&mut **self.db))
     }
 
     fn initialize(&mut self, statements: &mut InitSql<'_>) -> Result<()> {

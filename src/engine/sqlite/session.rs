@@ -9,7 +9,10 @@ use super::{DIALECT, Sqlite, math};
 use crate::engine::held::Owner;
 use crate::engine::settings::Settings;
 use crate::engine::{Call, Driver, Head, LedgerLocation, Limits, Session};
-use crate::{Result, Value};
+use crate::{Error, Result, Value};
+
+/// The first that lists its tables with their kinds.
+const OLDEST: i32 = 3_037_000;
 
 /// How long finished steps may wait for their commit.
 const GROUP_COMMIT_DELAY: Duration = Duration::from_millis(100);
@@ -64,6 +67,13 @@ impl State {
 
 impl Session for Sqlite<'_> {
     fn open_run(&mut self, _: &LedgerLocation, limits: &Limits) -> Result<()> {
+        if rusqlite::version_number() < OLDEST {
+            return Err(Error::usage(format!(
+                "this system's SQLite is {}, and updates need 3.37 or later",
+                rusqlite::version()
+            ))
+            .remedy("build with schema-chain's feature `sqlite`, which brings its own"));
+        }
         self.db.wear();
         // The run tries a blocked step again, for as long once more.
         self.busy_wait = (limits.table_wait / 2).max(Duration::from_nanos(1));

@@ -110,6 +110,7 @@ fn unskippable(db: &mut Db) -> Result<()> {
 }
 
 fn the_drivers_own_connection_is_finished_by_hand(db: TestDb) {
+    let db = db.on_blocking_driver();
     fill(&db, 1);
     let error = refused(twice(&db, "unskippable", ""), ErrorKind::Sql, &["later", "cannot be skipped", "--finished"]);
     assert!(!error.to_string().contains("run again"), "{error}");
@@ -228,6 +229,7 @@ fn unseen(db: &mut Db) -> Result<()> {
 }
 
 fn unseen_code_that_writes_to_myisam_is_not_run_again(db: TestDb) {
+    let db = db.on_blocking_driver();
     db.run(&audited(&db));
     if !db.is_mariadb() {
         refused(twice(&db, "unseen", ""), ErrorKind::Sql, &["GTID"]);

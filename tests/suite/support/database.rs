@@ -65,6 +65,14 @@ impl TestDb {
         }
     }
 
+    /// For a test of what only our own connections do. A URL with an option takes no other driver.
+    pub fn on_blocking_driver(mut self) -> Self {
+        if Driver::chosen() != Driver::Blocking {
+            self.url += self.pick("", "?connect_timeout=30", "?tcp_connect_timeout_ms=30000");
+        }
+        self
+    }
+
     pub fn connect(&self) -> Client {
         Client::connect(self.engine, &self.url)
     }

@@ -62,6 +62,11 @@ pub fn refused<T: Debug>(result: Result<T, Error>, kind: ErrorKind, phrases: &[&
     error
 }
 
+/// For a blocking driver inside an async test.
+pub fn off_runtime<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| scope.spawn(work).join().unwrap())
+}
+
 #[track_caller]
 pub fn wait_until(mut condition: impl FnMut() -> bool) {
     let started = Instant::now();

@@ -37,8 +37,12 @@ impl Transport for Held<'_, Conn> {
         !matches!(self.server_version(), (8 | 9 | 26.., ..))
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
-        Ok(&mut **self)
+    fn async_driver(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn native(&mut self) -> Option<&mut dyn Any> {
+        Some(&mut **self)
     }
 }
 

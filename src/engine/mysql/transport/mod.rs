@@ -25,7 +25,12 @@ pub(super) trait Transport: Send {
     /// Whether the server is known not to be Oracle's.
     fn is_mariadb(&self) -> bool;
 
-    fn native(&mut self) -> Result<&mut dyn Any>;
+    fn async_driver(&self) -> Option<&'static str>;
+
+    /// The blocking driver's own connection.
+    fn native(&mut self) -> Option<&mut dyn Any> {
+        None
+    }
 
     /// What follows may change the schema or the session.
     fn wear(&mut self) {}

@@ -1,6 +1,5 @@
 //! sqlx.
 
-use std::any::Any;
 use std::sync::Arc;
 
 use futures_util::TryStreamExt;
@@ -20,7 +19,7 @@ use crate::engine::mysql::reports::{is_report, refuse_failure};
 use crate::engine::mysql::{Mysql, errors, location};
 use crate::engine::pools::sqlx::{SqlxEngine, SqlxPool, Taken, lost, sqlx_targets};
 use crate::engine::pools::{Remote, RowSink, relay};
-use crate::engine::{Call, Engine, Setup, Visit, not_native};
+use crate::engine::{Call, Engine, Setup, Visit};
 use crate::runtime::BoxFuture;
 use crate::{Error, ErrorKind, Result, Row, Value};
 
@@ -50,8 +49,8 @@ impl Transport for Remote<MySqlConnection> {
         false
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
-        Err(not_native("sqlx"))
+    fn async_driver(&self) -> Option<&'static str> {
+        Some("sqlx")
     }
 
     fn wear(&mut self) {

@@ -46,8 +46,12 @@ impl Transport for Held<'_, Client> {
         Ok(self.prepare(sql).map(drop)?)
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
-        Ok(&mut **self)
+    fn async_driver(&self) -> Option<&'static str> {
+        None
+    }
+
+    fn native(&mut self) -> Option<&mut dyn Any> {
+        Some(&mut **self)
     }
 
     fn address(&self) -> Option<usize> {

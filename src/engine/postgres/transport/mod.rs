@@ -41,7 +41,12 @@ pub(super) trait Transport: Send {
     /// Prepares a query and closes it again.
     fn describe(&mut self, sql: &str) -> Result<()>;
 
-    fn native(&mut self) -> Result<&mut dyn Any>;
+    fn async_driver(&self) -> Option<&'static str>;
+
+    /// The blocking driver's own connection.
+    fn native(&mut self) -> Option<&mut dyn Any> {
+        None
+    }
 
     /// What follows may change the schema or the session.
     fn wear(&mut self) {}

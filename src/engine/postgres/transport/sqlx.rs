@@ -1,6 +1,5 @@
 //! sqlx.
 
-use std::any::Any;
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -26,7 +25,7 @@ use crate::engine::postgres::errors::Refusal;
 use crate::engine::postgres::location::HeadsQuery;
 use crate::engine::postgres::values::{Cell, as_text, unreadable};
 use crate::engine::postgres::{DIALECT, Postgres};
-use crate::engine::{Call, Engine, Setup, Visit, not_native};
+use crate::engine::{Call, Engine, Setup, Visit};
 use crate::runtime::BoxFuture;
 use crate::sql::{Dialect, Words};
 use crate::value::Answer;
@@ -87,8 +86,8 @@ impl Transport for Sqlx {
         self.types_of(sql).map(drop)
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
-        Err(not_native("sqlx"))
+    fn async_driver(&self) -> Option<&'static str> {
+        Some("sqlx")
     }
 
     fn wear(&mut self) {

@@ -1,6 +1,5 @@
 //! `tokio-postgres`, whose calls are twins of the blocking driver's.
 
-use std::any::Any;
 use std::pin::pin;
 use std::sync::Arc;
 
@@ -15,7 +14,7 @@ use crate::engine::held::Owner;
 use crate::engine::pools::{Hold, Remote, Wear, relay};
 use crate::engine::postgres::Postgres;
 use crate::engine::postgres::location::HeadsQuery;
-use crate::engine::{AsyncTarget, Call, Engine, Setup, Visit, not_native};
+use crate::engine::{AsyncTarget, Call, Engine, Setup, Visit};
 use crate::runtime::BoxFuture;
 use crate::value::Answer;
 use crate::{Result, Row, Value};
@@ -67,8 +66,8 @@ impl Transport for Remote<Client> {
         self.call(|client| Box::pin(async move { Ok(client.prepare(&sql).await.map(drop)?) }))
     }
 
-    fn native(&mut self) -> Result<&mut dyn Any> {
-        Err(not_native("tokio-postgres"))
+    fn async_driver(&self) -> Option<&'static str> {
+        Some("tokio-postgres")
     }
 
     fn wear(&mut self) {
