@@ -37,11 +37,11 @@ pub enum ErrorKind {
     Host,
     /// Something that has run differs from what the code says now.
     Edited,
-    /// An update is missing below the newest one applied.
+    /// An update is missing below the newest one applied, or ahead of one that needs it.
     OutOfOrder,
     /// The database has updates that the code lacks.
     Ahead,
-    /// The database needs updates that were deleted from the code.
+    /// The database needs updates, or declared tables, that the code no longer has.
     TooOld,
     /// The ledger is damaged, or in a later format.
     Ledger,

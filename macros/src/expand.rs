@@ -46,6 +46,8 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
             quote!(Task { run: #run, source: #source, sites: &[#(#sites),*] })
         }
     };
+    let has_edges = !after.is_empty() || !before.is_empty();
+    let literals = if has_edges { string_literals(function.block.to_token_stream()) } else { Vec::new() };
     let claim = options.serial.as_ref().map(|(serial, literal)| claim(options.chain.as_ref(), *serial, literal));
     let registration = register(quote! {
         Function(::schema_chain::__private::Function {
@@ -58,6 +60,7 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
             line: ::core::line!(),
             after: &[#(#after),*],
             before: &[#(#before),*],
+            literals: &[#(#literals),*],
             no_transaction: #no_transaction,
             body: ::schema_chain::__private::Body::#body,
         })
@@ -115,4 +118,12 @@ fn source_text(tokens: TokenStream) -> String {
         other => format!("{other} "),
     };
     tokens.into_iter().map(piece).collect()
+}
+
+fn string_literals(tokens: TokenStream) -> Vec<String> {
+    let found = |token: TokenTree| match token {
+        TokenTree::Group(group) => string_literals(group.stream()),
+        other => syn::parse2::<LitStr>(other.into()).iter().map(LitStr::value).collect(),
+    };
+    tokens.into_iter().flat_map(found).collect()
 }

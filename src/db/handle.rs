@@ -11,6 +11,7 @@ use super::place::{Place, script_here};
 use crate::Progress;
 use crate::engine::{Connection, Database};
 use crate::options::Options;
+use crate::plan::Timing;
 use crate::recovery::{Transaction, Uncommitted};
 use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, UpdateType, Value};
 
@@ -44,6 +45,7 @@ pub struct Db<'a> {
     /// The database of the step's chain.
     pub(crate) home: usize,
     pub(crate) step: Option<&'a Step>,
+    pub(crate) timing: &'a Timing<'a>,
     pub(crate) started: Instant,
     pub(crate) releases: Vec<Release>,
     /// The names that `step` and `remember` have been given.
@@ -73,6 +75,7 @@ impl<'a> Db<'a> {
             at,
             home: at,
             step,
+            timing: &Timing::Usual,
             started: Instant::now(),
             releases: Vec::new(),
             sections: HashSet::new(),

@@ -12,14 +12,22 @@ use crate::{Error, ErrorKind, Result};
 impl Db<'_> {
     /// Whether the table exists.
     pub fn has_table(&mut self, table: &str) -> Result<bool> {
-        self.ask(&["table", table], table, |_, _| true)
+        let exists = self.ask(&["table", table], table, |_, _| true)?;
+        if !exists {
+            self.refuse_if_lacking(table)?;
+        }
+        Ok(exists)
     }
 
     /// Whether the table exists and has this column.
     pub fn has_column(&mut self, table: &str, column: &str) -> Result<bool> {
-        self.ask(&["column", table, column], table, |table, same| {
+        let exists = self.ask(&["column", table, column], table, |table, same| {
             table.columns.iter().any(|own| same(&own.name, column))
-        })
+        })?;
+        if !exists {
+            self.refuse_if_lacking(&format!("{table}.{column}"))?;
+        }
+        Ok(exists)
     }
 
     /// Whether the table exists and has this index, or a key that stands on an index of this name.
@@ -43,10 +51,14 @@ impl Db<'_> {
     /// A column as it is now, in the engine's own words.
     pub fn column(&mut self, table: &str, column: &str) -> Result<Option<Column>> {
         let (table, column) = (self.prefixed(table), self.prefixed(column));
-        self.describe(&["definition", &table, &column], |connection| {
+        let found = self.describe(&["definition", &table, &column], |connection| {
             Ok(find_table(connection, &table)?
                 .and_then(|table| table.find_column(&column, &connection.rules()).cloned()))
-        })
+        })?;
+        if found.is_none() {
+            self.refuse_if_lacking(&format!("{table}.{column}"))?;
+        }
+        Ok(found)
     }
 
     /// All of the current schema that is under the prefix, with `#__` in its place, and without the ledger.

@@ -5,6 +5,7 @@ mod change;
 mod existing_rows;
 mod handle;
 mod inspect;
+mod interim;
 mod keys;
 mod native;
 mod obstacles;

@@ -2,12 +2,12 @@
 
 use super::existing_rows::{self, Loss};
 use super::place::Place;
-use super::{Db, obstacles};
+use super::{Db, interim, obstacles};
 use crate::engine::{Connection, adapt, with_standard_settings};
 use crate::options::Options;
-use crate::plan::{Conflict, Entry, Step, StepKind, Timing};
+use crate::plan::{Entry, Step, StepKind, Timing};
 use crate::recovery::Question;
-use crate::schema::{Coverage, Diff, Leniency, Schema, Table};
+use crate::schema::{Coverage, Diff, Leniency, Schema};
 use crate::value::Stored;
 use crate::{Error, Origin, Outcome, Record, Result};
 
@@ -21,6 +21,7 @@ pub(crate) struct SyncOptions<'a> {
     pub is_journalled: bool,
     /// The statements are only to be shown.
     pub is_preview: bool,
+    pub timing: &'a Timing<'a>,
 }
 
 impl Db<'_> {
@@ -30,12 +31,12 @@ impl Db<'_> {
     #[track_caller]
     pub fn synchronize(&mut self, schema: &Schema) -> Result<u64> {
         let caller = Place::of_caller();
-        self.converge(schema, Leniency::None, None, &caller).map_err(|error| error.at(caller))
+        self.converge(schema, Leniency::None, &Timing::Usual, &caller).map_err(|error| error.at(caller))
     }
 
     /// `sync`, or with `declared_by` the task `tables`, whose ledger remembers which chains have declared any.
-    pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String], timing: Timing<'_>) -> Result<Outcome> {
-        let (options, transaction) = (self.options, self.transaction("tables")?);
+    pub(crate) fn run_schema(&mut self, goal: &Schema, declared_by: &[String]) -> Result<Outcome> {
+        let (options, timing, transaction) = (self.options, self.timing, self.transaction("tables")?);
         let chain = &transaction.step().chain;
         let (connection, ledger) = transaction.parts();
         let (mut leniency, mut rows) = (Leniency::None, Vec::new());
@@ -52,20 +53,14 @@ impl Db<'_> {
             }
         }
         self.ledger_rows = rows;
-        Ok(if self.converge(goal, leniency, timing.conflict(), &Place("the schema", 0))? == 0 {
+        Ok(if self.converge(goal, leniency, timing, &Place("the schema", 0))? == 0 {
             Outcome::Unchanged
         } else {
             Outcome::Done
         })
     }
 
-    fn converge(
-        &mut self,
-        goal: &Schema,
-        leniency: Leniency,
-        conflict: Option<Conflict<'_>>,
-        place: &Place<'_>,
-    ) -> Result<u64> {
+    fn converge(&mut self, goal: &Schema, leniency: Leniency, timing: &Timing<'_>, place: &Place<'_>) -> Result<u64> {
         let options = self.options;
         let is_journalled = self.transaction("synchronize")?.resumes();
         let sync = SyncOptions {
@@ -74,12 +69,10 @@ impl Db<'_> {
             allows_data_loss: options.allow_data_loss || goal.allows_data_loss,
             is_journalled,
             is_preview: false,
+            timing,
         };
-        let planned =
-            self.ask_catalog(Question { words: &["synchronize"], detail: &goal.to_stored() }, |connection| {
-                if let Some(conflict) = conflict {
-                    sync.refuse_conflict(connection, goal, conflict)?;
-                }
+        let planned = self
+            .ask_catalog(Question { words: &["synchronize"], detail: &goal.to_stored() }, |connection| {
                 statements(connection, goal, sync)
             })?;
         self.run_each_at(&planned, place)?;
@@ -104,34 +97,6 @@ pub(crate) fn statements(connection: &mut dyn Connection, goal: &Schema, sync: S
     })
 }
 
-impl SyncOptions<'_> {
-    /// Refuses to make tables ahead of a step that may have to rename or convert first.
-    pub fn refuse_conflict(self, connection: &mut dyn Connection, goal: &Schema, conflict: Conflict<'_>) -> Result<()> {
-        let (mut live, rules) = (connection.inspect(None)?, connection.rules());
-        let (goal, after) = merge(connection, &mut live, goal, self)?;
-        let mut diff = Diff::new(&live, &after, rules);
-        if conflict.is_install {
-            // A new chain may add to another's table, unless a column there may be an addition's old name.
-            let has_undeclared = |old: &Table| {
-                let declared = goal.tables.iter().find(|own| rules.same_table(&own.name, &old.name));
-                declared
-                    .is_some_and(|own| old.columns.iter().any(|column| own.find_column(&column.name, &rules).is_none()))
-            };
-            diff.changed_tables.retain(|table| {
-                let may_rename = !table.added_columns.is_empty() && has_undeclared(table.old);
-                may_rename || !table.changed_columns.is_empty() || !table.dropped_columns.is_empty()
-            });
-            if diff.changed_tables.is_empty() && diff.dropped_tables.is_empty() {
-                return Ok(());
-            }
-        }
-        match diff.in_words().join("; ") {
-            changes if changes.is_empty() => Ok(()),
-            changes => Err(conflict.refusal(&format!("today's could strand rows ({changes})"))),
-        }
-    }
-}
-
 /// The goal in the engine's words, and the whole schema that the database is to have.
 fn merge(
     connection: &mut dyn Connection,
@@ -144,6 +109,9 @@ fn merge(
     let mut goal = goal.clone().with_prefix(sync.prefix, &rules);
     goal.validate(&rules)?;
     adapt(connection, &mut goal, live)?;
+    if let Timing::Partial(conflict) = sync.timing {
+        interim::hold_back(&mut goal, live, conflict, sync.prefix, &rules)?;
+    }
     let after = goal.merged_into(live, &is_ours, sync.leniency, &rules)?;
     Ok((goal, after))
 }
@@ -157,6 +125,9 @@ fn statements_from(
     let rules = connection.rules();
     let (goal, after) = merge(connection, &mut live, goal, sync)?;
     let diff = Diff::new(&live, &after, rules);
+    if let Timing::Installing(conflict) = sync.timing {
+        interim::refuse_stranding(Diff::new(&live, &after, rules), &goal, conflict)?;
+    }
     diff.refuse_breaking()?;
     diff.exposures().iter().for_each(|exposure| log::warn!("{exposure}"));
     if sync.allows_data_loss {
@@ -191,8 +162,8 @@ fn statements_from(
 }
 
 /// Declared tables keep what they may not own, until data loss is allowed and no later step can want it.
-pub(crate) fn leniency(options: &Options, earlier: &[String], declared_by: &[String], timing: Timing<'_>) -> Leniency {
-    let may_drop = options.allow_data_loss && !matches!(timing, Timing::Interim(_));
+pub(crate) fn leniency(options: &Options, earlier: &[String], declared_by: &[String], timing: &Timing<'_>) -> Leniency {
+    let may_drop = options.allow_data_loss && !timing.runs_again();
     match (may_drop, earlier.iter().all(|chain| declared_by.contains(chain))) {
         (true, _) => Leniency::None,
         (false, true) => Leniency::KeepsColumns,

@@ -43,6 +43,8 @@ pub(crate) struct Placement {
     pub before: Vec<String>,
     /// What its edges name in chains that are passed over.
     pub prerequisites: Vec<Prerequisite>,
+    /// If it has edges: its SQL, or the strings in its function. They tell which tables it is about.
+    pub text: String,
     /// A task with any runs for those sites only.
     pub sites: Vec<String>,
     /// Earlier checksums that count as this one.

@@ -139,10 +139,10 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
                 || has_changed(node)
                 || (node.placement.stage != Stage::Main && has_changed_task(at));
             if is_due && tasks_allowed && node.placement.runs_for(request.site.as_deref()) {
-                actions.push(Action { timing: timings.next(turn)?, ..Action::new(at, node) });
+                actions.push(Action { timing: timings.next(turn), ..Action::new(at, node) });
             }
         } else {
-            actions.push(Action { timing: timings.next(turn)?, ..Action::new(at, node) });
+            actions.push(Action { timing: timings.next(turn), ..Action::new(at, node) });
         }
     }
 

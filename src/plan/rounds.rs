@@ -17,8 +17,8 @@ pub(super) struct Turn {
 }
 
 pub(super) struct Overtaken {
-    /// The first update that it runs for.
-    pub waiting: usize,
+    /// The updates that it runs for, of which there is at least one.
+    pub waiting: Vec<usize>,
     /// In their order.
     pub steps: Vec<usize>,
 }
@@ -71,6 +71,11 @@ fn overtakes<B>(round: &Graph<'_, B>, tables: usize, updates: &[usize], edges: &
     if steps.is_empty() {
         return None;
     }
-    let waiting = updates.iter().copied().find(|&update| round.waits_for(update, tables))?;
+    let says_after =
+        |&update: &usize| round.needs[update].iter().any(|&need| round.is_task(need) && round.waits_for(need, tables));
+    let mut waiting: Vec<usize> = updates.iter().copied().filter(says_after).collect();
+    if waiting.is_empty() {
+        waiting.push(updates.iter().copied().find(|&update| round.waits_for(update, tables))?);
+    }
     Some(Overtaken { waiting, steps })
 }

@@ -3,85 +3,114 @@
 //! The code has only today's declarations. Made too early, they could put an empty column where that update is to
 //! rename a full one.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use super::graph::Graph;
 use super::rounds::{Overtaken, Turn};
 use super::{Chain, Entry, History, Node, Step, StepKind};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind};
 
 /// Starts the checksum of a task that has run, and must run again.
-const INTERIM: &str = "interim ";
+const INTERIM: &str = "interim";
+/// The same for `tables`, where it has held a part back.
+const PARTIAL: &str = "partial";
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Timing<'c> {
     Usual,
-    /// A task that runs again later, and so stays due. `tables` must first rule out the conflict.
-    Interim(Option<Conflict<'c>>),
+    /// A task that runs again later, and so stays due.
+    Interim,
+    /// `tables`, for a chain that is new to the database. It makes today's tables, if that strands no row.
+    Installing(Conflict<'c>),
+    /// `tables`, where the database has skipped a release. It holds back what the later steps are about.
+    Partial(Conflict<'c>),
     /// An update that meets the tables of a later release than its own.
     AfterInterim,
+    /// An update that may lack a part of its release's tables.
+    AfterPartial(Conflict<'c>),
 }
 
-/// One update needs the tables now, and a later step needs them as they were.
-#[derive(Clone, Copy, Debug)]
+/// Some updates need the tables now, and later steps need them as they were. Neither list is empty.
+#[derive(Clone, Debug)]
 pub(crate) struct Conflict<'c> {
-    after: &'c Step,
-    before: &'c Step,
-    /// No release has finished making the tables of that step's chain here.
-    pub is_install: bool,
+    pub earlier: Vec<Party<'c>>,
+    pub later: Vec<Party<'c>>,
 }
 
-impl<'c> Timing<'c> {
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Party<'c> {
+    pub step: &'c Step,
+    /// Its SQL, or the strings in its function.
+    pub text: &'c str,
+}
+
+impl Timing<'_> {
     /// What the ledger gets for `node`.
-    pub fn checksum<B>(self, node: &Node<B>) -> String {
+    pub fn checksum<B>(&self, node: &Node<B>) -> String {
         match self {
-            Self::Interim(_) => interim_checksum(node),
-            Self::Usual | Self::AfterInterim => node.checksum.clone(),
+            Self::Interim | Self::Installing(_) => marked_checksum(INTERIM, node),
+            Self::Partial(_) => marked_checksum(PARTIAL, node),
+            Self::Usual | Self::AfterInterim | Self::AfterPartial(_) => node.checksum.clone(),
         }
     }
 
-    pub fn conflict(self) -> Option<Conflict<'c>> {
-        if let Self::Interim(conflict) = self { conflict } else { None }
+    pub fn runs_again(&self) -> bool {
+        matches!(self, Self::Interim | Self::Installing(_) | Self::Partial(_))
     }
 
     /// Adds to a step's failure what its author may not have foreseen.
-    pub fn advise(self, error: Error) -> Error {
+    pub fn advise(&self, error: Error) -> Error {
         let may_lack_a_name = matches!(error.kind(), ErrorKind::Sql | ErrorKind::Usage) && error.fault().is_none();
-        if !(matches!(self, Self::AfterInterim) && may_lack_a_name) {
-            return error;
-        }
-        let remedy = format!(
-            "{}. The task `tables` has made today's tables, not those of this update's release. If that is the cause, \
-             make the update work on both, as with `db.has_column`, or give the chain an install.sql; if it has \
-             nothing to do here, record it with `baseline` (Updater::baseline)",
-            error.advice().unwrap_or("fix the cause and run again")
-        );
+        let more = match self {
+            Self::AfterInterim if may_lack_a_name => {
+                "The task `tables` has made today's tables, not those of this update's release. If that is the cause, \
+                 make the update work on both, as with `db.has_column`, or give the chain an install.sql; if it has \
+                 nothing to do here, record it with `baseline` (Updater::baseline)"
+                    .to_owned()
+            }
+            Self::AfterPartial(conflict) if may_lack_a_name => format!(
+                "This database has skipped the update's release, whose tables the code no longer declares. If that is \
+                 the cause, {}",
+                conflict.way_out()
+            ),
+            _ => return error,
+        };
+        let remedy = format!("{}. {more}", error.advice().unwrap_or("fix the cause and run again"));
         error.with_remedy(remedy)
     }
 }
 
 impl Conflict<'_> {
-    /// `reason` says why today's tables are in the way.
+    /// `reason` says why today's declarations will not do.
     pub fn refusal(&self, reason: &str) -> Error {
-        let Self { after, before, .. } = self;
+        let (after, before) = (self.earlier[0].step, self.later[0].step);
         let message = format!(
             "{after} runs after `tables` and the later {before} before it, and this database has had neither. The first \
              needs the tables of an earlier release: {reason}"
         );
-        Error::new(ErrorKind::TooOld, message).remedy(format!(
+        Error::new(ErrorKind::TooOld, message).remedy(self.way_out())
+    }
+
+    fn way_out(&self) -> String {
+        let (after, before) = (self.earlier[0].step, self.later[0].step);
+        format!(
             "install a release that has {after} but not {before} and let it update the database, then come back to \
              this one. Or have {after} make what it needs itself, without `after`"
-        ))
+        )
     }
 }
 
 /// Whether the ledger's row says that `task` has run as it is today, and is due all the same.
 pub(super) fn is_interim<B>(entry: &Entry, task: &Node<B>) -> bool {
-    entry.record.step.key() == task.step.key() && entry.checksum == interim_checksum(task)
+    [INTERIM, PARTIAL].iter().any(|mark| is_marked(mark, entry, task))
 }
 
-fn interim_checksum<B>(task: &Node<B>) -> String {
-    format!("{INTERIM}{:.32}", task.checksum)
+fn is_marked<B>(mark: &str, entry: &Entry, task: &Node<B>) -> bool {
+    entry.record.step.key() == task.step.key() && entry.checksum == marked_checksum(mark, task)
+}
+
+fn marked_checksum<B>(mark: &str, task: &Node<B>) -> String {
+    format!("{mark} {:.32}", task.checksum)
 }
 
 /// Follows a plan, and tells each step's timing.
@@ -89,64 +118,71 @@ pub(super) struct Timings<'a, 'c, B> {
     graph: &'a Graph<'c, B>,
     chains: &'c [Chain<B>],
     histories: &'a [History],
-    /// The tasks `tables` that have run ahead of a step, and not yet for good.
+    /// The tasks `tables` that have made today's tables ahead of a step, and have not yet run for good.
     ahead: HashSet<usize>,
+    /// By update that follows a partial run of `tables`.
+    lacking: HashMap<usize, Conflict<'c>>,
 }
 
 impl<'a, 'c, B> Timings<'a, 'c, B> {
     pub fn new(graph: &'a Graph<'c, B>, chains: &'c [Chain<B>], histories: &'a [History]) -> Self {
         let has_run_ahead = |&tables: &usize| {
             let (at, node) = graph.nodes[tables];
-            histories[at].entries.iter().any(|entry| is_interim(entry, node))
+            histories[at].entries.iter().any(|entry| is_marked(INTERIM, entry, node))
         };
         let ahead = graph.deferred.iter().map(|edge| edge.tables).filter(has_run_ahead).collect();
-        Self { graph, chains, histories, ahead }
+        Self { graph, chains, histories, ahead, lacking: HashMap::new() }
     }
 
-    pub fn next(&mut self, turn: &Turn) -> Result<Timing<'c>> {
+    pub fn next(&mut self, turn: &Turn) -> Timing<'c> {
         if !self.graph.is_task(turn.number) {
-            let is_early = |&tables: &usize| {
-                let later = self.graph.deferred.iter().filter(|edge| edge.tables == tables).map(|edge| edge.step);
-                self.graph.with_needs(later)[turn.number]
-            };
-            return Ok(if self.ahead.iter().any(is_early) { Timing::AfterInterim } else { Timing::Usual });
+            return self.of_update(turn.number);
         }
         if !(turn.is_interim && self.graph.repeats(turn.number)) {
             self.ahead.remove(&turn.number);
-            return Ok(Timing::Usual);
+            return Timing::Usual;
         }
         match &turn.overtakes {
-            Some(overtaken) if self.ahead.insert(turn.number) => {
-                self.conflict(turn.number, overtaken).map(Timing::Interim)
-            }
-            _ => Ok(Timing::Interim(None)),
+            Some(overtaken) if !self.ahead.contains(&turn.number) => self.of_tables(turn.number, overtaken),
+            _ => Timing::Interim,
         }
     }
 
-    /// What is left to check in the database. Where the ledger shows a skipped release, nothing runs at all.
-    fn conflict(&self, tables: usize, overtaken: &Overtaken) -> Result<Option<Conflict<'c>>> {
+    fn of_update(&mut self, update: usize) -> Timing<'c> {
+        let is_early = |&tables: &usize| {
+            let later = self.graph.deferred.iter().filter(|edge| edge.tables == tables).map(|edge| edge.step);
+            self.graph.with_needs(later)[update]
+        };
+        match self.lacking.remove(&update) {
+            Some(conflict) => Timing::AfterPartial(conflict),
+            None if self.ahead.iter().any(is_early) => Timing::AfterInterim,
+            None => Timing::Usual,
+        }
+    }
+
+    fn of_tables(&mut self, tables: usize, overtaken: &Overtaken) -> Timing<'c> {
         let (at, node) = self.graph.nodes[tables];
         let history = &self.histories[at];
         let recorded = history.of_kind(StepKind::Task).next().map(|entry| entry.checksum.as_str());
-        let is_new = |step: usize| {
+        let is_new = |&step: &usize| {
             let chain = &self.chains[self.graph.nodes[step].0];
             let has_declared = history.of_kind(StepKind::Declares).any(|entry| entry.record.step.id == chain.name);
             recorded.is_none_or(|checksum| checksum.starts_with(INTERIM)) || (chain.declares_tables && !has_declared)
         };
-        let skipped = overtaken.steps.iter().copied().find(|&step| !is_new(step));
-        let Some(&before) = skipped.as_ref().or(overtaken.steps.first()) else { return Ok(None) };
-        let conflict = Conflict {
-            after: &self.graph.nodes[overtaken.waiting].1.step,
-            before: &self.graph.nodes[before].1.step,
-            is_install: skipped.is_none(),
-        };
-        match recorded {
-            Some(checksum) if checksum == node.checksum => Ok(None),
-            Some(checksum) if !checksum.is_empty() && !conflict.is_install => {
-                Err(conflict
-                    .refusal("the declarations have changed since the database's, and today's could strand rows"))
-            }
-            _ => Ok(Some(conflict)),
+        let conflict = Conflict { earlier: self.parties(&overtaken.waiting), later: self.parties(&overtaken.steps) };
+        let has_todays_tables = recorded == Some(&node.checksum);
+        if has_todays_tables || overtaken.steps.iter().all(is_new) {
+            self.ahead.insert(tables);
+            return if has_todays_tables { Timing::Interim } else { Timing::Installing(conflict) };
         }
+        for &update in &overtaken.waiting {
+            self.lacking.insert(update, Conflict { earlier: self.parties(&[update]), ..conflict.clone() });
+        }
+        Timing::Partial(conflict)
+    }
+
+    fn parties(&self, steps: &[usize]) -> Vec<Party<'c>> {
+        let nodes = steps.iter().map(|&number| self.graph.nodes[number].1);
+        nodes.map(|node| Party { step: &node.step, text: &node.placement.text }).collect()
     }
 }

@@ -85,6 +85,7 @@ impl Run<'_> {
             });
         let mut db = Db::new(self.options, bindings.collect(), database, Some(step));
         db.started = started;
+        db.timing = &action.timing;
         let dialect = db.connection().dialect();
         let result = perform(&mut db, action, dialect).and_then(|outcome| {
             db.at = database;
@@ -160,7 +161,7 @@ fn perform(db: &mut Db<'_>, action: &Action<'_, Body>, dialect: Dialect) -> Resu
     db.transactions().try_for_each(|transaction| transaction.resume(&|| outline(body, dialect)))?;
     let result = catch_unwind(AssertUnwindSafe(|| match &body.code {
         Code::Function(function) => function(db),
-        Code::Schema { goal, declared_by } => db.run_schema(goal, declared_by, action.timing),
+        Code::Schema { goal, declared_by } => db.run_schema(goal, declared_by),
         Code::Sql(files) => db.run_files(files, dialect),
         #[cfg(feature = "xml")]
         Code::Xml(schema) => db.run_xml(schema),

@@ -157,8 +157,12 @@ impl Draft {
                 Body { no_transaction: function.no_transaction, ..Body::new(Code::Function(run)) },
             )
         };
-        let placement =
-            Placement { after: owned(function.after), before: owned(function.before), ..Placement::default() };
+        let placement = Placement {
+            after: owned(function.after),
+            before: owned(function.before),
+            text: function.literals.join("\n"),
+            ..Placement::default()
+        };
         match function.body {
             registry::Body::Update { serial, run, down, deleted } => {
                 let version = self.chain.version(&serial.to_string());

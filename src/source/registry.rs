@@ -34,6 +34,8 @@ pub struct Function {
     pub line: u32,
     pub after: &'static [&'static str],
     pub before: &'static [&'static str],
+    /// The strings in its body, if it has edges.
+    pub literals: &'static [&'static str],
     pub no_transaction: bool,
     pub body: Body,
 }

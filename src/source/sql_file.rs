@@ -58,7 +58,11 @@ impl Draft {
         let has_values = placeholders.is_some_and(|own| !own.is_empty());
         let checksum = if step.is_task() && has_values { text.checksum() } else { written.checksum() };
         let node = Node::new(Step { description: header.description, ..step }, place.clone(), body(&halves.up));
-        Ok(Node { checksum, placement: header.placement, releases: header.releases, down, ..node })
+        let mut placement = header.placement;
+        if !placement.after.is_empty() || !placement.before.is_empty() {
+            placement.text = text.as_str().to_owned();
+        }
+        Ok(Node { checksum, placement, releases: header.releases, down, ..node })
     }
 }
 

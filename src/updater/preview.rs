@@ -127,14 +127,12 @@ impl Updater {
                     Ledger::find(connection, &self.options.ledger_base()?)?.declarers(connection, &node.step.chain)?;
                 let sync = SyncOptions {
                     prefix: &self.options.prefix,
-                    leniency: leniency(&self.options, &earlier, declared_by, action.timing),
+                    leniency: leniency(&self.options, &earlier, declared_by, &action.timing),
                     allows_data_loss: true,
                     is_journalled: false,
                     is_preview: true,
+                    timing: &action.timing,
                 };
-                if let Some(conflict) = action.timing.conflict() {
-                    sync.refuse_conflict(connection, goal, conflict)?;
-                }
                 planned.statements = Some(statements(connection, goal, sync)?);
             }
             _ => {}

@@ -3,7 +3,7 @@
 use super::Updater;
 use crate::db::{SyncOptions, statements};
 use crate::engine::{Access, Database, with_standard_settings};
-use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind};
+use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind, Timing};
 use crate::run::Run;
 use crate::schema::{Leniency, Schema};
 use crate::source::{Body, Code};
@@ -38,6 +38,7 @@ impl Updater {
             allows_data_loss: true,
             is_journalled: false,
             is_preview: true,
+            timing: &Timing::Usual,
         };
         self.plain_db(target.into(), Access::Read, |db| statements(db.connection_mut(), &self.goal(schema), sync))
     }

@@ -8,8 +8,11 @@ use crate::support::{Cut, Folder, Proxy, TestDb, refused};
 on_engines! {
     every: [
         the_latest_release_is_reached_from_empty_and_from_each_release,
-        a_skipped_release_is_named_before_anything_runs,
-        a_skipped_release_is_found_where_the_ledger_cannot_tell,
+        a_skipped_release_gets_its_columns_and_the_next_its_rename,
+        a_skipped_release_gets_its_table_and_rows_are_cleaned_before_their_key,
+        an_update_that_finds_its_releases_column_absent_stops,
+        a_later_update_that_names_no_table_stops_the_run,
+        reverted_updates_run_again_on_their_own_tables,
         tables_that_were_never_declared_get_no_empty_column_beside_a_full_one,
         a_run_that_stops_at_any_version_goes_on,
         a_new_extension_installs_beside_full_tables,
@@ -19,8 +22,8 @@ on_engines! {
         verify_follows_the_rounds,
     ],
     sqlite: [the_tasks_run_again_after_the_update_that_they_could_not_wait_for, a_step_on_both_sides_is_a_cycle],
-    postgres: [a_run_that_is_cut_anywhere_goes_on],
-    mysql: [a_run_that_is_cut_anywhere_goes_on],
+    postgres: [a_run_that_is_cut_anywhere_goes_on, a_skipped_release_may_be_cut_anywhere],
+    mysql: [a_run_that_is_cut_anywhere_goes_on, a_skipped_release_may_be_cut_anywhere],
 }
 
 fn users(schema: &mut Schema, columns: &[&str]) -> Result<()> {
@@ -115,13 +118,111 @@ fn the_latest_release_is_reached_from_empty_and_from_each_release(db: TestDb) {
     }
 }
 
-fn a_skipped_release_is_named_before_anything_runs(db: TestDb) {
-    release(1).ensure_current(&db.url).unwrap();
-    let advice = ["a release that has step-3:1 fill but not step-4:1 rename_nick"];
+#[schema_update(1, chain = "nicks", after = "tables")]
+fn fill_nicks(db: &mut Db) -> Result<()> {
+    let name = if db.has_column("users", "name")? { "name" } else { "full_name" };
+    db.execute_script(&format!("UPDATE users SET nick = lower({name})"))
+}
+
+#[schema_update(2, chain = "nicks", before = "tables")]
+fn lengthen_names(db: &mut Db) -> Result<()> {
+    if db.has_column("users", "full_name")? { Ok(()) } else { db.rename_column("users", "name", "full_name") }
+}
+
+fn past_a_release() -> Updater {
+    Updater::new().only_chains(["step-1", "nicks", "users-3"])
+}
+
+fn a_skipped_release_gets_its_columns_and_the_next_its_rename(db: TestDb) {
+    for first_stop in [0, 1, 2] {
+        let db = db.sibling();
+        release(1).ensure_current(&db.url).unwrap();
+        past_a_release().to(format!("nicks:{first_stop}")).allow_data_loss(true).ensure_current(&db.url).unwrap();
+        past_a_release().ensure_current(&db.url).unwrap();
+        expect_current(&past_a_release(), &db, &["1|Ann|ann"]);
+    }
+}
+
+fn a_skipped_release_may_be_cut_anywhere(db: TestDb) {
+    for number in (3..).step_by(2) {
+        let db = db.sibling();
+        release(1).ensure_current(&db.url).unwrap();
+        let proxy = Proxy::new(&db, Cut::After(number));
+        let first = past_a_release().ensure_current(&proxy.url);
+        past_a_release().ensure_current(&db.url).unwrap();
+        expect_current(&past_a_release(), &db, &["1|Ann|ann"]);
+        if first.is_ok() && proxy.take_requests().len() < number {
+            break;
+        }
+    }
+}
+
+#[schema_tables(chain = "users-5")]
+fn fifth(schema: &mut Schema) -> Result<()> {
+    users(schema, &["name"])?;
+    schema.table_mut("users")?.set_constraint(Constraint::unique("one_name", ["name"]));
+    let owner = Constraint::foreign_key("role_owner", ["owner"], "users", ["name"]);
+    schema.set_table(Table::new("roles").with_column(Column::new("owner", Type::Varchar(20))).with_constraint(owner));
+    Ok(())
+}
+
+fn a_skipped_release_gets_its_table_and_rows_are_cleaned_before_their_key(db: TestDb) {
+    let folder = Folder::with(&[(
+        "1_a.sql",
+        "-- schema-chain: after tables
+INSERT INTO users VALUES (1, 'Ann'), (2, 'Ann')",
+    )]);
+    with_files(1, &folder).ensure_current(&db.url).unwrap();
+    folder.put(
+        "2_b.sql",
+        "-- schema-chain: after tables
+INSERT INTO roles SELECT DISTINCT name FROM users",
+    );
+    folder.put(
+        "3_c.sql",
+        "-- schema-chain: before tables
+UPDATE users SET name = 'Bo' WHERE id = 2",
+    );
+    let updater = with_files(5, &folder);
+    assert_eq!(names(updater.ensure_current(&db.url)), ["tables", "b", "c", "tables"]);
+    expect_current(&updater, &db, &["1|Ann", "2|Bo"]);
+    assert_eq!(db.rows("SELECT owner FROM roles"), ["Ann"]);
+    assert!(updater.with_db(&db.url, |db| db.has_constraint("roles", "role_owner")).unwrap());
+}
+
+#[schema_update(1, chain = "guarded", after = "tables")]
+fn fill_if_there(db: &mut Db) -> Result<()> {
+    if db.has_column("users", "nick").unwrap_or(false) {
+        db.execute_script("UPDATE users SET nick = 'ann'")
+    } else {
+        Ok(())
+    }
+}
+
+#[schema_update(2, chain = "guarded", before = "tables")]
+fn nick_to_handle(db: &mut Db) -> Result<()> {
+    if db.has_column("users", "nick")? { db.rename_column("users", "nick", "handle") } else { Ok(()) }
+}
+
+fn an_update_that_finds_its_releases_column_absent_stops(db: TestDb) {
+    let at = |tables: &str| Updater::new().only_chains(["step-1", "step-2", "guarded", tables]);
+    release(2).ensure_current(&db.url).unwrap();
+    let advice = ["users.nick", "a release that has guarded:1 fill_if_there but not guarded:2"];
+    for _ in 0..2 {
+        refused(at("users-4").ensure_current(&db.url), ErrorKind::TooOld, &advice);
+        assert_eq!(db.rows("SELECT * FROM users"), ["1|Ann"]);
+    }
+    at("users-3").to("guarded:1").ensure_current(&db.url).unwrap();
+    at("users-4").ensure_current(&db.url).unwrap();
+    expect_current(&at("users-4"), &db, &["1|Ann|ann"]);
+}
+
+fn a_later_update_that_names_no_table_stops_the_run(db: TestDb) {
+    release(2).ensure_current(&db.url).unwrap();
+    let advice = ["names no table", "a release that has step-3:1 fill but not step-4:1 rename_nick"];
     refused(release(4).allow_data_loss(true).ensure_current(&db.url), ErrorKind::TooOld, &advice);
     refused(release(4).plan(&db.url), ErrorKind::TooOld, &advice);
-    assert_eq!(release(4).status(&db.url).unwrap().problem().unwrap().kind(), ErrorKind::TooOld);
-    expect_current(&release(1), &db, &["1|Ann"]);
+    assert_eq!(db.rows("SELECT * FROM users"), ["1|Ann"]);
     for number in [3, 4] {
         release(number).ensure_current(&db.url).unwrap();
     }
@@ -138,7 +239,7 @@ fn seed_and_rename() -> [(&'static str, &'static str); 4] {
     ]
 }
 
-fn a_skipped_release_is_found_where_the_ledger_cannot_tell(db: TestDb) {
+fn reverted_updates_run_again_on_their_own_tables(db: TestDb) {
     let (old, new) = (Folder::with(&seed_and_rename()[..2]), Folder::with(&seed_and_rename()));
     let (old, new) = (with_files(1, &old), with_files(2, &new));
     old.ensure_current(&db.url).unwrap();
@@ -148,10 +249,6 @@ fn a_skipped_release_is_found_where_the_ledger_cannot_tell(db: TestDb) {
     assert_eq!(names(new.ensure_current(&db.url)), ["rename", "tables"]);
 
     new.revert(&db.url, 0).unwrap();
-    refused(new.plan(&db.url), ErrorKind::TooOld, &["users.full_name"]);
-    refused(new.ensure_current(&db.url), ErrorKind::TooOld, &["users.full_name", "app:1 seed but not app:2 rename"]);
-    assert_eq!(db.rows("SELECT * FROM users"), ["2|Bo"]);
-    old.ensure_current(&db.url).unwrap();
     new.ensure_current(&db.url).unwrap();
     expect_current(&new, &db, &["1|Ann", "2|Bo"]);
 }

@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut};
 
 use futures_channel::oneshot;
 use sqlx_core::connection::Connection as _;
+use sqlx_core::executor::Executor as _;
 use sqlx_core::pool::PoolConnection;
 use sqlx_sqlite::SqliteConnection;
 
@@ -73,8 +74,10 @@ impl DerefMut for Sqlx {
     }
 }
 
-/// sqlx keeps the columns that a statement had when it was prepared. This fails only if the connection is gone.
+/// sqlx keeps the columns that a statement had when it was prepared, and SQLite prepares by the schema that the
+/// connection last read. This fails only if the connection is gone.
 fn forget_statements(connection: &mut SqliteConnection) {
+    let _ = block_on(connection.execute("PRAGMA writable_schema = RESET"));
     let _ = block_on(connection.clear_cached_statements());
 }
 
