@@ -1,49 +1,53 @@
-//! Where the database is, and how it is updated.
+//! Which database a URL names.
 
-use schema_chain::{Db, Updater};
+use std::fmt;
+
+use sqlx::mysql::MySqlConnectOptions;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::sqlite::SqliteConnectOptions;
 
 use crate::error::Result;
 
-/// The prefix, written `#__` in SQL, keeps the demo clear of whatever else the database holds.
-pub fn updater() -> Updater {
-    Updater::new().expect_chains(["app", "reading"]).prefix("demo_").backup(true)
-}
+const SQLITE_ENDINGS: [&str; 4] = [".db", ".db3", ".sqlite", ".sqlite3"];
 
-#[derive(Clone)]
-pub struct Database {
-    pub url: String,
-    pub updater: Updater,
+pub enum Database {
+    SqliteFile(SqliteConnectOptions),
+    SqliteMemory,
+    Postgres(PgConnectOptions),
+    MySql(MySqlConnectOptions),
 }
 
 impl Database {
-    pub fn new(url: String) -> Self {
-        Self { url, updater: updater().on_progress(|progress| eprintln!("{progress}")) }
-    }
-
-    /// Names the database without its URL's password.
-    pub fn label(&self) -> String {
-        match self.url.split_once(':').unwrap_or_default() {
-            ("sqlite", path) => format!("{path} (delete this file to start over)"),
-            (scheme, _) => format!("{scheme}, from DATABASE_URL"),
+    pub fn from_url(url: &str) -> Result<Self> {
+        match url.split_once(':') {
+            Some(("postgres" | "postgresql", _)) => Ok(Self::Postgres(url.parse()?)),
+            Some(("mysql" | "mariadb", _)) => Ok(Self::MySql(url.parse()?)),
+            Some(("sqlite" | "file", path)) => Self::sqlite(path.strip_prefix("//").unwrap_or(path)),
+            None if SQLITE_ENDINGS.iter().any(|ending| url.ends_with(ending)) => Self::sqlite(url),
+            _ => Err("DATABASE_URL must start with sqlite:, postgres://, mysql:// or mariadb://".into()),
         }
     }
 
-    /// The serial of the newest applied update, or 0.
-    pub fn serial(&self) -> Result<u64> {
-        Ok(self.updater.status(&self.url)?.version().map_or(Ok(0), str::parse)?)
+    fn sqlite(address: &str) -> Result<Self> {
+        let (path, options) = address.split_once('?').unwrap_or((address, ""));
+        if path == ":memory:" || options.contains("mode=memory") {
+            Ok(Self::SqliteMemory)
+        } else if path.is_empty() {
+            Err("DATABASE_URL names no file: write sqlite:PATH, or sqlite::memory:".into())
+        } else {
+            Ok(Self::SqliteFile(address.parse()?))
+        }
     }
+}
 
-    /// Connects anew each time, which lets one code path serve three engines. A busy site would use its own pool.
-    pub fn with_db<T: Send>(&self, queries: impl FnOnce(&mut Db) -> schema_chain::Result<T> + Send) -> Result<T> {
-        Ok(self.updater.with_db(&self.url, queries)?)
-    }
-
-    /// Keeps queries and password hashing off the threads that serve requests.
-    pub async fn blocking<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&Database) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let database = self.clone();
-        tokio::task::spawn_blocking(move || work(&database)).await?
+/// Names the database without its URL's password.
+impl fmt::Display for Database {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::SqliteFile(options) => write!(f, "{0} (delete {0}* to start over)", options.get_filename().display()),
+            Self::SqliteMemory => f.write_str("in memory, until the demo stops"),
+            Self::Postgres(_) => f.write_str("postgres, from DATABASE_URL"),
+            Self::MySql(_) => f.write_str("mysql, from DATABASE_URL"),
+        }
     }
 }

@@ -1,19 +1,25 @@
 //! A small bibliography site that updates its database when an administrator logs in.
 //!
-//! Start reading at [`login`], which runs the chain, and at [`accounts`], which checks a password while the schema
-//! is still old.
+//! Start reading at [`routes`], which puts the site behind the gate, and at [`update`], which runs the chain in the
+//! background.
 
 mod accounts;
 mod database;
 mod error;
 mod login;
+mod maintenance;
 mod pages;
+mod pool;
 mod protection;
 mod publications;
 mod routes;
 mod sessions;
+mod settings;
 mod setup;
+mod site;
 mod token;
+mod update;
+mod visitors;
 
 use std::env;
 use std::net::Ipv4Addr;
@@ -23,13 +29,15 @@ use tokio::net::TcpListener;
 // Nothing in the chains is called by name. This keeps the linker from leaving them out.
 use {extension as _, updates as _};
 
-use crate::database::Database;
 use crate::error::Result;
+use crate::pool::Pool;
+use crate::settings::Settings;
+use crate::site::Site;
 
 fn main() -> ExitCode {
     // With arguments, the demo is the `schema-chain` command over its own chain: `demo status`, `demo apply`, …
     if env::args_os().len() > 1 {
-        return schema_chain::run_command(database::updater(), env::args_os());
+        return schema_chain::run_command(update::updater(), env::args_os());
     }
     match serve() {
         Ok(()) => ExitCode::SUCCESS,
@@ -42,21 +50,17 @@ fn main() -> ExitCode {
 
 #[tokio::main]
 async fn serve() -> Result<()> {
-    let port = match env::var("PORT") {
-        Ok(port) => port.parse().map_err(|_| format!("PORT is {port:?}, which is not a port number"))?,
-        Err(_) => 0,
-    };
-    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).await?;
+    let settings = Settings::from_environment()?;
+    let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, settings.port)).await?;
+    let pool = Pool::connect(&settings.database).await?;
+    let logins = setup::prepare(&pool, settings.seed_rows).await?;
 
-    let database = Database::new(env::var("DATABASE_URL").unwrap_or_else(|_| "sqlite:demo.db".into()));
-    let passwords = database.blocking(setup::prepare).await?;
-
-    println!("Database: {}", database.label());
+    println!("Database: {}", settings.database);
     println!("Address:  http://{}", listener.local_addr()?);
     println!("Log in as the member first, then as the administrator. The passwords are new at every start.");
-    for (name, password) in passwords {
-        println!("  {name:<7} {password}");
+    for login in logins {
+        println!("  {:<7} {}", login.name, login.password);
     }
 
-    Ok(axum::serve(listener, routes::router(database)).await?)
+    Ok(axum::serve(listener, routes::router(Site::new(pool))).await?)
 }

@@ -1,14 +1,30 @@
 //! Reads the bibliography, on the newest schema.
 
-use std::collections::HashMap;
+use sqlx::{QueryBuilder, Row};
 
-use schema_chain::{Db, Result};
+use crate::pool::{Pool, on_pool};
+
+/// A seeded database has far more publications than a page can show.
+const PAGE_SIZE: u32 = 50;
+
+#[derive(Clone, Copy)]
+pub enum Selection {
+    All,
+    ByAuthor(i64),
+}
+
+pub struct Listing {
+    /// At most a page of them, newest first.
+    pub newest: Vec<Publication>,
+    pub total: u64,
+}
 
 pub struct Publication {
+    pub id: i32,
     pub title: String,
     pub authors: Vec<Author>,
     pub venue: String,
-    pub year: i64,
+    pub year: i32,
     pub kind: String,
     pub doi: Option<String>,
 }
@@ -24,32 +40,66 @@ impl Publication {
     }
 }
 
-/// Newest first.
-pub fn all(db: &mut Db) -> Result<Vec<Publication>> {
-    let mut authors = authors_by_publication(db)?;
-    db.query("SELECT id, title, venue, year, kind, doi FROM #__publications ORDER BY year DESC, id", ())?
-        .iter()
-        .map(|row| {
-            Ok(Publication {
-                title: row.get("title")?,
-                authors: authors.remove(&row.get::<i64>("id")?).unwrap_or_default(),
-                venue: row.get("venue")?,
-                year: row.get("year")?,
-                kind: row.get("kind")?,
-                doi: row.get("doi")?,
-            })
-        })
-        .collect()
+impl Selection {
+    fn sql(self) -> String {
+        match self {
+            Self::All => "demo_publications".to_owned(),
+            Self::ByAuthor(id) => format!(
+                "demo_publications WHERE id IN (SELECT publication_id FROM demo_authorships WHERE author_id = {id})"
+            ),
+        }
+    }
 }
 
-fn authors_by_publication(db: &mut Db) -> Result<HashMap<i64, Vec<Author>>> {
-    let sql = "SELECT publication_id, author_id, given_names, family_name
-               FROM #__authorships JOIN #__authors ON id = author_id
-               ORDER BY place";
-    let mut authors = HashMap::<_, Vec<_>>::new();
-    for row in db.query(sql, ())? {
-        let name = format!("{} {}", row.get::<String>("given_names")?, row.get::<String>("family_name")?);
-        authors.entry(row.get("publication_id")?).or_default().push(Author { id: row.get("author_id")?, name });
+pub async fn list(pool: &Pool, selection: Selection) -> sqlx::Result<Listing> {
+    let mut newest = newest(pool, selection).await?;
+    add_authors(pool, &mut newest).await?;
+    let total: i64 = on_pool!(pool, |pool| {
+        QueryBuilder::new("SELECT COUNT(*) FROM ").push(selection.sql()).build_query_scalar().fetch_one(pool).await?
+    });
+    Ok(Listing { newest, total: total.unsigned_abs() })
+}
+
+async fn newest(pool: &Pool, selection: Selection) -> sqlx::Result<Vec<Publication>> {
+    let mut publications = Vec::new();
+    on_pool!(pool, |pool| {
+        let mut query = QueryBuilder::new("SELECT id, title, venue, year, kind, doi FROM ");
+        query.push(selection.sql()).push(" ORDER BY year DESC, id LIMIT ").push(PAGE_SIZE);
+        for row in query.build().fetch_all(pool).await? {
+            publications.push(Publication {
+                id: row.try_get("id")?,
+                title: row.try_get("title")?,
+                authors: Vec::new(),
+                venue: row.try_get("venue")?,
+                year: row.try_get("year")?,
+                kind: row.try_get("kind")?,
+                doi: row.try_get("doi")?,
+            });
+        }
+    });
+    Ok(publications)
+}
+
+async fn add_authors(pool: &Pool, publications: &mut [Publication]) -> sqlx::Result<()> {
+    if publications.is_empty() {
+        return Ok(());
     }
-    Ok(authors)
+    let rows: Vec<(i32, i32, String, String)> = on_pool!(pool, |pool| {
+        let mut query = QueryBuilder::new(
+            "SELECT publication_id, author_id, given_names, family_name
+             FROM demo_authorships JOIN demo_authors ON id = author_id
+             WHERE publication_id IN (",
+        );
+        let mut ids = query.separated(", ");
+        for publication in publications.iter() {
+            ids.push_bind(publication.id);
+        }
+        query.push(") ORDER BY place").build_query_as().fetch_all(pool).await?
+    });
+    for (publication_id, author_id, given_names, family_name) in rows {
+        if let Some(publication) = publications.iter_mut().find(|publication| publication.id == publication_id) {
+            publication.authors.push(Author { id: author_id.into(), name: format!("{given_names} {family_name}") });
+        }
+    }
+    Ok(())
 }

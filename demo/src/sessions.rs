@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use axum::http::header::{COOKIE, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderName};
 
+use crate::accounts::Account;
 use crate::error::Result;
 use crate::token;
 
@@ -19,27 +20,27 @@ pub type SetCookie = [(HeaderName, String); 1];
 pub struct Sessions(Arc<Mutex<HashMap<String, Session>>>);
 
 struct Session {
-    name: String,
+    account: Account,
     ends: Instant,
 }
 
 impl Sessions {
-    pub fn start(&self, name: &str) -> Result<SetCookie> {
+    pub fn start(&self, account: Account) -> Result<SetCookie> {
         let token = token::generate::<32>()?;
         let cookie = set_cookie(&token, LIFETIME);
         let now = Instant::now();
 
         let mut sessions = self.lock();
         sessions.retain(|_, session| session.ends > now);
-        sessions.insert(token, Session { name: name.to_owned(), ends: now + LIFETIME });
+        sessions.insert(token, Session { account, ends: now + LIFETIME });
         Ok(cookie)
     }
 
-    /// The name of the account that sent a request.
-    pub fn visitor(&self, headers: &HeaderMap) -> Option<String> {
+    /// The account that sent a request.
+    pub fn visitor(&self, headers: &HeaderMap) -> Option<Account> {
         let sessions = self.lock();
         let session = sessions.get(sent_token(headers)?)?;
-        (session.ends > Instant::now()).then(|| session.name.clone())
+        (session.ends > Instant::now()).then(|| session.account.clone())
     }
 
     pub fn end(&self, headers: &HeaderMap) -> SetCookie {

@@ -2,38 +2,24 @@
 
 use axum::http::StatusCode;
 use axum::response::Response;
-use maud::{Markup, PreEscaped, html};
+use maud::{PreEscaped, html};
 use schema_chain::{Releases, Status};
 
-use super::{count, layout};
+use super::{fact, layout};
+use crate::accounts::Account;
 
-pub fn page(visitor: Option<&str>, status: &Status, releases: &Releases) -> Response {
-    let state = if status.is_current() {
-        "Up to date".to_owned()
-    } else if status.problem().is_some() {
-        "Needs attention".to_owned()
-    } else {
-        format!("{} pending", count(status.pending().len(), "update"))
-    };
+pub fn page(visitor: Option<&Account>, status: &Status, releases: &Releases) -> Response {
+    let state = if status.is_current() { "Up to date" } else { "Needs attention" };
     let content = html! {
         h1 { "About this site" }
         dl.facts {
             (fact("Release", releases.iter().next().map_or("none", |release| release.version())))
             (fact("Schema version", status.version().unwrap_or("none")))
-            (fact("Database", &state))
+            (fact("Database", state))
         }
         h2 { "Release notes" }
         // `to_html` has escaped the notes.
         (PreEscaped(releases.to_html()))
     };
     layout(StatusCode::OK, "About", visitor, content)
-}
-
-fn fact(name: &str, value: &str) -> Markup {
-    html! {
-        div.card {
-            dt.faint { (name) }
-            dd { (value) }
-        }
-    }
 }

@@ -1,13 +1,17 @@
 //! The HTML. `html!` escapes every value that is not wrapped in `PreEscaped`.
 
 pub mod about;
+mod format;
 pub mod login;
+pub mod maintenance;
 pub mod publications;
 pub mod update;
 
 use axum::http::StatusCode;
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, html};
+
+use crate::accounts::Account;
 
 pub fn not_found() -> Response {
     notice(StatusCode::NOT_FOUND, "Not found", "There is no page at this address.")
@@ -24,7 +28,11 @@ pub fn notice(status: StatusCode, title: &str, text: &str) -> Response {
     layout(status, title, None, content)
 }
 
-fn layout(status: StatusCode, title: &str, visitor: Option<&str>, content: Markup) -> Response {
+fn layout(status: StatusCode, title: &str, visitor: Option<&Account>, content: Markup) -> Response {
+    (status, Html(document(title, account_links(visitor), content))).into_response()
+}
+
+fn document(title: &str, account_links: Markup, content: Markup) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -40,20 +48,33 @@ fn layout(status: StatusCode, title: &str, visitor: Option<&str>, content: Marku
                         a.brand href="/" { "Bibliography" }
                         a href="/" { "Publications" }
                         a href="/about" { "About" }
-                        @if let Some(name) = visitor {
-                            form method="post" action="/logout" { button { "Log out " (name) } }
-                        } @else {
-                            a href="/login" { "Log in" }
-                        }
+                        (account_links)
                     }
                 }
                 main { (content) }
             }
         }
     };
-    (status, Html(page.into_string())).into_response()
+    page.into_string()
 }
 
-fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+fn account_links(visitor: Option<&Account>) -> Markup {
+    html! {
+        @if let Some(account) = visitor {
+            @if account.is_admin() { a href="/update" { "Update" } }
+            form method="post" action="/logout" { button { "Log out " (account.name) } }
+        } @else {
+            a href="/login" { "Log in" }
+        }
+    }
+}
+
+/// One entry of a `dl.facts`.
+fn fact(name: &str, value: &str) -> Markup {
+    html! {
+        div.card {
+            dt.faint { (name) }
+            dd { (value) }
+        }
+    }
 }

@@ -4,15 +4,21 @@ use axum::http::StatusCode;
 use axum::response::Response;
 use maud::{Markup, html};
 
-use super::{count, layout};
-use crate::publications::Publication;
+use super::format::count;
+use super::layout;
+use crate::accounts::Account;
+use crate::publications::{Listing, Publication};
 
-pub fn list(visitor: &str, title: &str, publications: &[Publication]) -> Response {
+pub fn list(visitor: &Account, title: &str, listing: &Listing) -> Response {
+    let shown = listing.newest.len() as u64;
     let content = html! {
         h1 { (title) }
-        p.lead { (count(publications.len(), "publication")) ", newest first." }
+        p.lead {
+            (count(listing.total, "publication")) ", newest first."
+            @if shown < listing.total { " These are the first " (shown) "." }
+        }
         ol.card.rows {
-            @for publication in publications { (entry(publication)) }
+            @for publication in &listing.newest { (entry(publication)) }
         }
     };
     layout(StatusCode::OK, title, Some(visitor), content)

@@ -1,7 +1,17 @@
-use crate::support::{Browser, Database, Demo};
+use crate::support::{Browser, Database, Demo, Pause};
+
+const STEPS: [&str; 7] = [
+    "app:3 shorten_dois",
+    "app:4 create_authors",
+    "app:5 split_author_lists",
+    "app:6 drop_author_lists",
+    "app:7 add_suspension",
+    "app:8 add_kinds",
+    "reading:1 reading_lists",
+];
 
 fn log_in(browser: &Browser, demo: &Demo, name: &str, password: &str) {
-    browser.open(&demo.address);
+    browser.open(&format!("{}/login", demo.address));
     browser.wait_for_heading("Log in");
     browser.fill("[name=name]", name);
     browser.fill("[name=password]", password);
@@ -29,10 +39,10 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
     assert!(browser.texts(".error")[0].contains("no such column: doi"));
     database.execute("ALTER TABLE #__publications RENAME COLUMN link TO doi");
 
-    log_in(&browser, &demo, "admin", &demo.admin_password);
+    browser.click("main button");
     browser.wait_for_heading("The database is up to date");
     browser.screenshot("applied");
-    assert_eq!(browser.texts(".number"), ["3", "4", "5", "6", "7", "8", "1"]);
+    assert_eq!(browser.texts(".done code"), STEPS);
     assert_eq!(browser.texts(".rows p")[1], "Authors get a table of their own.");
     assert_eq!(browser.evaluate("document.cookie"), "", "scripts must not see the session");
     assert_eq!(database.serial(), 8);
@@ -57,4 +67,34 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
     browser.wait_for_heading("Publications");
     browser.screenshot("publications");
     assert_eq!(browser.texts(".rows h2").len(), 8);
+}
+
+#[test]
+fn an_administrator_watches_a_long_update_to_its_end() {
+    let database = Database::postgres();
+    let demo = Demo::start_seeded(&database, 1500);
+    let browser = Browser::start();
+    let (second_batch, third_batch) = (Pause::at(&database, 1700), Pause::at(&database, 2200));
+
+    log_in(&browser, &demo, "admin", &demo.admin_password);
+    browser.wait_for_heading("Updating the database");
+    browser.wait_for_texts(".facts dd", &["3 of 7", "500"]);
+    browser.wait_for_texts(".running code", &["app:5 split_author_lists"]);
+    browser.screenshot("progress");
+
+    browser.reload();
+    browser.wait_for_texts(".facts dd", &["3 of 7", "500"]);
+    browser.close_tab();
+    browser.open(&demo.address);
+    browser.wait_for_texts(".facts dd", &["3 of 7", "500"]);
+
+    // From here on nothing touches the browser: the page moves on by itself.
+    drop(second_batch);
+    browser.wait_for_texts(".facts dd", &["3 of 7", "1,000"]);
+    assert_eq!(database.count("#__authorships"), 19 + 2 * 992);
+    drop(third_batch);
+    browser.wait_for_heading("The database is up to date");
+    assert_eq!(browser.texts(".done code"), STEPS);
+    assert_eq!(database.serial(), 8);
+    assert_eq!(database.count("#__authorships"), 19 + 2 * 1500);
 }

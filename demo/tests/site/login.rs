@@ -17,7 +17,7 @@ fn wrong_credentials_run_no_update(database: Database) {
 
 fn a_suspended_account_cannot_log_in(database: Database) {
     let demo = Demo::start(&database);
-    demo.log_in_admin().assert_status(200);
+    demo.update().assert_status(200);
     demo.log_in_member().assert_status(303);
 
     database.execute("UPDATE #__accounts SET suspended = TRUE WHERE name = 'member'");
@@ -28,6 +28,7 @@ fn a_suspended_account_cannot_log_in(database: Database) {
 fn a_session_lasts_from_login_to_logout() {
     let database = Database::sqlite();
     let demo = Demo::start(&database);
+    demo.update().assert_status(200);
     assert_eq!(demo.get("/", "").header("location"), Some("/login"));
     demo.get("/authors/1", "demo_session=unknown").assert_status(303);
 
@@ -52,9 +53,10 @@ fn a_form_from_another_site_is_refused() {
         ("origin", "null"),
     ] {
         demo.post("/login", &[header], &form).assert_status(403).assert_has("another site");
+        demo.post("/update", &[header], &[]).assert_status(403).assert_has("another site");
     }
     assert_eq!(database.serial(), 2);
-    demo.post("/login", &[("origin", &demo.address)], &form).assert_status(200);
+    demo.post("/login", &[("origin", &demo.address)], &form).assert_redirect("/update");
 }
 
 #[test]
@@ -64,6 +66,7 @@ fn markup_in_the_data_is_escaped() {
     database.execute(r#"UPDATE #__publications SET title = '<i>', author_list = '<i>, A', doi = '"><i>' WHERE id = 1"#);
 
     let login = demo.log_in_admin();
+    demo.outcome(login.cookie()).assert_status(200);
     for path in ["/", "/authors/1"] {
         demo.get(path, login.cookie()).assert_has("A &lt;i&gt;").assert_has("&quot;&gt;&lt;i&gt;").assert_lacks("<i>");
     }

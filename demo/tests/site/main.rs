@@ -2,6 +2,8 @@
 
 mod browser;
 mod login;
+mod progress;
+mod settings;
 mod support;
 mod updating;
 

@@ -1,14 +1,23 @@
 use std::thread;
 
-use crate::support::{Database, Demo, Page, on_every_engine};
+use crate::support::{Database, Demo, Page, on_every_engine, wait_for};
 
 const EARLY: u64 = 2;
 const NEWEST: u64 = 8;
 /// The extension's updates, which follow the core's.
 const EXTRA: u64 = 1;
 
+/// Leaves the database as a backup from before the extension would.
+const FORGET_THE_EXTENSION: &str = "
+    DROP TABLE #__reading_lists;
+    ALTER TABLE #__publications DROP COLUMN is_required;
+    DELETE FROM #__schema_chain_heads WHERE chain = 'reading';
+    DELETE FROM #__schema_chain_steps WHERE chain = 'reading';
+    DELETE FROM #__schema_chain_releases WHERE chain = 'reading'";
+
 on_every_engine!(
     a_member_gets_the_maintenance_page_and_changes_nothing,
+    those_who_are_logged_in_meet_a_database_that_falls_behind,
     an_administrator_updates_from_every_serial,
     a_failed_conversion_is_shown_and_can_be_retried,
     an_update_that_fails_between_its_tables_can_be_retried,
@@ -18,7 +27,7 @@ on_every_engine!(
 );
 
 fn applied_count(page: &Page) -> u64 {
-    page.body.matches(r#"class="number""#).count() as u64
+    page.body.matches(r#"class="done""#).count() as u64
 }
 
 #[track_caller]
@@ -48,7 +57,32 @@ fn a_member_gets_the_maintenance_page_and_changes_nothing(database: Database) {
     assert_eq!(page.header("retry-after"), Some("60"));
     assert_eq!(page.header("set-cookie"), None);
     assert_eq!(database.serial(), EARLY);
-    demo.get("/about", "").assert_has("7 updates pending").assert_has("<h3>1.0.0</h3>").assert_lacks("1.0.1");
+    demo.get("/about", "").assert_status(503).assert_has("Down for maintenance");
+    demo.get("/style.css", "").assert_status(200);
+    demo.post("/update", &[], &[]).assert_redirect("/login");
+    assert_eq!(database.serial(), EARLY);
+}
+
+fn those_who_are_logged_in_meet_a_database_that_falls_behind(database: Database) {
+    let demo = Demo::start(&database);
+    demo.update().assert_status(200);
+    let (member, admin) = (demo.log_in_member(), demo.log_in_admin().assert_redirect("/"));
+    demo.get("/", member.cookie()).assert_status(200).assert_lacks("/update");
+    demo.get("/update", member.cookie()).assert_status(403).assert_lacks("add_kinds");
+
+    database.execute(FORGET_THE_EXTENSION);
+    wait_for("the gate to close", || demo.get("/about", member.cookie()).header("retry-after").map(drop));
+    for path in ["/", "/authors/1", "/about", "/update", "/no-such-page"] {
+        let page = demo.get(path, member.cookie()).assert_status(503).assert_has("Down for maintenance");
+        assert_eq!(page.header("retry-after"), Some("60"));
+    }
+    demo.post("/update", &[("cookie", member.cookie())], &[]).assert_status(503);
+
+    demo.get("/", admin.cookie()).assert_redirect("/update");
+    demo.get("/update", admin.cookie()).assert_has("Start the update").assert_has("reading_lists");
+    assert_eq!(applied_count(&demo.try_again(admin.cookie()).assert_status(200)), EXTRA);
+    demo.get("/", member.cookie()).assert_status(200);
+    assert_converted(&demo, &database);
 }
 
 fn an_administrator_updates_from_every_serial(first: Database) {
@@ -61,9 +95,10 @@ fn an_administrator_updates_from_every_serial(first: Database) {
         database.update_to(serial);
 
         demo.log_in_member().assert_status(503);
-        let page = demo.log_in_admin().assert_status(200).assert_has("add_kinds");
+        let login = demo.log_in_admin();
+        let page = demo.outcome(login.cookie()).assert_status(200).assert_has("add_kinds");
         assert_eq!(applied_count(&page), NEWEST - serial + EXTRA);
-        demo.get("/", page.cookie()).assert_has("Log out admin");
+        demo.get("/", login.cookie()).assert_has("Log out admin");
         assert_converted(&demo, &database);
     }
 }
@@ -72,16 +107,20 @@ fn a_failed_conversion_is_shown_and_can_be_retried(database: Database) {
     let demo = Demo::start(&database);
     database.execute("UPDATE #__publications SET author_list = '<b>Leslie Lamport</b>' WHERE id = 4");
 
-    let page = demo.log_in_admin().assert_status(500).assert_has("split_author_lists");
+    let login = demo.log_in_admin();
+    let page = demo.outcome(login.cookie()).assert_status(500).assert_has("split_author_lists").assert_has("Try again");
     let page = page.assert_has("publication 4").assert_has("&lt;b&gt;Leslie Lamport").assert_lacks("<b>");
     assert_eq!(applied_count(&page), 2);
-    assert_eq!(page.header("set-cookie"), None);
     assert_eq!(database.serial(), 4);
     assert_eq!(database.count("#__authors"), 0);
     demo.log_in_member().assert_status(503).assert_lacks("Lamport");
 
     database.execute("UPDATE #__publications SET author_list = 'Lamport, Leslie' WHERE id = 4");
-    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 4 + EXTRA);
+    // A login shows the error that has not been dealt with, and starts nothing.
+    demo.update().assert_status(500).assert_has("publication 4");
+    assert_eq!(applied_count(&demo.try_again(login.cookie()).assert_status(200)), 4 + EXTRA);
+    // The button of a tab that was left open keeps the report.
+    assert_eq!(applied_count(&demo.try_again(login.cookie())), 4 + EXTRA);
     assert_converted(&demo, &database);
 }
 
@@ -89,14 +128,14 @@ fn an_update_that_fails_between_its_tables_can_be_retried(database: Database) {
     let demo = Demo::start(&database);
     database.execute("CREATE TABLE #__authorships (obstacle INTEGER)");
 
-    demo.log_in_admin().assert_status(500).assert_has("create_authors").assert_has("exists already");
+    demo.update().assert_status(500).assert_has("create_authors").assert_has("exists already");
     assert_eq!(database.serial(), 3);
     drop(demo);
 
     let demo = Demo::start(&database);
     demo.log_in_member().assert_status(503);
     database.execute("DROP TABLE #__authorships");
-    assert_eq!(applied_count(&demo.log_in_admin().assert_status(200)), 5 + EXTRA);
+    assert_eq!(applied_count(&demo.update().assert_status(200)), 5 + EXTRA);
     assert_converted(&demo, &database);
 }
 
@@ -104,10 +143,9 @@ fn administrators_at_the_same_time_apply_each_update_once(database: Database) {
     let demo = Demo::start(&database);
 
     let pages = thread::scope(|scope| [(); 4].map(|()| scope.spawn(|| demo.log_in_admin())).map(|t| t.join().unwrap()));
-    for page in &pages {
-        assert!(page.header("set-cookie").is_some(), "{}", page.body);
+    for login in &pages {
+        assert_eq!(applied_count(&demo.outcome(login.cookie())), NEWEST - EARLY + EXTRA);
     }
-    assert_eq!(pages.iter().map(applied_count).sum::<u64>(), NEWEST - EARLY + EXTRA);
     assert_converted(&demo, &database);
 }
 
@@ -117,11 +155,11 @@ fn a_second_start_keeps_the_database_and_prints_working_passwords(database: Data
     let demo = Demo::start(&database);
     assert_eq!(database.serial(), EARLY);
     demo.log_in("admin", &old_password).assert_status(403);
-    demo.log_in_admin().assert_status(200);
+    demo.update().assert_status(200);
     drop(demo);
 
     let demo = Demo::start(&database);
-    demo.log_in_admin().assert_status(303);
+    demo.log_in_admin().assert_redirect("/");
     assert_converted(&demo, &database);
 }
 
@@ -132,7 +170,7 @@ fn by_default_a_sqlite_file_is_made_and_copied_before_the_update() {
     assert!(demo.address.starts_with("http://127.0.0.1:"));
     assert!(folder.path().join("demo.db").exists());
 
-    let page = demo.log_in_admin().assert_status(200);
+    let page = demo.update().assert_status(200);
     let (_, rest) = page.body.split_once("as it was before: <code>").expect("the page names no backup");
     let backup = folder.path().join(rest.split('<').next().unwrap());
     let status = schema_chain::Updater::new().prefix("demo_").status(format!("sqlite:{}", backup.display())).unwrap();

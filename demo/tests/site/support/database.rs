@@ -60,6 +60,13 @@ impl Database {
         updater().with_db(&self.url, |db| db.execute_script(sql)).unwrap();
     }
 
+    /// Adds an administrator with the password of `admin`.
+    pub fn add_administrator(&self, name: &str) {
+        let sql = "INSERT INTO #__accounts (name, password_hash, is_admin)
+                   SELECT ?, password_hash, is_admin FROM #__accounts WHERE name = 'admin'";
+        updater().with_db(&self.url, |db| db.execute(sql, [name])).unwrap();
+    }
+
     pub fn count(&self, table: &str) -> i64 {
         updater().with_db(&self.url, |db| db.query_value(&format!("SELECT COUNT(*) FROM {table}"), ())).unwrap()
     }
@@ -75,6 +82,6 @@ impl Drop for Database {
     }
 }
 
-fn updater() -> Updater {
+pub fn updater() -> Updater {
     Updater::new().prefix("demo_")
 }

@@ -4,7 +4,7 @@ use ureq::Body;
 use ureq::http::{HeaderMap, Response};
 
 use super::process::Process;
-use super::{Database, http_client};
+use super::{Database, http_client, wait_for};
 
 /// The running demo, and what it printed.
 pub struct Demo {
@@ -18,12 +18,17 @@ pub struct Demo {
 impl Demo {
     pub fn command() -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_demo"));
-        command.env_remove("PORT").env_remove("DATABASE_URL");
+        command.env_remove("PORT").env_remove("DATABASE_URL").env_remove("SEED_ROWS");
         command
     }
 
     pub fn start(database: &Database) -> Self {
         Self::spawn(Self::command().env("DATABASE_URL", &database.url))
+    }
+
+    /// The generated publications have two authors each, and the ids from 1001.
+    pub fn start_seeded(database: &Database, rows: u32) -> Self {
+        Self::spawn(Self::command().env("DATABASE_URL", &database.url).env("SEED_ROWS", rows.to_string()))
     }
 
     pub fn spawn(command: &mut Command) -> Self {
@@ -58,6 +63,33 @@ impl Demo {
     pub fn log_in_admin(&self) -> Page {
         self.log_in("admin", &self.admin_password)
     }
+
+    /// Logs in as the administrator, and gives the page that the update ends in.
+    pub fn update(&self) -> Page {
+        self.outcome(self.log_in_admin().assert_redirect("/update").cookie())
+    }
+
+    /// Presses the error page's button, and gives the page that the update ends in.
+    pub fn try_again(&self, cookie: &str) -> Page {
+        self.post("/update", &[("cookie", cookie)], &[]).assert_redirect("/update");
+        self.outcome(cookie)
+    }
+
+    /// Loads the progress page for as long as it asks for that.
+    pub fn outcome(&self, cookie: &str) -> Page {
+        wait_for("the update's end", || {
+            Some(self.get("/update", cookie)).filter(|page| page.header("refresh").is_none())
+        })
+    }
+
+    /// Loads the progress page until it shows `text`.
+    #[track_caller]
+    pub fn progress_with(&self, text: &str, cookie: &str) -> Page {
+        wait_for(text, || {
+            let page = self.get("/update", cookie).assert_has("<h1>Updating the database</h1>");
+            page.body.contains(text).then_some(page)
+        })
+    }
 }
 
 pub struct Page {
@@ -86,6 +118,12 @@ impl Page {
     pub fn assert_status(self, status: u16) -> Self {
         assert_eq!(self.status, status, "{}", self.body);
         self
+    }
+
+    #[track_caller]
+    pub fn assert_redirect(self, path: &str) -> Self {
+        assert_eq!(self.header("location"), Some(path), "{}", self.body);
+        self.assert_status(303)
     }
 
     #[track_caller]

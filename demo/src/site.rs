@@ -1,0 +1,18 @@
+//! What every request can reach.
+
+use crate::pool::Pool;
+use crate::sessions::Sessions;
+use crate::update::Runner;
+
+#[derive(Clone)]
+pub struct Site {
+    pub pool: Pool,
+    pub runner: Runner,
+    pub sessions: Sessions,
+}
+
+impl Site {
+    pub fn new(pool: Pool) -> Self {
+        Self { runner: Runner::new(&pool), pool, sessions: Sessions::default() }
+    }
+}
