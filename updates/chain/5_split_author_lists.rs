@@ -3,7 +3,7 @@ use std::fmt;
 
 use schema_chain::{Db, Error, Result, Value, schema_update};
 
-const BATCH_SIZE: u32 = 500;
+const BATCH_SIZE: u32 = 100;
 
 /// The lists of authors, written as in BibTeX, are split into rows.
 #[schema_update(5)]

@@ -5,7 +5,7 @@ use schema_chain::{Db, Result};
 /// Generated publications have the ids above this one.
 const LAST_REAL_ID: u32 = 1000;
 const ROWS_PER_INSERT: usize = 1000;
-const AUTHORS: u32 = 200;
+const AUTHORS: u32 = 20;
 
 /// Adds what is missing, so a second start with the same number adds nothing.
 pub fn fill(db: &mut Db, generated: u32) -> Result<()> {

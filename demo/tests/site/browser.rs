@@ -72,29 +72,29 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
 #[test]
 fn an_administrator_watches_a_long_update_to_its_end() {
     let database = Database::postgres();
-    let demo = Demo::start_seeded(&database, 1500);
+    let demo = Demo::start_seeded(&database, 250);
     let browser = Browser::start();
-    let (second_batch, third_batch) = (Pause::at(&database, 1700), Pause::at(&database, 2200));
+    let (second_batch, third_batch) = (Pause::at(&database, 1100), Pause::at(&database, 1200));
 
     log_in(&browser, &demo, "admin", &demo.admin_password);
     browser.wait_for_heading("Updating the database");
-    browser.wait_for_texts(".facts dd", &["3 of 7", "500"]);
+    browser.wait_for_texts(".facts dd", &["3 of 7", "100"]);
     browser.wait_for_texts(".running code", &["app:5 split_author_lists"]);
     browser.screenshot("progress");
 
     browser.reload();
-    browser.wait_for_texts(".facts dd", &["3 of 7", "500"]);
+    browser.wait_for_texts(".facts dd", &["3 of 7", "100"]);
     browser.close_tab();
     browser.open(&demo.address);
-    browser.wait_for_texts(".facts dd", &["3 of 7", "500"]);
+    browser.wait_for_texts(".facts dd", &["3 of 7", "100"]);
 
     // From here on nothing touches the browser: the page moves on by itself.
     drop(second_batch);
-    browser.wait_for_texts(".facts dd", &["3 of 7", "1,000"]);
-    assert_eq!(database.count("#__authorships"), 19 + 2 * 992);
+    browser.wait_for_texts(".facts dd", &["3 of 7", "200"]);
+    assert_eq!(database.count("#__authorships"), 19 + 2 * 192);
     drop(third_batch);
     browser.wait_for_heading("The database is up to date");
     assert_eq!(browser.texts(".done code"), STEPS);
     assert_eq!(database.serial(), 8);
-    assert_eq!(database.count("#__authorships"), 19 + 2 * 1500);
+    assert_eq!(database.count("#__authorships"), 19 + 2 * 250);
 }

@@ -4,9 +4,9 @@ use std::io::Write;
 use crate::support::{Database, Demo, Pause, on_every_engine};
 
 /// With the 8 real publications, these make two batches of the conversion.
-const SEED_ROWS: u32 = 520;
-const IN_THE_SECOND_BATCH: u32 = 1510;
-const FIRST_BATCH_DONE: &str = "<dd>500</dd>";
+const SEED_ROWS: u32 = 110;
+const IN_THE_SECOND_BATCH: u32 = 1105;
+const FIRST_BATCH_DONE: &str = "<dd>100</dd>";
 
 on_every_engine!(a_run_is_shared_and_resumes_after_a_restart, a_run_that_fails_in_a_later_batch_resumes_there);
 
@@ -15,7 +15,7 @@ fn assert_each_row_converted_once(database: &Database) {
     assert_eq!(database.serial(), 8);
     assert_eq!(database.count("#__publications"), 8 + i64::from(SEED_ROWS));
     assert_eq!(database.count("#__authorships"), 19 + 2 * i64::from(SEED_ROWS));
-    assert_eq!(database.count("#__authors"), 18 + 200);
+    assert_eq!(database.count("#__authors"), 18 + 20);
 }
 
 fn a_run_is_shared_and_resumes_after_a_restart(database: Database) {
@@ -36,7 +36,7 @@ fn a_run_is_shared_and_resumes_after_a_restart(database: Database) {
 
     drop(demo);
     drop(pause);
-    assert_eq!(database.count("#__authorships"), 19 + 2 * 492, "the first batch is committed");
+    assert_eq!(database.count("#__authorships"), 19 + 2 * 92, "the first batch is committed");
 
     let demo = Demo::start_seeded(&database, SEED_ROWS);
     demo.get("/update", first.cookie()).assert_redirect("/login");
@@ -56,12 +56,12 @@ fn a_run_that_fails_in_a_later_batch_resumes_there(database: Database) {
 
     let login = demo.log_in_admin();
     demo.outcome(login.cookie()).assert_status(500).assert_has("No comma");
-    assert_eq!(database.count("#__authorships"), 19 + 2 * 492);
+    assert_eq!(database.count("#__authorships"), 19 + 2 * 92);
 
     set_authors("Author 1, Sample and Author 2, Sample");
     demo.try_again(login.cookie()).assert_status(200);
     assert_each_row_converted_once(&database);
-    demo.get("/", login.cookie()).assert_has("528 publications").assert_has("the first 50.");
+    demo.get("/", login.cookie()).assert_has("118 publications").assert_has("the first 50.");
 }
 
 #[test]

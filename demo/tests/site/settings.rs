@@ -5,7 +5,7 @@ use crate::support::{Database, Demo, wait_for};
 #[test]
 fn a_database_in_memory_is_updated_and_served() {
     let folder = tempfile::tempdir().unwrap();
-    let settings = [("DATABASE_URL", "sqlite::memory:"), ("SEED_ROWS", "2000")];
+    let settings = [("DATABASE_URL", "sqlite::memory:"), ("SEED_ROWS", "1000")];
     let demo = Demo::spawn(Demo::command().current_dir(&folder).envs(settings));
     demo.log_in_member().assert_status(503);
 
@@ -16,7 +16,7 @@ fn a_database_in_memory_is_updated_and_served() {
         demo.get("/update", first.cookie()).header("refresh").is_none().then_some(())
     });
     demo.get("/update", first.cookie()).assert_status(200).assert_has("Applied 7 updates");
-    demo.get("/", demo.log_in_member().cookie()).assert_has("2,008 publications").assert_has("Theo Härder");
+    demo.get("/", demo.log_in_member().cookie()).assert_has("1,008 publications").assert_has("Theo Härder");
     demo.get("/about", "").assert_has("<dd>8</dd>");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 0);
 }
