@@ -1,6 +1,7 @@
 //! The part of an `Updater`'s options that a run and its steps need.
 
 use std::collections::BTreeSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use crate::context::Context;
 use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, locked};
 use crate::sql::has_word;
 use crate::{Error, Result};
 
@@ -25,6 +26,8 @@ pub(crate) struct Options {
     pub runtime: Runtime,
     pub backup: bool,
     pub allow_data_loss: bool,
+    /// Set by the async checks alone: gets the heads that were read last.
+    pub sighting: Option<Arc<Mutex<Option<Sighting>>>>,
     /// Set by `verify` alone: each DDL statement commits, as on MySQL.
     pub ddl_commits: bool,
     /// Set by `verify` alone.
@@ -48,6 +51,7 @@ impl Default for Options {
             runtime: Runtime::default(),
             backup: false,
             allow_data_loss: false,
+            sighting: None,
             ddl_commits: false,
             interruption: None,
             role_statements: None,
@@ -55,7 +59,27 @@ impl Default for Options {
     }
 }
 
+/// What a check has seen, as hashes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sighting {
+    /// Of the prefix and the chains' names.
+    pub ledger: u64,
+    pub heads: u64,
+}
+
 impl Options {
+    /// Takes each chain's name and head.
+    pub fn note_heads<'a>(&self, heads: impl Iterator<Item = (&'a str, Option<&'a str>)>) {
+        let Some(sighting) = &self.sighting else { return };
+        let [mut ledger, mut all] = [DefaultHasher::new(), DefaultHasher::new()];
+        self.prefix.hash(&mut ledger);
+        for (chain, head) in heads {
+            chain.hash(&mut ledger);
+            head.hash(&mut all);
+        }
+        *locked(sighting) = Some(Sighting { ledger: ledger.finish(), heads: all.finish() });
+    }
+
     pub fn note_roles_of(&self, sql: &str) {
         let may_create = || has_word(sql, "CREATE") && ["ROLE", "USER", "GROUP"].iter().any(|word| has_word(sql, word));
         if let Some(statements) = self.role_statements.as_ref().filter(|_| may_create()) {

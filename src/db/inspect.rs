@@ -14,7 +14,7 @@ impl Db<'_> {
     pub fn has_table(&mut self, table: &str) -> Result<bool> {
         let exists = self.ask(&["table", table], table, |_, _| true)?;
         if !exists {
-            self.refuse_if_lacking(table)?;
+            self.refuse_if_lacking(table, None)?;
         }
         Ok(exists)
     }
@@ -25,7 +25,7 @@ impl Db<'_> {
             table.columns.iter().any(|own| same(&own.name, column))
         })?;
         if !exists {
-            self.refuse_if_lacking(&format!("{table}.{column}"))?;
+            self.refuse_if_lacking(table, Some(column))?;
         }
         Ok(exists)
     }
@@ -56,7 +56,7 @@ impl Db<'_> {
                 .and_then(|table| table.find_column(&column, &connection.rules()).cloned()))
         })?;
         if found.is_none() {
-            self.refuse_if_lacking(&format!("{table}.{column}"))?;
+            self.refuse_if_lacking(&table, Some(&column))?;
         }
         Ok(found)
     }

@@ -1,9 +1,11 @@
 //! Declared tables that are made ahead of a step which may have to rename or convert first.
 
-use super::handle::{Binding, Db};
+use super::Db;
 use crate::Result;
-use crate::plan::{Conflict, Timing};
-use crate::schema::{Diff, Hold, Mentions, Rules, Schema, Table};
+use crate::engine::Connection;
+use crate::plan::{Conflict, Party, Timing};
+use crate::recovery::Question;
+use crate::schema::{Column, Diff, Hold, Mentions, Rules, Schema, Table};
 
 /// A new chain may add to another's table, unless a column there may be an addition's old name.
 pub(super) fn refuse_stranding(mut diff: Diff<'_>, goal: &Schema, conflict: &Conflict<'_>) -> Result<()> {
@@ -38,19 +40,54 @@ pub(super) fn hold_back(
             return Err(conflict.refusal(&reason));
         }
     }
-    let [earlier, later] = [&conflict.earlier, &conflict.later]
-        .map(|parties| Mentions::new(parties.iter().map(|party| party.text), prefix));
-    Hold { earlier, later }.apply(goal, live, rules);
+    hold_of(conflict, prefix).apply(goal, live, rules);
     Ok(())
 }
 
 impl Db<'_> {
-    /// An update has found that `name` is absent. If its own release might have had it, it must not act on that.
-    pub(super) fn refuse_if_lacking(&mut self, name: &str) -> Result<()> {
-        let (Timing::AfterPartial(conflict), Binding::Step(transaction)) = (self.timing, &mut self.bindings[self.at].1)
-        else {
+    /// An update has found that a table or column is absent. If its own release might have had it, it must not act on that.
+    pub(super) fn refuse_if_lacking(&mut self, table: &str, column: Option<&str>) -> Result<()> {
+        let Timing::AfterPartial(conflict) = self.timing else { return Ok(()) };
+        let (table, prefix) = (self.prefixed(table), self.options.prefix.as_str());
+        let hold = hold_of(conflict, prefix);
+        let question = Question { words: &["heir", &table, column.unwrap_or_default()], detail: "" };
+        let answer = self
+            .ask_catalog(question, |connection| Ok(vec![has_heir(connection, &hold, &table, column)?.to_string()]))?;
+        if answer == ["true"] {
             return Ok(());
-        };
-        Err(transaction.abort(conflict.refusal(&format!("it asks for {name}, which is not there"))))
+        }
+        let name = column.map_or(table.clone(), |column| format!("{table}.{column}"));
+        Err(self.transaction("an update")?.abort(conflict.refusal(&format!("it asks for {name}, which is not there"))))
     }
+}
+
+/// Whether the update knows the absent thing by a later name too, under which it is there and still holds nothing.
+fn has_heir(connection: &mut dyn Connection, hold: &Hold<'_>, table: &str, column: Option<&str>) -> Result<bool> {
+    let (live, rules) = (connection.inspect(column.map(|_| table))?, connection.rules());
+    let is_shared = |name: &str| hold.earlier.has(name) && hold.later.has(name);
+    let rows_of = |table: &Table| format!("SELECT 1 FROM {}", rules.dialect.qualified(&table.name));
+    let values_of = |table: &Table, heir: &Column| {
+        let name = rules.dialect.name(&heir.name);
+        let test = heir.default().map_or("IS NOT NULL".to_owned(), |default| format!("<> {default}"));
+        format!("{} WHERE {name} {test}", rows_of(table))
+    };
+    let queries: Vec<String> = match column {
+        None => live.tables.iter().filter(|own| is_shared(&own.name)).map(rows_of).collect(),
+        Some(_) => {
+            let own = live.tables.iter().filter(|own| rules.same_table(&own.name, table));
+            let heirs = own.flat_map(|own| own.columns.iter().map(move |heir| (own, heir)));
+            heirs.filter(|(_, heir)| is_shared(&heir.name)).map(|(own, heir)| values_of(own, heir)).collect()
+        }
+    };
+    for query in queries.iter().filter(|_| hold.later.has(column.unwrap_or(table))) {
+        if connection.probe(&format!("{query} LIMIT 1"))?.is_some_and(|rows| rows.is_empty()) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+fn hold_of<'a>(conflict: &Conflict<'_>, prefix: &'a str) -> Hold<'a> {
+    let mentions = |parties: &[Party<'_>]| Mentions::new(parties.iter().map(|party| party.text), prefix);
+    Hold { earlier: mentions(&conflict.earlier), later: mentions(&conflict.later) }
 }

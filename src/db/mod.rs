@@ -2,6 +2,7 @@
 
 mod backfill;
 mod change;
+mod decimals;
 mod existing_rows;
 mod handle;
 mod inspect;

@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+use super::decimals::as_numbers;
 use super::handle::{Binding, Db};
 use super::place::Place;
 use crate::engine::{Call, Connection, Notice};
@@ -85,7 +86,9 @@ impl<'a> Db<'a> {
         params: &[Value],
         wants_rows: bool,
     ) -> Result<Answer> {
-        let sql = render(statement.text, statement.dialect, &self.options.prefix, !params.is_empty());
+        let numbers = as_numbers(statement.text, params, statement.dialect, self.connection().rules().enforces_sizes)?;
+        let (text, params) = numbers.as_ref().map_or((statement.text, params), |(text, params)| (text, params));
+        let sql = render(text, statement.dialect, &self.options.prefix, !params.is_empty());
         self.options.note_roles_of(&sql);
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows, sink: None };
         let is_read = wants_rows && self.connection().is_read(&sql);

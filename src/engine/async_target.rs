@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::staleness::Pools;
 use super::target::{Link, Links};
 use super::{Connection, Engine, Engines, Setup, Target};
 use crate::runtime::BoxFuture;
@@ -43,6 +44,9 @@ pub(super) trait Pool: Send + Sync {
 
     /// Makes its connections forget what they have prepared for an earlier schema. This blocks.
     fn refresh(&self);
+
+    /// As much of that as needs no waiting, for the connections that have cached anything.
+    fn refresh_cheaply(&self);
 }
 
 /// A connection of an async driver's. Until it is lent on, dropping it gives it back.
@@ -140,13 +144,12 @@ impl<'a> AsyncTarget<'a> {
         Ok((Target { links: Links(links) }, services))
     }
 
-    /// To be called on a thread of ours, once another process has changed the schema.
-    pub(crate) fn refresh_pools(&self) {
-        for (_, source) in &self.links.0 {
-            if let Source::Pool(pool) = source {
-                pool.refresh();
-            }
-        }
+    pub(crate) fn pools(&self) -> Pools {
+        let pool = |(_, source): &(Vec<String>, Source<'_>)| match source {
+            Source::Pool(pool) => Some(Arc::clone(pool)),
+            Source::Blocking(_) | Source::Loan(_) => None,
+        };
+        Pools::new(self.links.0.iter().filter_map(pool).collect())
     }
 }
 

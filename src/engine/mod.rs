@@ -23,6 +23,7 @@ mod settings;
 mod setup;
 #[cfg(feature = "_sqlite")]
 pub(crate) mod sqlite;
+mod staleness;
 mod target;
 pub(crate) mod url;
 

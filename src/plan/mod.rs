@@ -26,7 +26,7 @@ pub(crate) use prerequisite::Prerequisite;
 pub(crate) use reference::{chain_named, is_known, nearest, version_of};
 pub use step::Step;
 pub(crate) use step::StepKind;
-pub(crate) use timing::{Conflict, Timing};
+pub(crate) use timing::{Conflict, Party, Timing};
 pub(crate) use version::{Order, Version};
 
 /// The head of a chain that was removed. It stays, so that the ledger is never again taken for a new one.

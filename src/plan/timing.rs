@@ -8,6 +8,7 @@ use std::collections::{HashMap, HashSet};
 use super::graph::Graph;
 use super::rounds::{Overtaken, Turn};
 use super::{Chain, Entry, History, Node, Step, StepKind};
+use crate::error::Fault;
 use crate::{Error, ErrorKind};
 
 /// Starts the checksum of a task that has run, and must run again.
@@ -60,7 +61,8 @@ impl Timing<'_> {
 
     /// Adds to a step's failure what its author may not have foreseen.
     pub fn advise(&self, error: Error) -> Error {
-        let may_lack_a_name = matches!(error.kind(), ErrorKind::Sql | ErrorKind::Usage) && error.fault().is_none();
+        let may_lack_a_name = matches!(error.kind(), ErrorKind::Sql | ErrorKind::Usage)
+            && matches!(error.fault(), None | Some(Fault::Absent));
         let more = match self {
             Self::AfterInterim if may_lack_a_name => {
                 "The task `tables` has made today's tables, not those of this update's release. If that is the cause, \

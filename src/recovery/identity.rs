@@ -92,7 +92,9 @@ pub(super) fn hash_values(values: &[Value]) -> u64 {
             Value::Null => hash_bytes(&mut hasher, b'n', &[]),
             Value::Integer(number) => hash_bytes(&mut hasher, b'i', &number.to_le_bytes()),
             Value::Real(number) => hash_bytes(&mut hasher, b'r', &number.to_le_bytes()),
-            Value::Text(text) | Value::Instant(text) => hash_bytes(&mut hasher, b't', text.as_bytes()),
+            Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => {
+                hash_bytes(&mut hasher, b't', text.as_bytes())
+            }
             Value::Bytes(bytes) => hash_bytes(&mut hasher, b'b', bytes),
         }
     }

@@ -16,16 +16,23 @@ pub(crate) fn is_current(
 ) -> Result<bool> {
     let table = options.ledger_base()? + "heads";
     let read = |database: &mut Database<'_>| database.connection.heads(&table).map_err(ledger::unreadable);
-    heads_are_current(steps, site, &databases.iter_mut().map(read).collect::<Result<Vec<_>>>()?)
+    heads_are_current(options, steps, site, &databases.iter_mut().map(read).collect::<Result<Vec<_>>>()?)
 }
 
 /// Takes the rows that the check has read in each database.
-pub(crate) fn heads_are_current(steps: &Steps, site: Option<&str>, heads: &[Vec<Row>]) -> Result<bool> {
+pub(crate) fn heads_are_current(
+    options: &Options,
+    steps: &Steps,
+    site: Option<&str>,
+    heads: &[Vec<Row>],
+) -> Result<bool> {
     heads.iter().flatten().try_for_each(ledger::refuse_later_format)?;
-    Ok(steps.chains.iter().zip(&steps.heads).all(|(chain, expected)| {
-        let head = heads[chain.database].iter().find(|row| row.text(0) == chain.name);
-        expected.is_met_by(head.map(|row| row.text(2)), site)
-    }))
+    let found = steps.chains.iter().map(|chain| {
+        let row = heads[chain.database].iter().find(|row| row.text(0) == chain.name);
+        (chain.name.as_str(), row.map(|row| row.text(2)))
+    });
+    options.note_heads(found.clone());
+    Ok(found.zip(&steps.heads).all(|((_, head), expected)| expected.is_met_by(head, site)))
 }
 
 /// What the ledgers say of each chain, and each database's ledger.

@@ -74,7 +74,7 @@ impl Domain {
             Value::Null => return Fit::Exact,
             Value::Integer(number) => number.to_string(),
             Value::Real(number) => number.to_string(),
-            Value::Text(text) | Value::Instant(text) => text.clone(),
+            Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => text.clone(),
             Value::Bytes(_) if matches!(self, Self::Bytes | Self::Other) => return Fit::Exact,
             Value::Bytes(bytes) => match (self, str::from_utf8(bytes)) {
                 (Self::Text(_) | Self::Json, Ok(text)) => text.to_owned(),

@@ -50,7 +50,7 @@ impl Hold<'_> {
             let old = find(live, &table.name).map(|at| &live.tables[at]);
             match old {
                 Some(old) if self.later.has(&table.name) => *table = self.added_to(old, table, rules),
-                None if self.later.has(&table.name) && (renames_a_table || !self.earlier.has(&table.name)) => {
+                None if self.later.has(&table.name) && (renames_a_table || !self.is_written_for(table)) => {
                     return false;
                 }
                 _ => {}
@@ -60,13 +60,23 @@ impl Hold<'_> {
         });
     }
 
+    /// Whether `earlier` knows a new table by today's names. If not, it would fail, and leave the table in the way of
+    /// the release that it was written for.
+    fn is_written_for(&self, table: &Table) -> bool {
+        let is_known = |column: &Column| !self.later.has(&column.name) || self.earlier.has(&column.name);
+        self.earlier.has(&table.name) && table.columns.iter().all(is_known)
+    }
+
     fn added_to(&self, old: &Table, goal: &Table, rules: &Rules) -> Table {
         let is_leaving = |column: &Column| goal.find_column(&column.name, rules).is_none();
-        let renames_a_column = old.columns.iter().any(|column| is_leaving(column) && self.later.has(&column.name));
+        // A step that names none of the table's columns may be about any.
+        let is_vague = !old.columns.iter().chain(&goal.columns).any(|column| self.later.has(&column.name));
+        let is_meant = |column: &Column| is_vague || self.later.has(&column.name);
+        let renames_a_column = old.columns.iter().any(|column| is_leaving(column) && is_meant(column));
         let mut table = old.clone();
         let mut held = Vec::new();
         for column in &goal.columns {
-            let is_mentioned = self.later.has(&column.name);
+            let is_mentioned = is_meant(column);
             let is_needed = self.earlier.has(&column.name) && !(is_mentioned && renames_a_column);
             match table.columns.iter_mut().find(|own| rules.same_column(&own.name, &column.name)) {
                 Some(own) if !is_mentioned => own.clone_from(column),

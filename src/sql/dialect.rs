@@ -80,7 +80,7 @@ pub(crate) fn standard_literal(value: &Value) -> String {
         Value::Null => "NULL".to_owned(),
         Value::Integer(number) => number.to_string(),
         Value::Real(number) => format!("{number:?}"),
-        Value::Text(text) | Value::Instant(text) => format!("'{}'", text.replace('\'', "''")),
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => format!("'{}'", text.replace('\'', "''")),
         Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
     }
 }

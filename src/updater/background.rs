@@ -1,30 +1,52 @@
 //! The async calls. A run has a thread of its own, and so suits any runtime.
 
+use std::sync::Arc;
+
 use super::{Login, Role, Updater};
+use crate::options::Sighting;
 use crate::run::heads_are_current;
-use crate::runtime::{Errands, on_a_thread};
+use crate::runtime::{Errands, locked, on_a_thread};
 use crate::{AsyncTarget, Report, Result, Target};
 
 impl Updater {
     /// [`ensure_current`](Self::ensure_current) for async hosts.
     ///
     /// On a pool or a connection, dropping the future counts as a lost connection: the next call goes on from the last
-    /// commit. On a URL, the run goes on to its end.
+    /// commit. On a URL, the run goes on, until it ends or an update [waits for a future](crate::Db::block_on).
     pub async fn ensure_current_async<'a>(&self, target: impl Into<AsyncTarget<'a>>) -> Result<Report> {
-        let mut target = target.into();
-        if self.is_plainly_current(&mut target).await? {
-            return Ok(Report::default());
-        }
-        self.call_async(target, |updater, target| updater.ensure_current(target)).await
+        Ok(match self.on_login_async(target, Role::Admin).await? {
+            Login::Updated(report) => report,
+            Login::Current | Login::Maintenance(_) => Report::default(),
+        })
     }
 
     /// [`on_login`](Self::on_login) for async hosts. To ask on every request, use a [`gate`](Self::gate).
     pub async fn on_login_async<'a>(&self, target: impl Into<AsyncTarget<'a>>, role: Role) -> Result<Login> {
         let mut target = target.into();
-        if self.is_plainly_current(&mut target).await? {
-            return Ok(Login::Current);
+        let (pools, sighting) = (target.pools(), Arc::default());
+        let mut updater = self.clone();
+        updater.options.sighting = Some(Arc::clone(&sighting));
+        let login = if updater.is_plainly_current(&mut target).await? {
+            drop(target);
+            Login::Current
+        } else {
+            updater.call_async(target, move |updater, target| updater.on_login(target, role)).await?
+        };
+        let Some(Sighting { ledger, heads }) = *locked(&sighting) else { return Ok(login) };
+        match login {
+            Login::Updated(_) => pools.forget(ledger),
+            // Another process may have changed the schema under this one's connections.
+            Login::Current if !pools.are_fresh_for(ledger, heads) => {
+                let refresh = move || {
+                    pools.refresh_for(ledger, heads);
+                    Ok(())
+                };
+                on_a_thread(Vec::new(), refresh).await?;
+            }
+            Login::Maintenance(_) => pools.expect_change(ledger),
+            Login::Current => {}
         }
-        self.call_async(target, move |updater, target| updater.on_login(target, role)).await
+        Ok(login)
     }
 
     /// Makes any blocking call of this type's from an async host, on its pool or connection.
@@ -55,7 +77,7 @@ impl Updater {
         let steps = self.sources.load(target.engines()?)?;
         let table = self.options.ledger_base()? + "heads";
         match target.heads(&table, &self.options.setup).await? {
-            Some(heads) => heads_are_current(&steps, self.request.site.as_deref(), &heads),
+            Some(heads) => heads_are_current(&self.options, &steps, self.request.site.as_deref(), &heads),
             None => Ok(false),
         }
     }

@@ -24,6 +24,8 @@ pub(super) fn survey<'s>(
     with_journal: bool,
 ) -> Result<Survey<'s>> {
     let (mut histories, ledgers) = read_histories(&updater.options, steps, databases, with_journal)?;
+    let heads = steps.chains.iter().zip(&histories).map(|(chain, own)| (chain.name.as_str(), own.head.as_deref()));
+    updater.options.note_heads(heads);
     if steps.chains.iter().any(|chain| chain.prerequisites().next().is_some()) {
         let mut found = Vec::new();
         for Database { connection, .. } in &mut *databases {

@@ -29,17 +29,19 @@ pub enum Value {
     Bytes(Vec<u8>),
     /// A point in time as a parameter: `2026-01-31 09:30:00`, in UTC. PostgreSQL is told the zone.
     Instant(String),
+    /// An exact number as a parameter: `-12.50`. The engine computes with it, and compares it, as a number.
+    Decimal(String),
 }
 
 impl Value {
     pub(crate) fn as_text(&self) -> Option<&str> {
-        if let Self::Text(text) | Self::Instant(text) = self { Some(text) } else { None }
+        if let Self::Text(text) | Self::Instant(text) | Self::Decimal(text) = self { Some(text) } else { None }
     }
 
     /// Roughly the memory that `values` take.
     pub(crate) fn bytes(values: &[Self]) -> usize {
         let held = |value: &Self| match value {
-            Self::Text(text) | Self::Instant(text) => text.len(),
+            Self::Text(text) | Self::Instant(text) | Self::Decimal(text) => text.len(),
             Self::Bytes(bytes) => bytes.len(),
             _ => 0,
         };

@@ -32,7 +32,7 @@ impl Row {
                 Value::Null => ("NULL".to_owned(), "ask for an Option"),
                 Value::Integer(number) => (number.to_string(), "ask for a type that holds it"),
                 Value::Real(number) => (number.to_string(), "ask for f64"),
-                Value::Text(_) | Value::Instant(_) => ("text".to_owned(), "ask for a String"),
+                Value::Text(_) | Value::Instant(_) | Value::Decimal(_) => ("text".to_owned(), "ask for a String"),
                 Value::Bytes(_) => ("binary data".to_owned(), "ask for a Vec<u8>"),
             };
             let message = format!("column {name} holds {held}, which is no {}", type_name::<T>());
@@ -104,7 +104,7 @@ fn whole(value: &Value) -> Option<i128> {
     match value {
         Value::Integer(number) => Some(i128::from(*number)),
         Value::Real(number) => (number.fract() == 0.0).then_some(*number as i128),
-        Value::Text(text) => match text.split_once('.') {
+        Value::Text(text) | Value::Decimal(text) => match text.split_once('.') {
             Some((whole, fraction)) if fraction.bytes().all(|digit| digit == b'0') => whole.parse().ok(),
             _ => text.parse().ok(),
         },
@@ -127,7 +127,7 @@ impl FromValue for f64 {
         match value {
             Value::Real(number) => Some(*number),
             Value::Integer(number) => Some(*number as f64),
-            Value::Text(text) => text.parse().ok(),
+            Value::Text(text) | Value::Decimal(text) => text.parse().ok(),
             Value::Null | Value::Bytes(_) | Value::Instant(_) => None,
         }
     }
@@ -142,7 +142,7 @@ impl FromValue for f32 {
 impl FromValue for String {
     fn from_value(value: &Value) -> Option<Self> {
         match value {
-            Value::Text(text) | Value::Instant(text) => Some(text.clone()),
+            Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => Some(text.clone()),
             Value::Integer(number) => Some(number.to_string()),
             Value::Real(number) => Some(number.to_string()),
             Value::Bytes(bytes) => String::from_utf8(bytes.clone()).ok(),

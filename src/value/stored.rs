@@ -163,6 +163,7 @@ impl Stored for Value {
             Self::Integer(number) => write_word(format_args!("i{number}"), out),
             Self::Real(number) => write_word(format_args!("r{number:e}"), out),
             Self::Text(text) => text.write(out),
+            Self::Decimal(text) => write_word(format_args!("d{}", hex(text.as_bytes())), out),
             Self::Instant(text) => write_word(format_args!("z{}", hex(text.as_bytes())), out),
             Self::Bytes(bytes) => write_word(format_args!("b{}", hex(bytes)), out),
         }
@@ -176,6 +177,7 @@ impl Stored for Value {
             ("n", "") => Some(Self::Null),
             ("i", number) => number.parse().ok().map(Self::Integer),
             ("r", number) => number.parse().ok().map(Self::Real),
+            ("d", bytes) => String::from_utf8(unhex(bytes)?).ok().map(Self::Decimal),
             ("z", bytes) => String::from_utf8(unhex(bytes)?).ok().map(Self::Instant),
             ("b", bytes) => unhex(bytes).map(Self::Bytes),
             _ => None,
@@ -311,6 +313,7 @@ mod tests {
             0.1.into(),
             f64::NEG_INFINITY.into(),
             "".into(),
+            Value::Decimal("-12.50".to_owned()),
             Value::Instant("2026-01-31 09:30:00".to_owned()),
             "it's 100% \\ a+b\0\n. Grüße".into(),
             vec![0_u8, 255].into(),

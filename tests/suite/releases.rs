@@ -10,6 +10,7 @@ on_engines! {
         the_latest_release_is_reached_from_empty_and_from_each_release,
         a_skipped_release_gets_its_columns_and_the_next_its_rename,
         a_skipped_release_gets_its_table_and_rows_are_cleaned_before_their_key,
+        a_table_that_was_added_and_changed_since_is_made_only_for_a_seed_that_knows_it,
         an_update_that_finds_its_releases_column_absent_stops,
         a_later_update_that_names_no_table_stops_the_run,
         reverted_updates_run_again_on_their_own_tables,
@@ -188,6 +189,34 @@ UPDATE users SET name = 'Bo' WHERE id = 2",
     expect_current(&updater, &db, &["1|Ann", "2|Bo"]);
     assert_eq!(db.rows("SELECT owner FROM roles"), ["Ann"]);
     assert!(updater.with_db(&db.url, |db| db.has_constraint("roles", "role_owner")).unwrap());
+}
+
+#[schema_tables(chain = "users-0")]
+fn before_any_users(schema: &mut Schema) -> Result<()> {
+    schema.set_table(Table::new("notes").with_column(Column::new("n", Type::Integer)));
+    Ok(())
+}
+
+#[schema_update(1, chain = "names", after = "step-1", before = "tables")]
+fn rename_if_old(db: &mut Db) -> Result<()> {
+    if db.has_column("users", "name")? { db.rename_column("users", "name", "full_name") } else { Ok(()) }
+}
+
+fn a_table_that_was_added_and_changed_since_is_made_only_for_a_seed_that_knows_it(db: TestDb) {
+    let other = db.sibling();
+    for db in [&db, &other] {
+        Updater::new().only_chains(["users-0"]).ensure_current(&db.url).unwrap();
+    }
+    let functions = Updater::new().only_chains(["step-1", "names", "users-2"]);
+    functions.ensure_current(&db.url).unwrap();
+    expect_current(&functions, &db, &["1|Ann"]);
+
+    let (old, new) = (Folder::with(&seed_and_rename()[..2]), Folder::with(&seed_and_rename()));
+    let (old, new) = (with_files(1, &old), with_files(2, &new));
+    refused(new.ensure_current(&other.url), ErrorKind::Sql, &["a release that has app:1 seed but not app:2 rename"]);
+    old.ensure_current(&other.url).unwrap();
+    new.ensure_current(&other.url).unwrap();
+    expect_current(&new, &other, &["1|Ann"]);
 }
 
 #[schema_update(1, chain = "guarded", after = "tables")]

@@ -11,6 +11,7 @@ on_engines! {
         dates_and_times_are_stored_alike_and_come_back,
         an_instant_is_the_same_in_any_zone_of_the_session,
         ids_decimals_and_json_come_back,
+        a_decimal_is_a_number_in_any_expression,
         what_a_type_cannot_hold_is_an_error,
         an_update_gets_the_hosts_context,
     ],
@@ -83,6 +84,20 @@ fn ids_decimals_and_json_come_back(test: TestDb) {
     let text = test.pick(r#"'{"it''s":[1,null]}'"#, r#"'{"it''s":[1,null]}'::jsonb"#, r#"JSON_EXTRACT(v, '$')"#);
     let text = if test.is_mariadb() { r#"'{"it''s":[1,null]}'"# } else { text };
     assert_eq!(round_trip(&test, test.pick("TEXT", "JSONB", "JSON"), json.clone(), text), json);
+}
+
+fn a_decimal_is_a_number_in_any_expression(test: TestDb) {
+    test.run("CREATE TABLE orders (price DECIMAL(28, 18), n INT); INSERT INTO orders VALUES (0.10, 3), (0.25, 1000)");
+    let number = |digits: &str| rust_decimal::Decimal::from_str_exact(digits).unwrap();
+    let run = |sql: &str, digits: &str| Updater::new().with_db(&test.url, |db| db.execute(sql, (0, number(digits))));
+    assert_eq!(run("DELETE FROM orders WHERE n > ? AND price * n < ?", "100").unwrap(), 1);
+    assert_eq!(run("UPDATE orders SET n = 7 WHERE n > ? AND n / ? > 333.2", "3").unwrap(), 1);
+    let finest = run("UPDATE orders SET price = price + ? + ?", "1.000000000000000001");
+    if test.engine == schema_chain::Engine::Sqlite {
+        refused(finest, ErrorKind::Conversion, &["15 digits", "TEXT column"]);
+    } else {
+        assert_eq!((finest.unwrap(), test.rows("SELECT price FROM orders")), (1, vec!["1.250000000000000001".into()]));
+    }
 }
 
 fn what_a_type_cannot_hold_is_an_error(test: TestDb) {

@@ -137,7 +137,7 @@ fn literal(value: &Value, collation: &str) -> String {
         Value::Real(number) => format!("{number:e}"),
         // A decimal comes as text, but has no collation.
         Value::Text(digits) if collation == "binary" && digits.parse::<f64>().is_ok() => digits.clone(),
-        Value::Text(text) | Value::Instant(text) => {
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => {
             let character_set = collation.split('_').next().unwrap_or_default();
             format!("CONVERT(_utf8mb4 X'{}' USING {character_set}) COLLATE `{collation}`", hex(text.as_bytes()))
         }

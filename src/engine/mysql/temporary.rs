@@ -198,7 +198,7 @@ fn literal(value: &Value) -> String {
         Value::Null => "NULL".to_owned(),
         Value::Integer(number) => number.to_string(),
         Value::Real(number) => format!("{number:e}"),
-        Value::Text(text) | Value::Instant(text) => DIALECT.literal(text),
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => DIALECT.literal(text),
         Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
     }
 }

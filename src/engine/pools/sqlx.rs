@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sqlx_core::connection::Connection;
-use sqlx_core::database::Database;
+use sqlx_core::database::{Database, HasStatementCache};
 use sqlx_core::pool::PoolConnection;
 
 use super::{Hold, Wear, no_connection};
@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, Result, Row};
 const GATHERING: Duration = Duration::from_secs(1);
 
 /// What each of sqlx's engines adds.
-pub(in crate::engine) trait SqlxEngine: Database {
+pub(in crate::engine) trait SqlxEngine: Database + HasStatementCache {
     const ENGINE: Engine;
 
     fn heads<'s>(
@@ -28,6 +28,10 @@ pub(in crate::engine) trait SqlxEngine: Database {
     ) -> BoxFuture<'s, Option<Vec<Row>>>;
 
     fn lend(connection: Taken<Self>, pool: Option<SqlxPool<Self>>) -> BoxFuture<'static, Result<Lent<'static>>>;
+
+    fn acquire(pool: &sqlx_core::pool::Pool<Self>) -> BoxFuture<'_, Result<PoolConnection<Self>>> {
+        Box::pin(async { pool.acquire().await.map_err(no_connection) })
+    }
 
     /// Makes an idle connection forget the old schema. A new one also takes up the database's new defaults.
     fn refresh(connection: &mut PoolConnection<Self>) {
@@ -88,7 +92,7 @@ impl<DB: SqlxEngine> Pool for SqlxPool<DB> {
 
     fn acquire(&self) -> BoxFuture<'_, Result<Box<dyn Loan>>> {
         Box::pin(async {
-            let connection = Taken::Pooled(self.pool.acquire().await.map_err(no_connection)?);
+            let connection = Taken::Pooled(DB::acquire(&self.pool).await?);
             let pool = Self { pool: self.pool.clone(), context: RuntimeContext::current() };
             Ok(Box::new(SqlxLoan { connection, pool: Some(pool) }) as _)
         })
@@ -96,6 +100,13 @@ impl<DB: SqlxEngine> Pool for SqlxPool<DB> {
 
     fn refresh(&self) {
         self.context.enter(|| self.gather().iter_mut().for_each(DB::refresh));
+    }
+
+    fn refresh_cheaply(&self) {
+        self.context.enter(|| {
+            let mut idle: Vec<_> = std::iter::from_fn(|| self.pool.try_acquire()).collect();
+            idle.iter_mut().filter(|own| own.cached_statements_size() > 0).for_each(DB::refresh);
+        });
     }
 }
 
@@ -148,8 +159,8 @@ pub(in crate::engine) fn of_pool<DB: SqlxEngine>(pool: sqlx_core::pool::Pool<DB>
     AsyncTarget::of_pool(SqlxPool { pool, context: RuntimeContext::current() })
 }
 
-pub(in crate::engine) fn of_connection<DB: SqlxEngine>(connection: Taken<DB>) -> AsyncTarget<'static> {
-    AsyncTarget::of_loan(SqlxLoan { connection, pool: None })
+pub(in crate::engine) fn of_connection<DB: SqlxEngine>(connection: DB::Connection) -> AsyncTarget<'static> {
+    AsyncTarget::of_loan(SqlxLoan::<DB> { connection: Taken::Alone(connection), pool: None })
 }
 
 /// Lets the pools and connections of one of sqlx's engines be targets.
@@ -167,17 +178,9 @@ macro_rules! sqlx_targets {
             }
         }
 
-        impl From<sqlx_core::pool::PoolConnection<$database>> for $crate::AsyncTarget<'_> {
-            fn from(connection: sqlx_core::pool::PoolConnection<$database>) -> Self {
-                $crate::engine::pools::sqlx::of_connection($crate::engine::pools::sqlx::Taken::Pooled(connection))
-            }
-        }
-
         impl From<$connection> for $crate::AsyncTarget<'_> {
             fn from(connection: $connection) -> Self {
-                $crate::engine::pools::sqlx::of_connection::<$database>($crate::engine::pools::sqlx::Taken::Alone(
-                    connection,
-                ))
+                $crate::engine::pools::sqlx::of_connection::<$database>(connection)
             }
         }
     };

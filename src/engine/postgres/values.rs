@@ -40,7 +40,7 @@ pub(super) fn as_text(value: &Value) -> Option<Cow<'_, str>> {
         Value::Null => return None,
         Value::Integer(number) => number.to_string().into(),
         Value::Real(number) => number.to_string().into(),
-        Value::Text(text) => text.into(),
+        Value::Text(text) | Value::Decimal(text) => text.into(),
         Value::Instant(text) => format!("{text}+00").into(),
         Value::Bytes(bytes) => format!("\\x{}", hex(bytes)).into(),
     })

@@ -197,7 +197,7 @@ fn parameter(value: &Value) -> &dyn ToSql {
         Value::Null => &Null,
         Value::Integer(number) => number,
         Value::Real(number) => number,
-        Value::Text(text) | Value::Instant(text) => text,
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => text,
         Value::Bytes(bytes) => bytes,
     }
 }

@@ -75,7 +75,7 @@ pub(super) fn encode(value: &Value) -> String {
         Value::Null => "n".to_owned(),
         Value::Integer(number) => format!("i{number}"),
         Value::Real(number) => format!("r{number:e}"),
-        Value::Text(text) | Value::Instant(text) => format!("t{}", hex(text.as_bytes())),
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => format!("t{}", hex(text.as_bytes())),
         Value::Bytes(bytes) => format!("b{}", hex(bytes)),
     }
 }

@@ -60,10 +60,6 @@ impl Knowledge {
         }
     }
 
-    pub fn was_behind(&self) -> bool {
-        locked(&self.latest).behind.is_some()
-    }
-
     pub fn learn(&self, login: &Result<Login>) {
         let mut latest = locked(&self.latest);
         let answer = match login {

@@ -13,7 +13,7 @@ use knowledge::Knowledge;
 pub use layer::{GateLayer, GateService};
 
 use super::{Login, Role, Updater};
-use crate::runtime::{Turns, locked, on_a_thread};
+use crate::runtime::{Turns, locked};
 use crate::{AsyncTarget, Result};
 
 const USUAL_INTERVAL: Duration = Duration::from_secs(5);
@@ -103,9 +103,6 @@ impl Gate {
             return answer;
         }
         let answer = updater.on_login_async(self.target()?, Role::User).await;
-        if matches!(answer, Ok(Login::Current)) && knowledge.was_behind() {
-            self.refresh_pools().await?;
-        }
         knowledge.learn(&answer);
         answer
     }
@@ -118,23 +115,10 @@ impl Gate {
         }
         let _update = knowledge.start_update();
         let login = updater.on_login_async(self.target()?, Role::Admin).await?;
-        if matches!(login, Login::Current) {
-            self.refresh_pools().await?;
-        }
         // An answer that is still on its way is older than this one.
         let _asking = self.shared.asking.take().await;
         knowledge.learn(&Ok(Login::Current));
         Ok(login)
-    }
-
-    /// Another process has changed the schema under this one's connections.
-    async fn refresh_pools(&self) -> Result<()> {
-        let target = self.target()?;
-        let refresh = move || {
-            target.refresh_pools();
-            Ok(())
-        };
-        on_a_thread(Vec::new(), refresh).await
     }
 
     fn target(&self) -> Result<AsyncTarget<'static>> {

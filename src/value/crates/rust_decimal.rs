@@ -6,7 +6,7 @@ use crate::value::params::conversions;
 use crate::{FromValue, Value};
 
 conversions! {
-    Decimal => |number: Decimal| Value::Text(number.to_string());
+    Decimal => |number: Decimal| Value::Decimal(number.to_string());
 }
 
 impl FromValue for Decimal {
@@ -14,6 +14,11 @@ impl FromValue for Decimal {
         let digits = String::from_value(value)?;
         // MySQL fills a column's scale with zeros, of which there may be 30.
         let without_zeros = || digits.contains('.').then(|| digits.trim_end_matches('0').trim_end_matches('.'));
-        Self::from_str_exact(&digits).ok().or_else(|| Self::from_str_exact(without_zeros()?).ok())
+        // SQLite writes a small number into a text column with an exponent.
+        let with_exponent = || digits.contains('e').then(|| Self::from_scientific(&digits).ok()).flatten();
+        Self::from_str_exact(&digits)
+            .ok()
+            .or_else(with_exponent)
+            .or_else(|| Self::from_str_exact(without_zeros()?).ok())
     }
 }

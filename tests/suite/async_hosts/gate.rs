@@ -114,7 +114,7 @@ fn an_error_is_never_taken_for_current(db: TestDb) {
         let pool = sqlx::PgPool::connect(&db.url).await.unwrap();
         let gate = chain("gated").gate(&pool).recheck_after(Duration::ZERO);
         assert!(is_open(&gate).await);
-        let connection = chain("gated").gate(pool.acquire().await.unwrap());
+        let connection = chain("gated").gate(pool.acquire().await.unwrap().detach());
         refused(connection.check(Role::User).await, ErrorKind::Usage, &["a pool or a URL"]);
         drop(connection);
         pool.close().await;

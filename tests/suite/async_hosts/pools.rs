@@ -1,5 +1,8 @@
 //! A run on the host's own pool.
 
+use std::task::Poll;
+use std::time::Duration;
+
 use schema_chain::{AsyncTarget, Db, Engine, ErrorKind, Login, Result, Role, Updater, schema_update};
 use sqlx::pool::PoolOptions;
 use sqlx::sqlite::SqliteConnectOptions;
@@ -7,17 +10,19 @@ use sqlx::{Connection, SqlitePool};
 
 use super::{HostPool, block_on, on_each_pool};
 use crate::recovery::cuts::{expect_once, files, mixed};
-use crate::support::{Cut, Proxy, TestDb, chain, off_runtime, refused};
+use crate::support::{Cut, Folder, Proxy, TestDb, chain, off_runtime, refused};
 
 on_engines! {
     every: [
         a_pool_of_one_is_updated_and_then_serves_the_host,
         callers_that_share_a_pool_apply_each_update_once,
         no_connection_keeps_a_statement_for_the_old_schema,
+        a_check_refreshes_the_pool_after_another_process_has_updated,
         one_pool_may_stand_for_two_databases,
     ],
     sqlite: [
         connections_that_share_a_memory_take_turns,
+        a_dropped_check_does_not_end_a_memory,
         a_pool_of_private_memories_is_refused,
         the_handle_stays_valid_if_an_update_takes_it_away,
     ],
@@ -116,6 +121,40 @@ fn no_connection_keeps_a_statement_for_the_old_schema(db: TestDb) {
         assert_eq!(on_each_connection().await, [["first"]; 3]);
         chain("pooled").ensure_current_async(pool.target()).await.unwrap();
         assert_eq!(on_each_connection().await, [["first", "nowhere"]; 3]);
+    });
+}
+
+fn a_check_refreshes_the_pool_after_another_process_has_updated(db: TestDb) {
+    let folder =
+        Folder::with(&[("1_a.sql", "CREATE TABLE #__people (name TEXT); INSERT INTO #__people VALUES ('first')")]);
+    let newer = Folder::with(&[("2_b.sql", "ALTER TABLE #__people ADD COLUMN city VARCHAR(9) DEFAULT 'here'")]);
+    on_each_pool(&db, 1, async |db, pool| {
+        for (prefix, has_checked_before) in [("a_", true), ("b_", false)] {
+            let old = chain("app").dir(folder.updates()).prefix(prefix).allow_ahead(true);
+            let all = format!("SELECT * FROM {prefix}people");
+            off_runtime(|| old.ensure_current(&db.url).unwrap());
+            if has_checked_before {
+                assert!(matches!(old.on_login_async(pool.target(), Role::User).await, Ok(Login::Current)));
+            }
+            assert_eq!(pool.first_row(&all).await, ["first"]);
+            off_runtime(|| old.clone().dir(newer.updates()).ensure_current(&db.url).unwrap());
+            assert!(matches!(old.on_login_async(pool.target(), Role::User).await, Ok(Login::Current)));
+            assert_eq!(pool.first_row(&all).await, ["first", "here"]);
+        }
+    });
+}
+
+fn a_dropped_check_does_not_end_a_memory(_: TestDb) {
+    block_on(async {
+        let (pool, updater) = (HostPool::of_sqlx(Engine::Sqlite, "sqlite::memory:", 1), chain("pooled"));
+        updater.ensure_current_async(pool.target()).await.unwrap();
+        for _ in 0..30 {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+            let mut check = Box::pin(updater.on_login_async(pool.target(), Role::User));
+            std::future::poll_fn(|context| Poll::Ready(check.as_mut().poll(context).is_ready())).await;
+            drop(check);
+            assert_eq!(pool.first_row("SELECT name FROM people").await, ["first"]);
+        }
     });
 }
 

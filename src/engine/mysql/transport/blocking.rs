@@ -83,7 +83,9 @@ fn parameter(value: &Value) -> mysql::Value {
         Value::Null => mysql::Value::NULL,
         Value::Integer(number) => mysql::Value::Int(*number),
         Value::Real(number) => mysql::Value::Double(*number),
-        Value::Text(text) | Value::Instant(text) => mysql::Value::Bytes(text.clone().into_bytes()),
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => {
+            mysql::Value::Bytes(text.clone().into_bytes())
+        }
         Value::Bytes(bytes) => mysql::Value::Bytes(bytes.clone()),
     }
 }

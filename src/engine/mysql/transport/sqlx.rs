@@ -74,7 +74,7 @@ async fn execute(
         Value::Null => query.bind(None::<String>),
         Value::Integer(number) => query.bind(number),
         Value::Real(number) => query.bind(number),
-        Value::Text(text) | Value::Instant(text) => query.bind(text),
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => query.bind(text),
         Value::Bytes(bytes) => query.bind(bytes),
     });
     read(connection, query, Encoding::Binary, sink).await

@@ -27,9 +27,14 @@ impl Pool for deadpool_postgres::Pool {
     }
 
     fn refresh(&self) {
-        // This reaches the clients that are in use as well. The idle ones make way for some with the new defaults.
-        self.manager().statement_caches.clear();
+        self.refresh_cheaply();
+        // The idle ones make way for some with the new defaults.
         self.retain(|_, _| false);
+    }
+
+    fn refresh_cheaply(&self) {
+        // This reaches the clients that are in use as well.
+        self.manager().statement_caches.clear();
     }
 }
 
@@ -76,11 +81,5 @@ impl From<&deadpool_postgres::Pool> for AsyncTarget<'_> {
 impl From<deadpool_postgres::Pool> for AsyncTarget<'_> {
     fn from(pool: deadpool_postgres::Pool) -> Self {
         Self::of_pool(pool)
-    }
-}
-
-impl<'a> From<&'a mut Object> for AsyncTarget<'a> {
-    fn from(client: &'a mut Object) -> Self {
-        client.connection().into()
     }
 }

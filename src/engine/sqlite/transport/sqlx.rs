@@ -1,6 +1,7 @@
 //! sqlx. The run takes the connection along to its thread, and gives it back from there.
 
 use std::ops::{Deref, DerefMut};
+use std::time::{Duration, Instant};
 
 use futures_channel::oneshot;
 use sqlx_core::connection::Connection as _;
@@ -13,7 +14,7 @@ use super::raw_handle::RawHandle;
 use crate::engine::async_target::{Lent, Pool};
 use crate::engine::held::Owner;
 use crate::engine::pools::sqlx::{SqlxEngine, SqlxPool, Taken, sqlx_targets};
-use crate::engine::pools::{Hold, Wear};
+use crate::engine::pools::{Hold, Wear, no_connection};
 use crate::engine::sqlite::Sqlite;
 use crate::engine::{Engine, Setup};
 use crate::runtime::{BoxFuture, RuntimeContext, abandoned, block_on};
@@ -81,6 +82,23 @@ fn forget_statements(connection: &mut SqliteConnection) {
     let _ = block_on(connection.clear_cached_statements());
 }
 
+/// In a shared memory, no connection can be opened while another changes the schema.
+async fn acquire_beside_writer(pool: sqlx_sqlite::SqlitePool) -> Result<PoolConnection<sqlx_sqlite::Sqlite>> {
+    const LOCKED_SHARED_CACHE: &str = "262";
+    let started = Instant::now();
+    loop {
+        let error = match pool.acquire().await {
+            Ok(connection) => return Ok(connection),
+            Err(error) => error,
+        };
+        let code = error.as_database_error().and_then(|error| error.code());
+        if code.as_deref() != Some(LOCKED_SHARED_CACHE) || started.elapsed() > pool.options().get_acquire_timeout() {
+            return Err(no_connection(error));
+        }
+        sqlx_core::rt::sleep(Duration::from_millis(20)).await;
+    }
+}
+
 fn refuse_private_databases(handle: &RawHandle, pool: &sqlx_sqlite::SqlitePool) -> Result<()> {
     let has_file = handle.path().is_some_and(|path| !path.is_empty());
     let is_named = pool.connect_options().get_filename().to_string_lossy().starts_with("file:");
@@ -93,6 +111,12 @@ fn refuse_private_databases(handle: &RawHandle, pool: &sqlx_sqlite::SqlitePool) 
 
 impl SqlxEngine for sqlx_sqlite::Sqlite {
     const ENGINE: Engine = Engine::Sqlite;
+
+    /// sqlx closes a connection whose caller gives up while it is being handed out, and that may end a database in
+    /// memory. So this has a task of its own.
+    fn acquire(pool: &sqlx_sqlite::SqlitePool) -> BoxFuture<'_, Result<PoolConnection<Self>>> {
+        Box::pin(async { sqlx_core::rt::spawn(acquire_beside_writer(pool.clone())).await })
+    }
 
     /// sqlx's own query would wait for a writer, which a user's login must not.
     fn heads<'s>(_: &'s mut SqliteConnection, _: &'s str, _: &'s Setup) -> BoxFuture<'s, Option<Vec<Row>>> {
