@@ -61,6 +61,8 @@ pub use progress::Progress;
 pub use release::{Release, Releases, UpdateType};
 pub use run::Report;
 pub use source::UFiles;
+#[cfg(feature = "snapshot")]
+pub use updater::NewUpdate;
 pub use updater::{Gate, Login, OtherTools, PlannedStep, Resolution, Role, Status, Tool, Updater, Warning};
 #[cfg(feature = "tower")]
 pub use updater::{GateLayer, GateService};

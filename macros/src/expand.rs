@@ -38,7 +38,8 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
             let down = optional(options.down.as_ref().map(|down| adapter(down, down.span())));
             let deleted = options.deleted_up_to.zip(options.upgrade_through.as_ref());
             let deleted = optional(deleted.map(|(serial, release)| quote!((#serial, #release))));
-            quote!(Update { serial: #serial, run: #run, down: #down, deleted: #deleted })
+            let hash = short_hash(&source_text(function.block.to_token_stream()));
+            quote!(Update { serial: #serial, run: #run, hash: #hash, down: #down, deleted: #deleted })
         }
         None if role == Role::Tables => quote!(Tables(#run)),
         None => {
@@ -126,4 +127,10 @@ fn string_literals(tokens: TokenStream) -> Vec<String> {
         other => syn::parse2::<LitStr>(other.into()).iter().map(LitStr::value).collect(),
     };
     tokens.into_iter().flat_map(found).collect()
+}
+
+/// The upper 48 bits of FNV-1a. Ledgers hold it.
+fn short_hash(text: &str) -> u64 {
+    let mix = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3);
+    text.bytes().fold(0xcbf2_9ce4_8422_2325, mix) >> 16
 }

@@ -7,6 +7,7 @@ use clap::{CommandFactory, Parser};
 
 use super::Exit;
 use super::global::{Global, switch};
+use super::new::New;
 use crate::{Resolution, Updater};
 
 const EXAMPLES: &str = "\
@@ -66,16 +67,36 @@ pub(super) enum Command {
         #[arg(long)]
         markdown: bool,
     },
-    /// Write the next update's file
-    #[command(after_help = "Examples:\n  schema-chain new add_tags\n  schema-chain new split_names --rust")]
-    New {
-        /// A few words on what it does
-        name: String,
-        /// A Rust function instead of SQL
+    /// Write the next update: blank, or from the schema that is wanted
+    #[command(after_help = "Examples:\n  schema-chain new add_tags\n  schema-chain new split_names --rust\n  \
+                            schema-chain new logins --goal schema.sql --rename users.name=login")]
+    New(New),
+    /// Revert the newest update, edited or not, and apply it again
+    #[command(after_help = "Example:\n  schema-chain redo")]
+    Redo {
+        /// Take the newest update of this chain
+        chain: Option<String>,
+        /// Also run the tasks that are for this site
         #[arg(long)]
-        rust: bool,
+        site: Option<String>,
     },
-    /// Accept the edits to applied updates
+    /// Drop all that is under the prefix, and apply the updates anew
+    #[command(after_help = "Example:\n  schema-chain reset --allow-data-loss")]
+    Reset {
+        /// Do not ask; all rows are to go
+        #[arg(long)]
+        allow_data_loss: bool,
+        /// Stop after this version
+        #[arg(long, value_name = "[CHAIN:]VERSION")]
+        to: Option<String>,
+        /// Also run the tasks that are for this site
+        #[arg(long)]
+        site: Option<String>,
+        /// Spare what has this name; * stands for any text
+        #[arg(long, value_name = "NAME")]
+        exclude: Vec<String>,
+    },
+    /// Accept the edits to applied updates; this changes no table
     #[command(after_help = "Example:\n  schema-chain repair && schema-chain apply")]
     Repair,
     /// Settle a half-applied update, after looking at the database
@@ -90,11 +111,16 @@ pub(super) enum Command {
         #[arg(long)]
         allow_data_loss: bool,
     },
-    /// Print the live schema as TOML
-    #[command(after_help = "Examples:\n  schema-chain snapshot > schema.toml\n  schema-chain snapshot posts tags")]
+    /// Print the live schema, as TOML or as SQL
+    #[command(
+        after_help = "Examples:\n  schema-chain snapshot > schema.toml\n  schema-chain snapshot --sql posts tags"
+    )]
     Snapshot {
         /// Only these tables and views
         tables: Vec<String>,
+        /// As SQL that creates it: a goal for `new`, or an install.sql
+        #[arg(long)]
+        sql: bool,
         /// Leave out what has this name; * stands for any text
         #[arg(long, value_name = "NAME")]
         exclude: Vec<String>,
@@ -253,7 +279,7 @@ fn command_first(arguments: &mut [OsString]) {
 
 impl Args {
     pub fn lacks_database(&self) -> bool {
-        !matches!(self.command, Command::New { .. } | Command::Verify { .. }) && self.global.target().is_err()
+        !matches!(self.command, Command::New(_) | Command::Verify { .. }) && self.global.target().is_err()
     }
 }
 

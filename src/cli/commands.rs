@@ -1,20 +1,13 @@
 //! Each command as a call on `Updater`.
 
-use std::fs;
-use std::io::Write;
-use std::path::Path;
-
 use clap::CommandFactory;
 use serde_json::json;
 
 use super::args::{Args, Command};
 use super::global::{Global, switch};
 use super::{Exit, Output, json, terminal, text};
-use crate::plan::DEFAULT_CHAIN;
-use crate::schema::Schema;
-use crate::source::next::next_file;
-use crate::sql::Text;
-use crate::{Error, PlannedStep, Report, Result, Updater};
+use crate::source::read_snapshot;
+use crate::{Error, ErrorKind, PlannedStep, Report, Result, Updater};
 
 pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
     let updater = args.global.configure(updater);
@@ -57,7 +50,26 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             };
             done(text, json::releases(&releases))
         }
-        Command::New { name, rust } => new(&args.global, name, *rust)?,
+        Command::New(new) => {
+            let paths = new.write(updater, &args.global)?;
+            let names: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
+            let lines: String = names.iter().map(|name| format!("{name}\n")).collect();
+            let text = if names.is_empty() { "The updates reach the goal already.\n".to_owned() } else { lines };
+            done(text, json!({ "created": names.first(), "files": names }))
+        }
+        Command::Redo { chain, site } => {
+            let updater = site.iter().fold(updater, Updater::site);
+            reported(&updater.redo(target()?, chain.as_deref())?, "Ran", "Nothing was left to do.")
+        }
+        Command::Reset { allow_data_loss, to, site, exclude } => {
+            let updater = to.iter().fold(site.iter().fold(updater, Updater::site), Updater::to);
+            let updater = exclude.iter().fold(updater, Updater::exclude);
+            if !allow_data_loss {
+                confirm_reset(&updater, &args.global)?;
+            }
+            let report = updater.allow_data_loss(true).reset(target()?)?;
+            reported(&report, "Emptied the database, and applied", "Emptied the database.")
+        }
         Command::Repair => {
             let repaired = updater.repair(target()?)?;
             done(
@@ -74,7 +86,12 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
                 switch(updater, *allow_data_loss, Updater::allow_data_loss).remove(target()?, chain.as_deref())?;
             reported(&report, "Ran", "The chain is not installed.")
         }
-        Command::Snapshot { tables, exclude } => {
+        Command::Snapshot { tables, exclude, sql: true } => {
+            let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
+            let sql = exclude.iter().fold(updater, Updater::exclude).snapshot_sql(target()?, &tables)?;
+            done(sql.clone(), json!({ "sql": sql }))
+        }
+        Command::Snapshot { tables, exclude, sql: false } => {
             let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
             let schema = exclude.iter().fold(updater, Updater::exclude).snapshot(target()?, &tables)?;
             schema.warnings().iter().for_each(|warning| terminal::complain("warning", warning));
@@ -108,7 +125,8 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
                 base.as_deref().map(read_snapshot).transpose()?.into_iter().fold(updater, Updater::base_schema);
             let expected = snapshot.as_deref().map(read_snapshot).transpose()?;
             let updater = expected.into_iter().fold(site.iter().fold(updater, Updater::site), Updater::expect_schema);
-            updater.verify(if args.global.names_a_database() { target()? } else { "sqlite::memory:".into() })?;
+            let is_given = args.global.names_a_database() && !args.global.names_a_scratch();
+            updater.verify(if is_given { target()? } else { args.global.scratch_or_memory()? })?;
             done("No fault was found.\n".to_owned(), json!({ "verified": true }))
         }
         Command::Completions { shell } => {
@@ -132,26 +150,19 @@ fn ddl(statements: &[String]) -> Output {
     done(text::ddl(statements), json!({ "statements": statements }))
 }
 
-fn read_snapshot(path: &Path) -> Result<Schema> {
-    let text = Text::decode(crate::source::read_file(path, u64::MAX)?.into());
-    match text.damage() {
-        [] => Schema::from_toml(text.as_str()),
-        _ => Err(Error::in_source("the snapshot is not valid UTF-8").remedy("save it as UTF-8")),
-    }
-    .map_err(|error| error.at(path.display()))
-}
-
-fn new(global: &Global, name: &str, rust: bool) -> Result<Output> {
-    let mut folders = global.folders();
-    let (chain, folder) = folders.pop().unwrap_or((DEFAULT_CHAIN, "updates".into()));
-    if !folders.is_empty() {
-        return Err(Error::usage("`new` writes into one folder").remedy("give one --dir"));
-    }
-    let (path, text) = next_file(&folder, chain, name, rust)?;
-    let write = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        fs::File::create_new(&path)?.write_all(text.as_bytes())
+/// Asks, if someone is there to answer. A host's own `allow_data_loss` is meant for its updates, and is no answer.
+fn confirm_reset(updater: &Updater, global: &Global) -> Result<()> {
+    let refusal = |cause: &str| {
+        Error::new(ErrorKind::DataLoss, format!("a reset deletes all tables under the prefix, {cause}"))
+            .remedy("to reset without a question, pass --allow-data-loss")
     };
-    write().map_err(|error| Error::usage(format!("cannot write the new update: {error}")).at(path.display()))?;
-    Ok(done(format!("{}\n", path.display()), json!({ "created": path.to_string_lossy() })))
+    if !terminal::can_ask() {
+        return Err(refusal("with their rows"));
+    }
+    let question = updater.with_db(global.target()?, |db| {
+        let schema = db.schema()?;
+        let tables: Vec<String> = schema.tables().iter().map(|table| db.prefixed(table.name())).collect();
+        Ok(text::reset_question(&db.database_name()?, &tables))
+    })?;
+    if terminal::ask(&question) { Ok(()) } else { Err(refusal("and that was not confirmed. Nothing was changed")) }
 }

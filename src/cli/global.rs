@@ -19,6 +19,9 @@ pub(super) struct Global {
     /// A folder of updates, or a Joomla manifest; may be repeated [default: updates]
     #[arg(long, global = true, value_name = "[CHAIN=]PATH")]
     dir: Vec<PathBuf>,
+    /// An empty database for experiments, which is left empty [default: SQLite in memory]
+    #[arg(long, global = true, value_name = "URL")]
+    scratch: Option<String>,
     /// What #__ stands for in table names
     #[arg(long, global = true)]
     prefix: Option<String>,
@@ -93,26 +96,40 @@ impl Global {
         !self.database.is_empty() || std::env::var_os("DATABASE_URL").is_some_and(|url| !url.is_empty())
     }
 
+    pub fn names_a_scratch(&self) -> bool {
+        self.scratch.is_some()
+    }
+
+    pub fn scratch_or_memory(&self) -> Result<Target<'static>> {
+        if self.scratch.is_some() && self.scratch == self.main_url().ok().flatten() {
+            return Err(Error::usage("--scratch names the real database").remedy("create another, empty one"));
+        }
+        Ok(Target::new(self.scratch.clone().unwrap_or_else(|| "sqlite::memory:".to_owned())))
+    }
+
     pub fn target(&self) -> Result<Target<'static>> {
-        let (named, main): (Vec<_>, Vec<_>) =
-            self.database.iter().map(|given| labelled_url(given)).partition(|(name, _)| name.is_some());
-        let main = match main[..] {
+        let main = self
+            .main_url()?
+            .ok_or_else(|| Error::usage("no database is given").remedy("pass --database URL, or set DATABASE_URL"))?;
+        let named = self.database.iter().map(|given| labelled_url(given)).filter_map(|(name, url)| Some((name?, url)));
+        Ok(named.fold(Target::new(main), |target, (name, url)| target.with_database(name, url)))
+    }
+
+    fn main_url(&self) -> Result<Option<String>> {
+        let main: Vec<_> =
+            self.database.iter().map(|given| labelled_url(given)).filter(|(name, _)| name.is_none()).collect();
+        Ok(match main[..] {
             [(_, url)] => Some(url.to_owned()),
             [] => match std::env::var("DATABASE_URL") {
                 Ok(url) => Some(url).filter(|url| !url.is_empty()),
                 Err(_) => self.dotenv.database_url()?,
             },
             _ => return Err(Error::usage("--database names two main databases").remedy("write the others as NAME=URL")),
-        };
-        let main = main
-            .ok_or_else(|| Error::usage("no database is given").remedy("pass --database URL, or set DATABASE_URL"))?;
-        Ok(named
-            .into_iter()
-            .fold(Target::new(main), |target, (name, url)| target.with_database(name.unwrap_or_default(), url)))
+        })
     }
 
     /// Each `--dir`, with its chain.
-    pub fn folders(&self) -> Vec<(&str, PathBuf)> {
+    fn folders(&self) -> Vec<(&str, PathBuf)> {
         let folders = self.dir.iter().map(|given| match given.to_str().map(labelled) {
             Some((Some(chain), path)) => (chain, PathBuf::from(path)),
             _ => (DEFAULT_CHAIN, given.clone()),

@@ -5,6 +5,7 @@ mod commands;
 mod dotenv;
 mod global;
 mod json;
+mod new;
 mod terminal;
 mod text;
 

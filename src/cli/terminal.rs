@@ -1,6 +1,6 @@
 //! Standard output and standard error: colour and a progress bar on a terminal, plain lines elsewhere.
 
-use std::io::{ErrorKind, Write};
+use std::io::{ErrorKind, IsTerminal, Write};
 use std::time::Duration;
 
 use clap::builder::styling::{AnsiColor, Style};
@@ -85,6 +85,18 @@ pub(super) fn print(text: &str) -> bool {
 pub(super) fn say(line: &str) {
     // There is nowhere left to report that this failed.
     let _ = anstream::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+pub(super) fn can_ask() -> bool {
+    std::io::stdin().is_terminal() && std::io::stderr().is_terminal()
+}
+
+/// Anything but a yes is a no.
+pub(super) fn ask(question: &str) -> bool {
+    let mut answer = String::new();
+    write!(anstream::stderr(), "{question} [y/N] ").is_ok()
+        && std::io::stdin().read_line(&mut answer).is_ok()
+        && ["y", "yes"].contains(&answer.trim().to_lowercase().as_str())
 }
 
 pub(super) fn complain(level: &str, text: &str) {

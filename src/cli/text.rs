@@ -41,6 +41,14 @@ pub(super) fn ddl(statements: &[String]) -> String {
     }
 }
 
+pub(super) fn reset_question(database: &str, tables: &[String]) -> String {
+    const NAMED: usize = 8;
+    let mut names = tables.iter().take(NAMED).cloned().collect::<Vec<_>>();
+    names.extend((tables.len() > NAMED).then(|| format!("and {} more", tables.len() - NAMED)));
+    let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
+    format!("This deletes {}{names} of {BOLD}{database}{BOLD:#}, with all rows. Go on?", count(tables.len(), "table"))
+}
+
 pub(super) fn report(report: &Report, verb: &str, if_nothing: &str) -> String {
     let backup = report.backup().map(|path| format!("The database was copied to {} first.\n", path.display()));
     let summary = match report.applied() {

@@ -13,6 +13,7 @@ use crate::engine::{Connection, Database};
 use crate::options::Options;
 use crate::plan::Timing;
 use crate::recovery::{Transaction, Uncommitted};
+use crate::source::{blank_update, is_blank};
 use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, Step, UpdateType, Value};
 
 /// A step's way to the database, the same on every engine.
@@ -99,7 +100,11 @@ impl<'a> Db<'a> {
     /// Runs any number of statements, read as an update file's are.
     #[track_caller]
     pub fn execute_script(&mut self, sql: &str) -> Result<()> {
-        self.run(&script_here(sql), &[], false).map(drop)
+        let script = script_here(sql);
+        if is_blank(&script, self.connection().dialect()) {
+            return Err(blank_update().at(Place::of_caller()));
+        }
+        self.run(&script, &[], false).map(drop)
     }
 
     /// Runs a query, and gives all its rows. Where they may not fit in memory, see

@@ -47,9 +47,7 @@ impl Db<'_> {
             let gone = earlier.iter().filter(|name| leniency == Leniency::None && !declared_by.contains(name));
             rows.extend(gone.flat_map(|name| ledger.remove(&row(name))));
             for name in declared_by.iter().filter(|name| !earlier.contains(name)) {
-                rows.extend(
-                    ledger.add(&Entry { record: Record::new(&row(name), Origin::Ran), checksum: String::new() }, &[]),
-                );
+                rows.extend(ledger.add(&Entry::blank(Record::new(&row(name), Origin::Ran)), &[]));
             }
         }
         self.ledger_rows = rows;

@@ -1,6 +1,6 @@
 //! The trait for schemas.
 
-use super::{Call, Connection, Outline};
+use super::{Call, Connection, FileDdl, Outline};
 use crate::error::Fault;
 use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table};
 use crate::{Result, Row};
@@ -54,6 +54,24 @@ pub(crate) trait Catalog {
     fn cast(&self, sql: &str, cast: Cast) -> String;
 
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String>;
+
+    /// The same as a careful person would write it, for databases that are in use.
+    fn file_ddl(&self, diff: &Diff<'_>) -> FileDdl;
+
+    /// Whether a word of ASCII means the same name without quotes, on any version of the engine.
+    fn is_plain_name(&mut self, _word: &str) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Whether expressions, views and triggers are stored as they were written.
+    fn keeps_texts(&self) -> bool {
+        false
+    }
+
+    /// The collation that a new table gets from its database, if tables have one.
+    fn inherited_collation(&mut self) -> Result<Option<String>> {
+        Ok(None)
+    }
 
     /// Statements that fill the new table `to` with the rows of `from`.
     fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String>;

@@ -7,6 +7,7 @@ mod catalog;
 mod control;
 mod ddl;
 mod effect;
+mod file_ddl;
 mod held;
 mod kind;
 #[cfg(feature = "mysql")]
@@ -38,6 +39,7 @@ pub(crate) use catalog::{Cast, Catalog, SchemaObject, with_standard_settings};
 pub(crate) use control::{Control, Modes, Then};
 pub(crate) use ddl::without_drafts;
 pub(crate) use effect::{Effect, Verdict, Witness};
+pub(crate) use file_ddl::FileDdl;
 pub use kind::Engine;
 pub(crate) use outline::Outline;
 pub(crate) use saved::{Lost, Restore, SessionState};

@@ -13,6 +13,8 @@ use crate::{Error, ErrorKind, Origin, Outcome, Record, Release, Result, Row, Ste
 
 const FORMAT: i64 = 1;
 const KEY: &str = "chain VARCHAR(100) NOT NULL, kind VARCHAR(20) NOT NULL, step VARCHAR(190) NOT NULL";
+/// In the column `outcome`, a function's hash follows this.
+const BODY_MARK: &str = " #";
 
 /// In the order of creation. `{text}` is the engine's type for text of any length.
 const TABLES: [(&str, &str); 4] = [
@@ -133,14 +135,17 @@ impl Ledger {
             let odd = |what: &str| {
                 self.damaged("steps", &format!("the row of {}:{} has an unknown {what}", row.text(0), row.text(2)))
             };
+            let (outcome, body_hash) = row.text(7).split_once(BODY_MARK).unwrap_or((row.text(7), ""));
             let record = Record {
                 step: self.step(&row, row.text(3), "steps")?,
                 applied_at: row.text(5).to_owned(),
                 origin: Origin::from_word(row.text(6)).ok_or_else(|| odd("origin"))?,
-                outcome: Outcome::from_words(row.text(7)),
+                outcome: Outcome::from_words(outcome),
                 duration: Duration::from_millis(row.get(8).unwrap_or(0)),
             };
-            rows.push((row.get::<i64>(9).map_err(|_| odd("seq"))?, Entry { record, checksum: row.text(4).to_owned() }));
+            let body_hash = u64::from_str_radix(body_hash, 16).ok();
+            let entry = Entry { record, checksum: row.text(4).to_owned(), body_hash };
+            rows.push((row.get::<i64>(9).map_err(|_| odd("seq"))?, entry));
         }
         rows.sort_by_key(|(seq, _)| *seq);
         self.last_seq = rows.last().map_or(0, |(seq, _)| *seq);
@@ -244,6 +249,15 @@ impl Ledger {
         format!("DELETE FROM {} WHERE {}", self.table("journal"), self.matching(step))
     }
 
+    /// A row in the journal that only says that `step` is under way.
+    pub(crate) fn mark_unfinished(&self, step: &Step) -> String {
+        format!(
+            "INSERT INTO {} VALUES ({}, 0, 0, '', '', '', '', '', '', '', '')",
+            self.table("journal"),
+            self.key(step)
+        )
+    }
+
     /// The values of a step's three key columns.
     pub(crate) fn key(&self, step: &Step) -> String {
         format!("{}, '{}', {}", self.dialect.literal(&step.chain), step.kind.word(), self.dialect.literal(&step.id))
@@ -260,9 +274,10 @@ impl Ledger {
 
     /// An update's row is never replaced, so its primary key is a last guard against applying it twice.
     pub(crate) fn add(&mut self, entry: &Entry, releases: &[Release]) -> Vec<String> {
-        let Record { step, applied_at, duration, origin, outcome } = &entry.record;
+        let Record { step, applied_at, duration, origin, .. } = &entry.record;
+        let outcome = stored_outcome(entry);
         let mut statements = if step.is_task() { self.remove(step) } else { Vec::new() };
-        self.fingerprints.entry(step.chain.clone()).or_default().set(step, &entry.checksum);
+        self.fingerprints.entry(step.chain.clone()).or_default().set(entry);
         self.last_seq = self.last_seq.saturating_add(1);
         let (key, seq, text) = (self.key(step), self.last_seq, |text: &str| self.dialect.literal(text));
         statements.push(format!(
@@ -284,7 +299,7 @@ impl Ledger {
 
     /// Takes a step out, with its releases.
     pub(crate) fn remove(&mut self, step: &Step) -> Vec<String> {
-        self.fingerprints.entry(step.chain.clone()).or_default().set(step, "");
+        self.fingerprints.entry(step.chain.clone()).or_default().unset(step);
         ["steps", "releases"]
             .map(|table| format!("DELETE FROM {} WHERE {}", self.table(table), self.matching(step)))
             .to_vec()
@@ -305,19 +320,25 @@ impl Ledger {
             LedgerEdit::Replace { old, new } => (old, new),
         };
         let fingerprint = self.fingerprints.entry(old.chain.clone()).or_default();
-        fingerprint.set(old, "");
-        fingerprint.set(&new.record.step, &new.checksum);
+        fingerprint.unset(old);
+        fingerprint.set(new);
         let [id, name] = [&new.record.step.id, &new.record.step.name].map(|text| self.dialect.literal(text));
         vec![
             format!(
-                "UPDATE {} SET step = {id}, name = {name}, checksum = '{}' WHERE {}",
+                "UPDATE {} SET step = {id}, name = {name}, checksum = '{}', outcome = '{}' WHERE {}",
                 self.table("steps"),
                 new.checksum,
+                stored_outcome(new),
                 self.matching(old)
             ),
             format!("UPDATE {} SET step = {id} WHERE {}", self.table("releases"), self.matching(old)),
         ]
     }
+}
+
+fn stored_outcome(entry: &Entry) -> String {
+    let hash = entry.body_hash.map(|hash| format!("{BODY_MARK}{hash:012x}"));
+    format!("{}{}", entry.record.outcome, hash.unwrap_or_default())
 }
 
 /// Says so, if `error` means that this user may not read the ledger.

@@ -2,7 +2,7 @@
 
 use super::compare::compare;
 use super::graph::Graph;
-use super::{Action, Chain, Entry, History, LedgerEdit, Origin, Plan, Record, Request, Step, StepKind, Version};
+use super::{Action, Chain, Entry, History, LedgerEdit, Origin, Plan, Record, Request, Step, StepKind, Version, plan};
 use crate::{Error, Result};
 
 impl<B> Chain<B> {
@@ -23,7 +23,7 @@ impl<B> Chain<B> {
     /// Records an update that the code lacks.
     pub fn vouch_for_absent(&self, version: &Version, origin: Origin) -> LedgerEdit {
         let record = Record::new(&Step::new(StepKind::Update, &self.name, version.as_str(), ""), origin);
-        LedgerEdit::Add { entry: Entry { record, checksum: String::new() }, releases: Vec::new() }
+        LedgerEdit::Add { entry: Entry::blank(record), releases: Vec::new() }
     }
 }
 
@@ -77,6 +77,47 @@ pub(crate) fn plan_revert<'c, B>(
             .collect::<Vec<_>>()
     };
     Ok(Plan { edits: histories.iter().map(due).enumerate().filter(|(_, edits)| !edits.is_empty()).collect(), actions })
+}
+
+/// The steps that revert the update of `done`, if the ledger still has that row, and apply it as it is now.
+pub(crate) fn plan_redo<'c, B>(
+    chains: &'c [Chain<B>],
+    histories: &[History],
+    at: usize,
+    done: &Record,
+    request: &Request,
+) -> Result<Plan<'c, B>> {
+    let (chain, version) = (&chains[at], chains[at].version(&done.step.id));
+    let start_anew = "run `reset`, which starts from an empty database";
+    let update = chain.find(&version).ok_or_else(|| {
+        Error::in_source("nothing was changed, because the code no longer has the newest update")
+            .in_step(&done.step)
+            .remedy(format!("restore it, or {start_anew}"))
+    })?;
+    let node = &chain.updates[update].1;
+    let down = node.down.as_deref().ok_or_else(|| {
+        Error::in_source("nothing was changed, because there is no way back from the newest update")
+            .in_step(&node.step)
+            .at(&node.place)
+            .remedy(format!("add a NAME.down.sql or `down = function`, or {start_anew}"))
+    })?;
+    refuse_dependents(chains, histories, at, &[update])?;
+
+    let mut reverted = histories.to_vec();
+    let is_applied = reverted[at].entries.extract_if(.., |entry| entry.record == *done).count() > 0;
+    let is_highest =
+        reverted[at].of_kind(StepKind::Update).all(|entry| chain.version(&entry.record.step.id) <= version);
+    let request = Request {
+        to: Some(format!("{}:{version}", chain.name)),
+        allow_out_of_order: !is_highest,
+        no_install: true,
+        site: request.site.clone(),
+        ..Request::default()
+    };
+    let mut plan = plan(chains, &reverted, &request)?;
+    plan.edits.retain(|(_, edits)| !edits.is_empty());
+    plan.actions.splice(..0, is_applied.then(|| Action::new(at, down)));
+    Ok(plan)
 }
 
 /// Refuses if another chain has applied an update that needs one of the updates `going` of chain `at`.

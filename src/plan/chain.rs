@@ -29,6 +29,8 @@ pub(crate) struct Node<B> {
     /// The file, or the function's file and line.
     pub place: String,
     pub checksum: String,
+    /// Of an update function. Unlike the checksum, it may change.
+    pub body_hash: Option<u64>,
     pub placement: Placement,
     /// Those that a file declares. A function's are known only once it has run.
     pub releases: Vec<Release>,
@@ -141,6 +143,7 @@ impl<B> Node<B> {
             step,
             place,
             checksum: String::new(),
+            body_hash: None,
             placement: Placement::default(),
             releases: Vec::new(),
             body,

@@ -21,7 +21,7 @@ pub(crate) enum LedgerEdit {
 impl LedgerEdit {
     /// Records a step that has not run here.
     pub fn vouch_for<B>(node: &Node<B>, origin: Origin) -> Self {
-        let entry = Entry { record: Record::new(&node.step, origin), checksum: node.checksum.clone() };
+        let entry = Entry::of(node, Record::new(&node.step, origin));
         Self::Add { entry, releases: node.releases.clone() }
     }
 
@@ -34,7 +34,7 @@ impl LedgerEdit {
 
     /// Makes a task due, or keeps an update's row out of the head.
     pub fn blank(entry: &Entry) -> Option<Self> {
-        let new = Entry { record: entry.record.clone(), checksum: String::new() };
+        let new = Entry::blank(entry.record.clone());
         (!entry.checksum.is_empty()).then(|| Self::Replace { old: entry.record.step.clone(), new })
     }
 }
@@ -95,8 +95,20 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
 
 /// What `repair` writes: the code's checksum for every applied update that has another.
 pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<LedgerEdit> {
-    let edit = |(version, entry): (Version, &Entry)| refresh(&chain.updates[chain.find(&version)?].1, entry);
+    let edit = |(version, entry): (Version, &Entry)| {
+        let node = &chain.updates[chain.find(&version)?].1;
+        (is_outdated(node, entry) || entry.had_other_body(node)).then(|| replace(node, entry, node.body_hash))
+    };
     updates(chain, history).filter_map(edit).collect()
+}
+
+/// The applied functions whose bodies have changed since.
+pub(crate) fn edited_functions<'c, B>(chain: &'c Chain<B>, history: &History) -> Vec<&'c Node<B>> {
+    let edited = |entry: &Entry| {
+        let node = &chain.updates[chain.find(&chain.version(&entry.record.step.id))?].1;
+        entry.had_other_body(node).then_some(node)
+    };
+    history.of_kind(StepKind::Update).filter(|entry| entry.body_hash.is_some()).filter_map(edited).collect()
 }
 
 fn updates<'a, B>(chain: &Chain<B>, history: &'a History) -> impl Iterator<Item = (Version, &'a Entry)> {
@@ -110,13 +122,16 @@ fn is_same<B>(node: &Node<B>, entry: &Entry) -> bool {
 
 /// The quick check knows the code's checksum only, so a row that is accepted is also brought up to date.
 fn refresh<B>(node: &Node<B>, entry: &Entry) -> Option<LedgerEdit> {
-    (entry.checksum != node.checksum || entry.record.step.id != node.step.id).then(|| LedgerEdit::Replace {
-        old: entry.record.step.clone(),
-        new: Entry {
-            record: Record { step: node.step.clone(), ..entry.record.clone() },
-            checksum: node.checksum.clone(),
-        },
-    })
+    is_outdated(node, entry).then(|| replace(node, entry, entry.body_hash))
+}
+
+fn is_outdated<B>(node: &Node<B>, entry: &Entry) -> bool {
+    entry.checksum != node.checksum || entry.record.step.id != node.step.id
+}
+
+fn replace<B>(node: &Node<B>, entry: &Entry, body_hash: Option<u64>) -> LedgerEdit {
+    let record = Record { step: node.step.clone(), ..entry.record.clone() };
+    LedgerEdit::Replace { old: entry.record.step.clone(), new: Entry { body_hash, ..Entry::of(node, record) } }
 }
 
 fn refuse_too_old<B>(chain: &Chain<B>, rows: &[(Version, &Entry)], newest: Option<&Version>) -> Result<()> {
@@ -167,8 +182,9 @@ fn edited<B>(node: &Node<B>, entry: &Entry) -> Error {
         )
     };
     Error::new(ErrorKind::Edited, message).in_step(&node.step).at(&node.place).remedy(format!(
-        "undo the change and put it in a new update. If it is harmless, {in_code}start a file with \
-         `-- schema-chain: accepts {}`, or run `repair` (Updater::repair)",
+        "while you develop it, run `redo` if it is the newest update, or else `reset`. Once it is released, undo the \
+         change and put it in a new update. If the change is harmless, {in_code}start a file with \
+         `-- schema-chain: accepts {}`, or run `repair`, which accepts it and changes no table",
         entry.checksum
     ))
 }

@@ -2,37 +2,59 @@
 //!
 //! It is the sum of a hash of each update, then a short hash of each task that is not due. A sum needs no
 //! order, and takes one more update in constant time. Tasks are listed, since the code may want only some.
+//! A last word sums up the functions' bodies, so that a debug build sees an edit with no further query.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::{Chain, Entry, Placement, Step, StepKind};
 use crate::value::digest;
+
+/// Starts the word for the bodies, as in `fn3:0123456789abcdef`.
+const BODIES: &str = "fn";
 
 #[derive(Debug, Default)]
 pub(crate) struct Fingerprint {
     sum: u128,
     updates: HashMap<String, u128>,
+    body_sum: u64,
+    bodies: HashMap<String, u64>,
     tasks: BTreeMap<String, u64>,
 }
 
 impl Fingerprint {
     pub fn of(entries: &[Entry]) -> Self {
         let mut fingerprint = Self::default();
-        entries.iter().for_each(|entry| fingerprint.set(&entry.record.step, &entry.checksum));
+        entries.iter().for_each(|entry| fingerprint.set(entry));
         fingerprint
     }
 
-    /// Counts a step with this checksum, in place of any it had. An empty checksum takes it out.
-    pub fn set(&mut self, step: &Step, checksum: &str) {
-        let hash = if checksum.is_empty() { 0 } else { hash(step, checksum) };
+    /// Counts a step, in place of what it was. One with an empty checksum does not count.
+    pub fn set(&mut self, entry: &Entry) {
+        let step = &entry.record.step;
+        self.unset(step);
+        match step.kind {
+            _ if entry.checksum.is_empty() => {}
+            StepKind::Update => {
+                let hash = hash(step, &entry.checksum);
+                self.updates.insert(step.id.clone(), hash);
+                self.sum = self.sum.wrapping_add(hash);
+                self.bodies.extend(entry.body_hash.map(|body| (step.id.clone(), body)));
+                self.body_sum = self.body_sum.wrapping_add(entry.body_hash.unwrap_or(0));
+            }
+            StepKind::Task => drop(self.tasks.insert(step.id.clone(), short(hash(step, &entry.checksum)))),
+            _ => {}
+        }
+    }
+
+    pub fn unset(&mut self, step: &Step) {
         match step.kind {
             StepKind::Update => {
-                let earlier = self.updates.insert(step.id.clone(), hash).unwrap_or(0);
-                self.sum = self.sum.wrapping_sub(earlier).wrapping_add(hash);
+                self.sum = self.sum.wrapping_sub(self.updates.remove(&step.id).unwrap_or(0));
+                self.body_sum = self.body_sum.wrapping_sub(self.bodies.remove(&step.id).unwrap_or(0));
             }
-            StepKind::Task if checksum.is_empty() => drop(self.tasks.remove(&step.id)),
-            StepKind::Task => drop(self.tasks.insert(step.id.clone(), short(hash))),
+            StepKind::Task => drop(self.tasks.remove(&step.id)),
             _ => {}
         }
     }
@@ -41,7 +63,8 @@ impl Fingerprint {
 impl fmt::Display for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:032x}", self.sum)?;
-        self.tasks.values().try_for_each(|hash| write!(f, " {hash:016x}"))
+        self.tasks.values().try_for_each(|hash| write!(f, " {hash:016x}"))?;
+        if self.bodies.is_empty() { Ok(()) } else { write!(f, " {BODIES}{}:{:016x}", self.bodies.len(), self.body_sum) }
     }
 }
 
@@ -52,6 +75,10 @@ pub(crate) struct Expected {
     /// By name, as in the head.
     tasks: Vec<(String, Placement)>,
     wants_a_head: bool,
+    /// The hashes of the functions' bodies, oldest first.
+    bodies: Vec<u64>,
+    /// The heads whose ledgers have been searched for edited functions.
+    searched: Mutex<Vec<String>>,
 }
 
 impl Expected {
@@ -66,6 +93,8 @@ impl Expected {
             sum: format!("{sum:032x}"),
             tasks: tasks.collect(),
             wants_a_head: !chain.updates.is_empty() || chain.install.is_some(),
+            bodies: chain.updates.iter().filter_map(|(_, node)| node.body_hash).collect(),
+            searched: Mutex::default(),
         }
     }
 
@@ -74,6 +103,26 @@ impl Expected {
         let Some(head) = head else { return !self.wants_a_head && wanted.next().is_none() };
         let mut found = head.split(' ');
         found.next() == Some(&self.sum) && wanted.all(|(hash, _)| found.any(|other| other == hash))
+    }
+
+    /// Whether the ledger with this head may have a function that was edited since, and has not been searched yet.
+    pub fn hints_at_edit(&self, head: &str) -> bool {
+        let word = head.rsplit(' ').next().and_then(|last| last.strip_prefix(BODIES)?.split_once(':'));
+        let Some((count, sum)) = word else { return false };
+        // Those that an earlier release has recorded with no hash are the oldest.
+        let newest = self.bodies.iter().rev().take(count.parse().unwrap_or(0));
+        let own_sum = newest.fold(0_u64, |sum, body| sum.wrapping_add(*body));
+        u64::from_str_radix(sum, 16) != Ok(own_sum) && !self.searched().iter().any(|known| known == head)
+    }
+
+    pub fn note_searched(&self, head: &str) {
+        if self.hints_at_edit(head) {
+            self.searched().push(head.to_owned());
+        }
+    }
+
+    fn searched(&self) -> MutexGuard<'_, Vec<String>> {
+        self.searched.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::{Prerequisite, Step, StepKind};
+use super::{Node, Prerequisite, Step, StepKind};
 use crate::clock;
 
 /// A step that was applied: what, when and how.
@@ -128,6 +128,23 @@ pub(crate) struct Entry {
     pub record: Record,
     /// Empty for an update that the code has deleted, and for a task that is due again.
     pub checksum: String,
+    pub body_hash: Option<u64>,
+}
+
+impl Entry {
+    /// A row that stands for nothing in the code.
+    pub fn blank(record: Record) -> Self {
+        Self { record, checksum: String::new(), body_hash: None }
+    }
+
+    pub fn of<B>(node: &Node<B>, record: Record) -> Self {
+        Self { record, checksum: node.checksum.clone(), body_hash: node.body_hash }
+    }
+
+    /// Whether `node` is a function whose body was another when this was recorded.
+    pub fn had_other_body<B>(&self, node: &Node<B>) -> bool {
+        self.body_hash.zip(node.body_hash).is_some_and(|(recorded, now)| recorded != now)
+    }
 }
 
 /// All that a ledger says of one chain.

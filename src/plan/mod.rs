@@ -14,9 +14,9 @@ mod step;
 mod timing;
 mod version;
 
-pub(crate) use backward::{plan_revert, refuse_dependents};
+pub(crate) use backward::{plan_redo, plan_revert, refuse_dependents};
 pub(crate) use chain::{Chain, Deleted, Install, Node, Placement, Stage};
-pub(crate) use compare::{LedgerEdit, edits};
+pub(crate) use compare::{LedgerEdit, edited_functions, edits};
 pub(crate) use fingerprint::{Expected, Fingerprint};
 pub(crate) use graph::in_order;
 pub(crate) use history::{Entry, History};
@@ -31,6 +31,9 @@ pub(crate) use version::{Order, Version};
 
 /// The head of a chain that was removed. It stays, so that the ledger is never again taken for a new one.
 pub(crate) const REMOVED: &str = "removed";
+
+/// The name of the step that is unfinished in each chain while `reset` drops the tables.
+pub(crate) const RESET: &str = "reset";
 
 /// The chain of steps that name none.
 pub(crate) const DEFAULT_CHAIN: &str = "app";

@@ -8,7 +8,8 @@ use super::prerequisite::refuse_unmet;
 use super::rounds::turns;
 use super::timing::{Timings, is_interim};
 use super::{
-    Chain, Entry, Fingerprint, History, LedgerEdit, Node, Stage, Step, StepKind, Timing, Version, reference, version_of,
+    Chain, Entry, Fingerprint, History, LedgerEdit, Node, RESET, Stage, Step, StepKind, Timing, Version, reference,
+    version_of,
 };
 use crate::{Error, ErrorKind, Result};
 
@@ -68,6 +69,7 @@ impl<B> Plan<'_, B> {
         };
         let finish = match step.kind {
             StepKind::Down => "run `revert` again",
+            StepKind::Uninstall if step.id == RESET => "run `reset` again",
             StepKind::Uninstall => "run `remove` again",
             _ => "apply it with the release that has it",
         };

@@ -194,7 +194,9 @@ fn record(db: &mut Db<'_>, action: &Action<'_, Body>, record: Record) -> Result<
         StepKind::Sync => Vec::new(),
         StepKind::Down => ledger.remove(&Step { kind: StepKind::Update, ..node.step.clone() }),
         StepKind::Uninstall => ledger.remove_chain(&node.step.chain),
-        _ => ledger.add(&Entry { record: record.clone(), checksum: action.timing.checksum(node) }, &releases),
+        _ => {
+            ledger.add(&Entry { checksum: action.timing.checksum(node), ..Entry::of(node, record.clone()) }, &releases)
+        }
     };
     statements.extend(more);
     statements.extend(

@@ -32,7 +32,10 @@ pub(crate) fn heads_are_current(
         (chain.name.as_str(), row.map(|row| row.text(2)))
     });
     options.note_heads(found.clone());
-    Ok(found.zip(&steps.heads).all(|((_, head), expected)| expected.is_met_by(head, site)))
+    Ok(found.zip(&steps.heads).all(|((_, head), expected)| {
+        let needs_a_look = cfg!(debug_assertions) && head.is_some_and(|head| expected.hints_at_edit(head));
+        expected.is_met_by(head, site) && !needs_a_look
+    }))
 }
 
 /// What the ledgers say of each chain, and each database's ledger.

@@ -129,7 +129,8 @@ impl<'a> Run<'a> {
                 .map_err(|error| error.in_step(&action.node.step))?;
         }
         if let Some(first) = plan.actions.first().filter(|_| self.options.backup) {
-            self.back_up(&first.node.step)?;
+            let step = &first.node.step;
+            self.back_up(&format!("{}-{}", step.chain, step.id), Some(step))?;
         }
         let recorded = plan.actions.iter().filter(|action| action.node.step.kind != StepKind::Sync);
         for chain in plan.edits.iter().map(|(chain, _)| *chain).chain(recorded.map(|action| action.chain)) {
@@ -152,13 +153,15 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    fn back_up(&mut self, first: &Step) -> Result<()> {
-        let label = format!("before-{}-{}", first.chain, first.id)
+    /// `occasion` goes into the copy's name.
+    pub fn back_up(&mut self, occasion: &str, first: Option<&Step>) -> Result<()> {
+        let label = format!("before-{occasion}")
             .replace(|character: char| !character.is_alphanumeric() && character != '.', "-");
         for (at, database) in self.databases.iter_mut().enumerate() {
             // The copy from before a half-applied step is worth more than one from its middle.
-            let copy = database.connection.backup(&label, !database.ledger.is_unfinished(first))?;
-            if at == 0 {
+            let is_resuming = first.is_some_and(|step| database.ledger.is_unfinished(step));
+            let copy = database.connection.backup(&label, !is_resuming)?;
+            if at == 0 && self.report.backup.is_none() {
                 self.report.backup = copy;
             }
         }

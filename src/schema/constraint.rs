@@ -44,7 +44,7 @@ pub enum OnChange {
 }
 
 impl OnChange {
-    fn sql(self) -> String {
+    pub(crate) fn sql(self) -> String {
         match self {
             Self::Restrict => "RESTRICT",
             Self::Cascade => "CASCADE",

@@ -32,6 +32,8 @@ mod needs;
 mod object;
 mod objects;
 pub(crate) mod parse;
+#[cfg(feature = "snapshot")]
+mod parts;
 mod prefix;
 mod qualified;
 mod scope;

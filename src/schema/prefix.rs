@@ -1,5 +1,7 @@
 //! Between a database's names and names with `#__`.
 
+use std::cell::RefCell;
+
 use super::marker::Marker;
 use super::{ObjectKind, Rule, Rules, Schema, Table, Type, bare, in_schema, schema_of};
 use crate::sql::{PREFIX_MARK, render};
@@ -47,6 +49,16 @@ impl Schema {
             Text::Module => marker.module(text),
         });
         self
+    }
+
+    /// Its expressions, queries and other pieces of SQL.
+    pub(crate) fn sql_texts(&self) -> Vec<String> {
+        let found = RefCell::new(Vec::new());
+        self.clone().change_texts(&|what, text| {
+            found.borrow_mut().extend(matches!(what, Text::Sql(_) | Text::Module).then(|| text.to_owned()));
+            text.to_owned()
+        });
+        found.into_inner()
     }
 
     fn change_texts(&mut self, change: &dyn Fn(Text<'_>, &str) -> String) {

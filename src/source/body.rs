@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::blank::{blank_update, is_blank};
 use super::registry::Run;
 #[cfg(feature = "xml")]
 use super::xml::XmlSchema;
@@ -95,6 +96,11 @@ impl Body {
             Code::Removal(files, _) => files.iter().map(SqlFile::script).collect(),
             Code::Function(_) | Code::Schema { .. } => Vec::new(),
         };
+        if let [only] = &scripts[..]
+            && is_blank(only, dialect)
+        {
+            return Err(blank_update().at(only.name));
+        }
         for script in &scripts {
             for statement in script.statements(dialect) {
                 let statement = statement?;

@@ -50,16 +50,7 @@ impl Parts {
             self.listings.iter().map(|listing| Folder::new(listing, sources)).collect::<Result<_>>()?;
         let database = if engines.len() == 1 { 0 } else { self.database(name, &folders, engines)? };
         let order = folders.iter().map(Folder::order).max().unwrap_or(Order::Parts);
-        let mut draft = Draft {
-            chain: Chain::new(name, database, order),
-            dialect: engines[database].1.dialect()?,
-            downs: Vec::new(),
-            baselines: Vec::new(),
-            unread: Vec::new(),
-            #[cfg(feature = "xml")]
-            xml: Vec::new(),
-            highest_in_folder: None,
-        };
+        let mut draft = Draft::new(Chain::new(name, database, order), engines[database].1.dialect()?);
         for manifest in &self.manifests {
             draft.add_manifest(manifest, sources, engines[database].1)?;
         }
@@ -70,6 +61,7 @@ impl Parts {
             if draft.size() == before
                 && folder.files.iter().all(|(_, named)| named.audience == Audience::Any)
                 && folder.listing.folder().is_none()
+                && sources.growing.as_deref() != Some(name)
             {
                 return Err(Error::in_source("this folder holds no update or task")
                     .at(folder.listing.place(""))
@@ -109,7 +101,33 @@ impl Parts {
     }
 }
 
+/// A step from a text that stands in no folder.
+#[cfg(feature = "snapshot")]
+pub(crate) fn loose_node(
+    step: Step,
+    place: &str,
+    text: Text,
+    dialect: Dialect,
+    sources: &Sources,
+) -> Result<Node<Body>> {
+    let mut draft = Draft::new(Chain::new(&step.chain, 0, Order::Parts), dialect);
+    draft.sql_node(step, place.to_owned(), text, Some(&sources.placeholders))
+}
+
 impl Draft {
+    fn new(chain: Chain<Body>, dialect: Dialect) -> Self {
+        Self {
+            chain,
+            dialect,
+            downs: Vec::new(),
+            baselines: Vec::new(),
+            unread: Vec::new(),
+            #[cfg(feature = "xml")]
+            xml: Vec::new(),
+            highest_in_folder: None,
+        }
+    }
+
     /// How many of the files so far have counted for something.
     fn size(&self) -> usize {
         let chain = &self.chain;
@@ -164,12 +182,13 @@ impl Draft {
             ..Placement::default()
         };
         match function.body {
-            registry::Body::Update { serial, run, down, deleted } => {
+            registry::Body::Update { serial, run, hash, down, deleted } => {
                 let version = self.chain.version(&serial.to_string());
                 let down = down.map(|down| Box::new(node(StepKind::Down, version.as_str(), down)));
                 // A function is known by its name, so that refactoring its body is no edit.
                 let node = Node {
                     checksum: checksum(format!("fn {}", function.name)),
+                    body_hash: Some(hash),
                     placement,
                     down,
                     ..node(StepKind::Update, version.as_str(), run)

@@ -113,3 +113,13 @@ fn list(root: &Path, under: &str, paths: &mut Vec<String>) -> io::Result<()> {
     }
     Ok(())
 }
+
+#[cfg(feature = "snapshot")]
+pub(crate) fn read_snapshot(path: &Path) -> Result<crate::schema::Schema> {
+    let text = crate::sql::Text::decode(read_file(path, u64::MAX)?.into());
+    match text.damage() {
+        [] => crate::schema::Schema::from_toml(text.as_str()),
+        _ => Err(Error::in_source("the snapshot is not valid UTF-8").remedy("save it as UTF-8")),
+    }
+    .map_err(|error| error.at(path.display()))
+}

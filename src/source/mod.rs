@@ -1,6 +1,7 @@
 //! Where steps come from: the functions and folders that are compiled in, and folders on disk.
 
 mod audience;
+mod blank;
 mod body;
 mod callbacks;
 mod chain;
@@ -8,9 +9,11 @@ mod directives;
 mod drizzle;
 mod folder;
 mod halves;
+#[cfg(feature = "snapshot")]
+pub(crate) mod layout;
 mod listing;
 mod names;
-#[cfg(feature = "cli")]
+#[cfg(feature = "snapshot")]
 pub(crate) mod next;
 mod passed_over;
 mod placeholders;
@@ -28,13 +31,21 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
+#[cfg(feature = "cli")]
+pub(crate) use blank::BLANK;
+pub(crate) use blank::{blank_update, is_blank};
 pub(crate) use body::{Body, Code, SqlFile};
+#[cfg(feature = "snapshot")]
+pub(crate) use chain::loose_node;
 pub(crate) use listing::read_file;
+#[cfg(feature = "snapshot")]
+pub(crate) use listing::read_snapshot;
 pub use names::UFiles;
 pub(crate) use placeholders::{Placeholders, placeholders_in};
 
 pub(crate) use crate::engine::Engines;
 use crate::plan::{Chain, Expected, nearest};
+use crate::sql::PREFIX_MARK;
 use crate::{Error, Result};
 use chain::Parts;
 use listing::Listing;
@@ -53,6 +64,8 @@ pub(crate) struct Sources {
     pub u_files: Option<UFiles>,
     pub placeholders: Placeholders,
     pub max_file_size: u64,
+    /// The chain that an update is being written for, which may have no step yet.
+    pub growing: Option<String>,
 }
 
 /// All steps, as they are for one target's engines.
@@ -64,6 +77,14 @@ pub(crate) struct Steps {
     pub heads: Vec<Expected>,
 }
 
+impl Steps {
+    /// Whether any file has `#__`.
+    pub fn use_prefix(&self) -> bool {
+        let mut files = self.chains.iter().flat_map(Chain::nodes).filter_map(|node| node.body.written.as_ref());
+        files.any(|text| text.as_str().contains(PREFIX_MARK))
+    }
+}
+
 impl Default for Sources {
     fn default() -> Self {
         Self {
@@ -73,6 +94,7 @@ impl Default for Sources {
             u_files: None,
             placeholders: Placeholders::default(),
             max_file_size: 256 << 20,
+            growing: None,
         }
     }
 }
@@ -102,6 +124,9 @@ impl Sources {
 
     fn read(&self, engines: &Engines) -> Result<Steps> {
         let mut parts = registry::parts();
+        if let Some(chain) = &self.growing {
+            parts.entry(chain.clone()).or_default();
+        }
         for (chain, path) in &self.folders {
             check_name("chain", chain)?;
             let parts = parts.entry(chain.clone()).or_default();
@@ -119,7 +144,7 @@ impl Sources {
         }
         let mut chains: Vec<_> =
             parts.iter().map(|(name, parts)| parts.assemble(name, self, engines)).collect::<Result<_>>()?;
-        if parts.values().all(Parts::is_empty) {
+        if parts.values().all(Parts::is_empty) && self.growing.is_none() {
             return Err(Error::in_source("no update is registered").remedy(LINKING));
         }
         chains.extend(tables::tasks(&parts, &chains, engines)?);

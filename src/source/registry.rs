@@ -43,7 +43,7 @@ pub struct Function {
 pub type Run = fn(&mut Db<'_>) -> Result<Outcome>;
 
 pub enum Body {
-    Update { serial: u64, run: Run, down: Option<Run>, deleted: Option<(u64, &'static str)> },
+    Update { serial: u64, run: Run, hash: u64, down: Option<Run>, deleted: Option<(u64, &'static str)> },
     Task { run: Run, source: &'static str, sites: &'static [&'static str] },
     Tables(fn(&mut Schema) -> Result<()>),
 }

@@ -34,6 +34,13 @@ pub(crate) use words::{Name, Words, has_word};
 /// What stands for the table prefix in names.
 pub(crate) const PREFIX_MARK: &str = "#__";
 
+/// A prefix that no name has, for schemas that are to be written with the mark.
+pub(crate) const STAND_IN: &str = "zq0_";
+
+pub(crate) fn with_marks(text: &str) -> String {
+    text.replace(STAND_IN, PREFIX_MARK)
+}
+
 /// What follows the colon, if `comment` is `-- schema-chain: …`.
 pub(crate) fn directive(comment: &str) -> Option<&str> {
     let (name, rest) = comment.strip_prefix("--")?.split_once(':')?;

@@ -16,12 +16,14 @@ pub(crate) fn render<'a>(sql: &'a str, dialect: Dialect, prefix: &str, has_param
     let mut previous: [Option<Token<'_>>; 2] = [None; 2];
     let mut placeholders = 0;
     let holds_code = is_routine(sql, dialect);
+    let names_counters = is_about_counters(sql, dialect);
     while let Some(token) = tokens.next() {
         match token.kind {
             Kind::Word | Kind::Quoted => out.push_str(&token.text.replace(PREFIX_MARK, prefix)),
             Kind::String if dialect.dollar_quotes && names_a_sequence(previous) => {
                 out.push_str(&token.text.replace(PREFIX_MARK, prefix));
             }
+            Kind::String if names_counters => out.push_str(&token.text.replace(PREFIX_MARK, prefix)),
             Kind::Dollar if holds_code => out.push_str(&prefix_body(token.text, dialect, prefix)),
             // Only MySQL knows `#` comments, and only PostgreSQL ends a comment at a lone carriage return.
             Kind::Comment if token.text.starts_with('#') && !dialect.hash_comments => {}
@@ -54,7 +56,13 @@ pub(crate) fn with_constant<'a>(sql: Cow<'a, str>, mut words: Words<'_>, functio
 }
 
 fn names_a_sequence(previous: [Option<Token<'_>>; 2]) -> bool {
-    matches!(previous, [Some(call), Some(open)] if open.is("(") && call.is_any(&["nextval", "currval", "setval", "pg_get_serial_sequence"]))
+    matches!(previous, [Some(call), Some(open)] if open.is("(") && call.is_any(&["nextval", "currval", "setval", "pg_get_serial_sequence", "pg_sequence_last_value"]))
+}
+
+/// In SQLite's table of counters, tables are named by strings.
+fn is_about_counters(sql: &str, dialect: Dialect) -> bool {
+    let mut words = Words::new(sql, dialect);
+    words.eat_any(&["INSERT INTO", "UPDATE", "DELETE FROM"]).is_some() && words.at(&["sqlite_sequence"])
 }
 
 fn is_routine(sql: &str, dialect: Dialect) -> bool {

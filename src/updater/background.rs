@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::cautions::warn_of_unmatched;
 use super::{Login, Role, Updater};
 use crate::options::Sighting;
 use crate::run::heads_are_current;
@@ -75,6 +76,7 @@ impl Updater {
             return Ok(false);
         }
         let steps = self.sources.load(target.engines()?)?;
+        warn_of_unmatched(&steps, &self.request);
         let table = self.options.ledger_base()? + "heads";
         match target.heads(&table, &self.options.setup).await? {
             Some(heads) => heads_are_current(&self.options, &steps, self.request.site.as_deref(), &heads),

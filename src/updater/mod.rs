@@ -4,18 +4,24 @@ mod adopt;
 mod apply;
 mod background;
 mod baseline;
+mod cautions;
 mod gate;
+#[cfg(feature = "snapshot")]
+mod generate;
 mod history;
 mod login;
 mod options;
 mod preview;
+mod redo;
 mod remove;
 mod repair;
+mod reset;
 mod resolve;
 mod revert;
 mod status;
 mod survey;
 mod sync;
+mod trial;
 mod verify;
 mod watch;
 mod with_db;
@@ -24,6 +30,8 @@ pub use adopt::{OtherTools, Tool};
 pub use gate::Gate;
 #[cfg(feature = "tower")]
 pub use gate::{GateLayer, GateService};
+#[cfg(feature = "snapshot")]
+pub use generate::NewUpdate;
 pub use login::{Login, Role};
 pub use options::Updater;
 pub use preview::{PlannedStep, Warning};

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::cautions::warn_of_unmatched;
 use crate::engine::Access;
 use crate::options::Options;
 use crate::plan::{DEFAULT_CHAIN, Request};
@@ -284,7 +285,7 @@ impl Updater {
 
     /// The code's steps for the engines of `target`. Any fault in them shows before a database is touched.
     pub(super) fn steps(&self, target: &Target<'_>) -> Result<Arc<Steps>> {
-        self.sources.load(target.engines()?)
+        self.sources.load(target.engines()?).inspect(|steps| warn_of_unmatched(steps, &self.request))
     }
 
     /// Does `work` under the lock.

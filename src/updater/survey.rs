@@ -1,6 +1,7 @@
 //! The whole ledger against the code, with no lock and no write.
 
 use super::Updater;
+use super::cautions::warn_of_edited_functions;
 use crate::Result;
 use crate::engine::{Connection, Database};
 use crate::ledger::Ledger;
@@ -26,6 +27,7 @@ pub(super) fn survey<'s>(
     let (mut histories, ledgers) = read_histories(&updater.options, steps, databases, with_journal)?;
     let heads = steps.chains.iter().zip(&histories).map(|(chain, own)| (chain.name.as_str(), own.head.as_deref()));
     updater.options.note_heads(heads);
+    warn_of_edited_functions(steps, &histories);
     if steps.chains.iter().any(|chain| chain.prerequisites().next().is_some()) {
         let mut found = Vec::new();
         for Database { connection, .. } in &mut *databases {

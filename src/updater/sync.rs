@@ -5,28 +5,48 @@ use crate::db::{SyncOptions, statements};
 use crate::engine::{Access, Database, with_standard_settings};
 use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind, Timing};
 use crate::run::Run;
-use crate::schema::{Leniency, Schema};
+use crate::schema::{Diff, Leniency, Schema};
 use crate::source::{Body, Code};
-use crate::sql::PREFIX_MARK;
-use crate::{Result, Target};
+use crate::sql::{PREFIX_MARK, STAND_IN, with_marks};
+use crate::{Db, Result, Target};
 
 impl Updater {
     /// The live schema of the main database: all under the prefix, without the ledger and what is [excluded](Self::exclude).
     ///
     /// With names in `tables`, it holds only those tables and views, with what belongs to them and what they need.
     pub fn snapshot<'a>(&self, target: impl Into<Target<'a>>, tables: &[&str]) -> Result<Schema> {
-        self.plain_db(target.into(), Access::Read, |db| {
-            let excluded: Vec<String> = self.excluded.iter().map(|name| db.prefixed(name)).collect();
-            let wanted: Vec<String> = tables.iter().map(|name| db.prefixed(name)).collect();
+        self.plain_db(target.into(), Access::Read, |db| self.read_snapshot(db, tables))
+    }
+
+    fn read_snapshot(&self, db: &mut Db<'_>, tables: &[&str]) -> Result<Schema> {
+        let excluded: Vec<String> = self.excluded.iter().map(|name| db.prefixed(name)).collect();
+        let wanted: Vec<String> = tables.iter().map(|name| db.prefixed(name)).collect();
+        let connection = db.connection_mut();
+        let (mut live, rules) = with_standard_settings(connection, |own, _| Ok((own.inspect_whole()?, own.rules())))?;
+        live.keep_only(&wanted, &self.options.prefix, &rules)?;
+        let snapshot = live.under_prefix(&self.options.prefix, &excluded, &rules);
+        snapshot
+            .refuse_unread(&|_| true)
+            .map_err(|error| error.map_texts(|text| text.replace(PREFIX_MARK, &self.options.prefix)))?;
+        Ok(snapshot)
+    }
+
+    /// The [`snapshot`](Self::snapshot) as SQL that creates it: a goal for a new update, or an `install.sql`.
+    ///
+    /// Names have `#__` if there is a prefix, or if the updates' files use that mark. What is left out goes to `log`.
+    pub fn snapshot_sql<'a>(&self, target: impl Into<Target<'a>>, tables: &[&str]) -> Result<String> {
+        let target = target.into();
+        let has_marks = !self.options.prefix.is_empty() || self.steps(&target).is_ok_and(|steps| steps.use_prefix());
+        self.plain_db(target, Access::Read, |db| {
+            let snapshot = self.read_snapshot(db, tables)?;
+            snapshot.warnings().iter().for_each(|warning| log::warn!("{warning}"));
             let connection = db.connection_mut();
-            let (mut live, rules) =
-                with_standard_settings(connection, |own, _| Ok((own.inspect_whole()?, own.rules())))?;
-            live.keep_only(&wanted, &self.options.prefix, &rules)?;
-            let snapshot = live.under_prefix(&self.options.prefix, &excluded, &rules);
-            snapshot
-                .refuse_unread(&|_| true)
-                .map_err(|error| error.map_texts(|text| text.replace(PREFIX_MARK, &self.options.prefix)))?;
-            Ok(snapshot)
+            let rules = connection.rules();
+            let mut schema = snapshot.with_prefix(if has_marks { STAND_IN } else { "" }, &rules);
+            schema.excluded.clear();
+            let sql =
+                connection.file_ddl(&Diff::new(&Schema::new(), &schema, rules)).to_text(connection, &[&schema])?;
+            Ok(if has_marks { with_marks(&sql) } else { sql })
         })
     }
 

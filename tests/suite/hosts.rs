@@ -143,3 +143,37 @@ fn the_manuals_host_runs_from_a_git_url() {
     "#;
     assert_eq!(host.shell(script, &cargo_homes()).exits(0).stdout, "2\nWelcome\nHello");
 }
+
+/// Runs the page's `sh` blocks in one shell. The lines of each `text` block must be among what they print, in order.
+#[test]
+fn the_tutorial_works_and_a_debug_build_warns_of_an_edited_function() {
+    let blocks = |language: &'static str| {
+        let fenced = include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2);
+        fenced.filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n')).collect::<String>()
+    };
+    let add = format!("cp '{ROOT}/Cargo.lock' . && cargo add --path '{ROOT}' schema-chain");
+    let folder = Folder::with(&[]);
+    let done = in_cargos_shell(&folder, &blocks("sh").replace("cargo add schema-chain", &add)).exits(0);
+    let mut printed = done.stdout.lines();
+    for line in blocks("text").lines() {
+        assert!(printed.any(|own| own.trim() == line), "{line:?} is not in its place in:\n{}", done.stdout);
+    }
+
+    let in_project = |script: &str| in_cargos_shell(&folder, &format!("cd notes\n{script}"));
+    in_project("cargo run -q").exits(0).never_says("warning");
+    let edit = "sed -i 's/rsplit_once/split_once/' updates/3_fill_tags.rs; cargo run -q";
+    in_project(edit).exits(0).says("warning: app:3 fill_tags").says("redo").says("after 0 update");
+    in_project("cargo run -q -- db repair").exits(0).says("fill_tags");
+    in_project("cargo run -q").exits(0).never_says("warning");
+    in_project("cargo run -q -- db new later --rust; cargo run -q").exits(1).says("still blank").says("4_later.rs");
+}
+
+fn in_cargos_shell(folder: &Folder, script: &str) -> Done {
+    let target = format!("{}/hosts", env!("CARGO_TARGET_TMPDIR"));
+    let build = [
+        ("CARGO_TARGET_DIR", &*target),
+        ("CARGO_NET_OFFLINE", "true"),
+        ("CARGO_PROFILE_DEV_DEBUG", "line-tables-only"),
+    ];
+    folder.shell(script, &[&cargo_homes()[..], &build].concat())
+}

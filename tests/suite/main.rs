@@ -17,6 +17,7 @@ mod dumps;
 mod extensions;
 mod files;
 mod formats;
+mod goals;
 mod hosts;
 mod live_traffic;
 mod locks;

@@ -5,7 +5,7 @@
 //! | `=== name \| engines` | starts a scenario in an empty folder and database; no engines means all, `mariadb` leaves out MySQL, and a last `blocking` keeps it on our own connection |
 //! | `--- file PATH [FORM]` | writes the lines below, saved as `bom`, `crlf`, `cr`, `utf-16` or `latin-1` |
 //! | `--- delete PATH` | deletes a file |
-//! | `--- run WORDS [> FILE] [-> EXIT]` | runs the command, which must say each line below, or not if it starts with `!`; `$SCRATCH` is another database |
+//! | `--- run WORDS [> FILE] [-> EXIT]` | runs the command, which must say each line below, or not if it starts with `!`; `$URL` is the database, and `$SCRATCH` another |
 //! | `--- sql`, `--- rows` | runs the lines below in the engine's own client; the rows that they must give |
 //! | `--- sh` | runs the lines below in bash, with `$SC`, `$URL`, `$DB`, `$PORT`, `$SERVER`, and `q SQL` for that client |
 //! | `--- tables A B` | the tables that must exist |
@@ -17,7 +17,7 @@ use schema_chain::Engine;
 
 use crate::support::{Folder, Server, TestDb};
 
-on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema] }
+on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema, authoring, goals] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -57,6 +57,14 @@ fn histories(db: TestDb) {
 
 fn whole_schema(db: TestDb) {
     play_on_own_server(&db, include_str!("../scenarios/whole-schema.txt"));
+}
+
+fn authoring(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/authoring.txt"));
+}
+
+fn goals(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/goals.txt"));
 }
 
 /// For scenarios that change the server's accounts or settings.
@@ -122,8 +130,12 @@ fn run(db: &TestDb, folder: &Folder, line: &str, phrases: &str) {
         .flat_map(|(at, part)| if at % 2 == 1 { vec![part] } else { part.split_whitespace().collect() })
         .collect();
     let scratch = words.contains(&"$SCRATCH").then(|| db.sibling());
-    let words: Vec<&str> =
-        words.iter().map(|word| scratch.as_ref().filter(|_| *word == "$SCRATCH").map_or(*word, |db| &db.url)).collect();
+    let filled = |word| match (word, &scratch) {
+        ("$SCRATCH", Some(scratch)) => scratch.url.as_str(),
+        ("$URL", _) => db.url.as_str(),
+        _ => word,
+    };
+    let words: Vec<&str> = words.into_iter().map(filled).collect();
     let done = folder.command(&db.url, &words).exits(code.parse().unwrap());
     let done = phrases.lines().fold(done, |done, phrase| match phrase.strip_prefix('!') {
         Some(phrase) => done.never_says(phrase),

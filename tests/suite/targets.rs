@@ -201,7 +201,7 @@ fn a_certificate_of_version_1_still_encrypts(shared: TestDb) {
     server.restart();
     let db = server.database();
     let sql = "SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()";
-    assert!(chain("tiny").with_db(&db.url, |db| db.query_value::<bool>(sql, ())).unwrap());
+    assert!(chain("tiny").with_db(format!("{}?sslmode=prefer", db.url), |db| db.query_value::<bool>(sql, ())).unwrap());
     refused(
         chain("tiny").ensure_current(format!("{}?sslmode=verify-ca", db.url)),
         ErrorKind::Connection,

@@ -3,7 +3,8 @@
 use super::{DIALECT, Mysql};
 use crate::engine::catalog::{Catalog, Role, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::check_option_names;
-use crate::engine::{Cast, Driver, Outline};
+use crate::engine::file_ddl::Style;
+use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::error::Fault;
 use crate::schema::parse::unwrapped;
 use crate::schema::{Column, Coverage, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
@@ -186,7 +187,15 @@ impl Catalog for Mysql<'_> {
     }
 
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
-        super::ddl::write(diff, &self.server)
+        super::ddl::write(diff, &self.server, Style::Run)
+    }
+
+    fn file_ddl(&self, diff: &Diff<'_>) -> FileDdl {
+        FileDdl::plain(super::ddl::write(diff, &self.server, Style::File))
+    }
+
+    fn inherited_collation(&mut self) -> Result<Option<String>> {
+        self.select("SELECT @@collation_database")?.first().map(|row| row.get(0)).transpose()
     }
 
     fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String> {

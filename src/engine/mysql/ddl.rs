@@ -9,13 +9,14 @@ use super::DIALECT;
 use super::catalog::Server;
 use super::programs::NOT_STRICT;
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
+use crate::engine::file_ddl::Style;
 use crate::schema::{
     Column, Constraint, Coverage, Diff, Index, Object, ObjectKind, Rule, Table, TableDiff, in_dependency_order,
 };
 use crate::sql::Dialect;
 
-pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
-    let writer = Writer { diff, server, dialect: diff.rules.dialect };
+pub(super) fn write(diff: &Diff<'_>, server: &Server, style: Style) -> Vec<String> {
+    let writer = Writer { diff, server, style, dialect: diff.rules.dialect };
     let name = |name: &str| writer.dialect.name(name);
     let mut out: Vec<String> =
         diff.dropped_triggers.iter().map(|trigger| format!("DROP TRIGGER {}", name(&trigger.name))).collect();
@@ -50,6 +51,7 @@ pub(super) fn write(diff: &Diff<'_>, server: &Server) -> Vec<String> {
 struct Writer<'a> {
     diff: &'a Diff<'a>,
     server: &'a Server,
+    style: Style,
     dialect: Dialect,
 }
 
@@ -203,7 +205,7 @@ impl<'a> Writer<'a> {
         let parts = table
             .columns
             .iter()
-            .map(|column| self.column(column))
+            .map(|column| self.column(column, table.options.get("collation")))
             .chain(constraints)
             .chain(table.indexes.iter().map(|index| self.index(index)));
         let parts = parenthesised(parts.chain(foreign_keys.iter().map(|key| self.dialect.constraint(key))));
@@ -229,13 +231,14 @@ impl<'a> Writer<'a> {
             .collect();
         changes.extend(table.dropped_indexes.iter().map(|index| format!("DROP INDEX {}", name(&index.name))));
         changes.extend(table.dropped_columns.iter().map(|column| format!("DROP COLUMN {}", name(&column.name))));
-        changes.extend(
-            table
-                .changed_columns
-                .iter()
-                .map(|(was, now)| format!("CHANGE COLUMN {} {}", name(&was.name), self.column(now))),
-        );
-        changes.extend(table.added_columns.iter().map(|column| format!("ADD COLUMN {}", self.column(column))));
+        let collation =
+            table.new.options.get("collation").filter(|own| table.old.options.get("collation") == Some(own));
+        changes.extend(table.changed_columns.iter().map(|(was, now)| match self.style {
+            Style::File if was.name == now.name => format!("MODIFY COLUMN {}", self.column(now, collation)),
+            _ => format!("CHANGE COLUMN {} {}", name(&was.name), self.column(now, collation)),
+        }));
+        changes
+            .extend(table.added_columns.iter().map(|column| format!("ADD COLUMN {}", self.column(column, collation))));
         changes.extend(table.added_indexes.iter().map(|index| format!("ADD {}", self.index(index))));
         let constraints = table.added_constraints.iter().filter(|own| own.parent().is_none());
         changes.extend(constraints.map(|own| format!("ADD {}", self.dialect.constraint(own))));
@@ -284,15 +287,18 @@ impl<'a> Writer<'a> {
         set.chain(reset).chain(comment).collect()
     }
 
-    fn column(&self, column: &Column) -> String {
+    fn column(&self, column: &Column, table_collation: Option<&String>) -> String {
         let default = column.default.as_ref().map(|sql| {
             if self.takes_bare(column, sql) { format!("DEFAULT {sql}") } else { format!("DEFAULT ({sql})") }
         });
         // MariaDB lets a computed column say nothing of NULL, and a timestamp that says nothing may be NOT NULL.
         let is_silent = column.generated.is_some() && (column.nullable || self.server.is_mariadb);
+        let is_brief = self.style == Style::File;
+        let is_silent = is_silent || (is_brief && column.nullable && column.type_name() != "timestamp");
+        let collation = column.collation.as_ref().filter(|own| !is_brief || Some(*own) != table_collation);
         spaced([
             Some(format!("{} {}", self.dialect.name(&column.name), column.kind)),
-            column.collation.as_ref().map(|collation| format!("COLLATE {}", self.dialect.option_value(collation))),
+            collation.map(|collation| format!("COLLATE {}", self.dialect.option_value(collation))),
             generated(column),
             when(!is_silent, if column.nullable { "NULL" } else { "NOT NULL" }),
             default,

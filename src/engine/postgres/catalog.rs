@@ -3,7 +3,8 @@
 use super::{DIALECT, Postgres};
 use crate::engine::catalog::{Catalog, Role, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::check_option_names;
-use crate::engine::{Cast, Driver, Outline};
+use crate::engine::file_ddl::Style;
+use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::error::Fault;
 use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table, Type, widens};
 use crate::value::hex;
@@ -192,7 +193,18 @@ impl Catalog for Postgres<'_> {
     }
 
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
-        super::ddl::write(diff)
+        super::ddl::write(diff, Style::Run).main
+    }
+
+    fn file_ddl(&self, diff: &Diff<'_>) -> FileDdl {
+        super::ddl::write(diff, Style::File)
+    }
+
+    fn is_plain_name(&mut self, word: &str) -> Result<bool> {
+        // Later versions reserve more words, such as `system_user`, and most of those have to do with JSON.
+        let may_be_reserved = word.starts_with("json") || word.starts_with("system_") || word == "merge_action";
+        let rows = self.select(&format!("SELECT quote_ident({})", DIALECT.literal(word)))?;
+        Ok(!may_be_reserved && rows.first().is_some_and(|row| row.text(0) == word))
     }
 
     fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String> {

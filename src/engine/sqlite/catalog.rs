@@ -3,11 +3,12 @@
 use super::{DIALECT, Sqlite};
 use crate::engine::catalog::{Catalog, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::is_simple;
-use crate::engine::{Cast, Driver, Outline};
+use crate::engine::file_ddl::Style;
+use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::schema::parse::unwrapped;
 use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
 use crate::sql::standard_literal;
-use crate::{Engine, Error, Result, Row};
+use crate::{Engine, Error, Result, Row, Value};
 
 impl Catalog for Sqlite<'_> {
     fn rules(&self) -> Rules {
@@ -138,7 +139,22 @@ impl Catalog for Sqlite<'_> {
     }
 
     fn ddl(&self, diff: &Diff<'_>) -> Vec<String> {
-        super::ddl::write(diff)
+        super::ddl::write(diff, Style::Run)
+    }
+
+    fn file_ddl(&self, diff: &Diff<'_>) -> FileDdl {
+        FileDdl::plain(super::ddl::write(diff, Style::File))
+    }
+
+    /// A keyword fails in one of these places, or is taken for a value.
+    fn is_plain_name(&mut self, word: &str) -> Result<bool> {
+        let query = format!("WITH {word} ({word}) AS (SELECT 7) SELECT {word} FROM {word} AS {word}");
+        let is_seven = |rows: Vec<Row>| rows.first().is_some_and(|row| row.values() == [Value::Integer(7)]);
+        Ok(!word.eq_ignore_ascii_case("if") && self.probe(&query)?.is_some_and(is_seven))
+    }
+
+    fn keeps_texts(&self) -> bool {
+        true
     }
 
     fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String> {

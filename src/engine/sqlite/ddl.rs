@@ -2,13 +2,21 @@
 
 use super::DIALECT;
 use crate::engine::ddl::{DRAFT, generated, is_simple, parenthesised, spaced, when};
+use crate::engine::file_ddl::Style;
 use crate::schema::{Column, Constraint, Diff, Domain, Rule, Rules, Table, TableDiff, in_dependency_order};
 use crate::sql::{Kind, Lexer};
 
-pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
+pub(super) fn write(diff: &Diff<'_>, style: Style) -> Vec<String> {
     let mut out = Vec::new();
     let drop = |kind: &str, name: &str| format!("DROP {kind} {}", DIALECT.name(name));
-    let (rebuilt, altered): (Vec<_>, Vec<_>) = diff.changed_tables.iter().partition(|table| needs_rebuild(table));
+    let (rebuilt, altered): (Vec<_>, Vec<_>) =
+        diff.changed_tables.iter().partition(|table| needs_rebuild(table, style));
+    // A run has turned them off already. In SQLite's own client, a table that is dropped could take its children's rows along.
+    let is_parent = |table: &&TableDiff<'_>| {
+        let mut keys = diff.before.tables.iter().flat_map(Table::foreign_keys);
+        keys.any(|key| key.parent().is_some_and(|parent| diff.rules.same_table(parent, &table.old.name)))
+    };
+    out.extend(when(style == Style::File && rebuilt.iter().any(is_parent), "PRAGMA foreign_keys = OFF"));
     out.extend(diff.dropped_triggers.iter().map(|trigger| drop("TRIGGER", &trigger.name)));
     out.extend(diff.dropped_views.iter().map(|view| drop("VIEW", &view.name)));
     // Another table may want an index's name.
@@ -29,6 +37,9 @@ pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
     }
     for table in altered {
         let name = &table.old.name;
+        let drop_column =
+            |gone: &&Column| format!("ALTER TABLE {} DROP COLUMN {}", DIALECT.name(name), DIALECT.name(&gone.name));
+        out.extend(table.dropped_columns.iter().map(drop_column));
         out.extend(
             table
                 .added_columns
@@ -37,7 +48,7 @@ pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
         );
         out.extend(table.added_indexes.iter().map(|index| DIALECT.create_index(name, index)));
     }
-    rebuilt.iter().for_each(|table| rebuild(table, diff, &mut out));
+    rebuilt.iter().for_each(|table| rebuild(table, diff, style, &mut out));
 
     out.extend(diff.added_views.iter().map(|view| {
         spaced([
@@ -64,7 +75,7 @@ fn index_existing_rows(table: &Table, diff: &Diff<'_>) -> Option<String> {
         .then(|| format!("INSERT INTO {name} ({name}) VALUES ('rebuild')"))
 }
 
-fn needs_rebuild(table: &TableDiff<'_>) -> bool {
+fn needs_rebuild(table: &TableDiff<'_>, style: Style) -> bool {
     let can_be_added = |column: &&Column| match (&column.generated, &column.default) {
         (Some(generated), _) => !generated.stored,
         (None, Some(default)) => {
@@ -74,8 +85,10 @@ fn needs_rebuild(table: &TableDiff<'_>) -> bool {
         }
         (None, None) => column.nullable,
     };
+    let is_computed = table.old.columns.iter().any(|column| column.generated.is_some());
+    let can_drop = style == Style::File && !is_computed && table.dropped_columns.len() < table.old.columns.len();
     let others = [
-        table.dropped_columns.len(),
+        if can_drop { 0 } else { table.dropped_columns.len() },
         table.changed_columns.len(),
         table.dropped_constraints.len(),
         table.added_constraints.len(),
@@ -83,10 +96,14 @@ fn needs_rebuild(table: &TableDiff<'_>) -> bool {
     others != [0; 4] || table.old.options != table.new.options || !table.added_columns.iter().all(can_be_added)
 }
 
-fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
+fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, style: Style, out: &mut Vec<String>) {
     let name = &table.old.name;
     let mut draft = table.new.clone();
-    draft.name = format!("{name}{DRAFT}");
+    draft.name = format!("{name}_new");
+    let is_taken = [diff.before, diff.after].iter().any(|schema| schema.has(&draft.name, &diff.rules));
+    if style == Style::Run || is_taken {
+        draft.name = format!("{name}{DRAFT}");
+    }
     for constraint in &mut draft.constraints {
         if let Rule::Check(sql) = &mut constraint.rule {
             *sql = unqualified(sql);
@@ -101,9 +118,10 @@ fn rebuild(table: &TableDiff<'_>, diff: &Diff<'_>, out: &mut Vec<String>) {
     out.extend(table.changed_columns.iter().filter_map(|(was, now)| respell(&draft.name, was, now, &diff.rules)));
     out.push(format!("DROP TABLE {}", DIALECT.name(name)));
     // The modern RENAME checks every view and trigger, and fails on those that name the table just dropped.
-    out.push("PRAGMA legacy_alter_table = ON".to_owned());
+    let has_dependents = style == Style::Run || !diff.before.views.is_empty() || !diff.before.triggers.is_empty();
+    out.extend(when(has_dependents, "PRAGMA legacy_alter_table = ON"));
     out.push(format!("ALTER TABLE {} RENAME TO {}", DIALECT.name(&draft.name), DIALECT.name(name)));
-    out.push("PRAGMA legacy_alter_table = OFF".to_owned());
+    out.extend(when(has_dependents, "PRAGMA legacy_alter_table = OFF"));
     out.extend(draft.indexes.iter().map(|index| DIALECT.create_index(name, index)));
 }
 

@@ -106,16 +106,18 @@ impl Driver for Sqlite<'_> {
     }
 
     fn set_no_wait(&mut self, on: bool) -> Result<()> {
+        // rusqlite's own method does not link with a system's SQLite before 3.44.
+        let pragma = |timeout: Duration| format!("PRAGMA busy_timeout = {}", timeout.as_millis());
         if on {
             let timeout =
                 Duration::from_millis(self.db.query_row("PRAGMA busy_timeout", [], |row| row.get::<_, u32>(0))?.into());
             // A handler of the host's own reads as 0, and could not be put back.
             if timeout > BRIEFLY {
-                self.db.busy_timeout(BRIEFLY)?;
+                self.db.execute_batch(&pragma(BRIEFLY))?;
                 self.busy_timeout = Some(timeout);
             }
         } else if let Some(timeout) = self.busy_timeout.take() {
-            self.db.busy_timeout(timeout)?;
+            self.db.execute_batch(&pragma(timeout))?;
         }
         Ok(())
     }

@@ -66,7 +66,8 @@ impl Diff<'_> {
         losses.iter().map(|loss| shown(loss)).collect()
     }
 
-    fn heir<'t>(&self, table: &TableDiff<'t>, dropped: &Column) -> Option<&'t str> {
+    /// The new column that `dropped` has most likely become, if it was renamed.
+    pub fn heir<'t>(&self, table: &TableDiff<'t>, dropped: &Column) -> Option<&'t str> {
         let new = || {
             table
                 .added_columns

@@ -21,7 +21,8 @@ impl Contents {
     pub fn read(connection: &mut dyn Connection, schema: &Schema) -> Result<Self> {
         let (dialect, mut tables) = (connection.dialect(), BTreeMap::new());
         for table in schema.tables.iter().filter(|table| !table.columns.is_empty()) {
-            let columns: Vec<String> = table.columns.iter().map(|column| column.name.clone()).collect();
+            let mut columns: Vec<String> = table.columns.iter().map(|column| column.name.clone()).collect();
+            columns.sort();
             let texts: Vec<String> =
                 columns.iter().map(|name| connection.cast(&dialect.name(name), Cast::Text)).collect();
             let found =

@@ -1,7 +1,7 @@
 //! Foreign keys that point at nothing. SQLite and MySQL keep such a key, and refuse the next row.
 
-use super::trial::Trial;
 use crate::schema::{Rule, Rules, Schema, schema_of, shown};
+use crate::updater::trial::Trial;
 
 impl Trial<'_, '_> {
     pub(super) fn check_keys(&mut self, schemas: &[Schema]) {

@@ -3,25 +3,22 @@
 mod contents;
 mod keys;
 mod resuming;
-mod scratch;
-mod trial;
 
-use scratch::Scratch;
-use trial::Trial;
+use contents::Contents;
 
 use super::Updater;
 use super::options::Rows;
-use crate::engine::Access;
-use crate::options::Options;
+use super::trial::Trial;
 use crate::plan::{Action, Chain, Request, version_of};
+use crate::schema::Schema;
 use crate::source::Body;
 use crate::{Error, ErrorKind, Result, Target};
 
 impl Updater {
     /// Tests the steps on an empty database, and leaves it empty. Any other database is refused.
     ///
-    /// It checks that the chain applies; that stopping at any version and going on, and `install.sql`, give the same
-    /// schema; that each `down` restores the schema before it; that tasks change no schema when they run again; that
+    /// It checks that the chain applies; that stopping at any version and going on gives the same schema, and
+    /// `install.sql` the same schema and rows; that each `down` restores the schema before it; that tasks change no schema when they run again; that
     /// an update which is cut short after any of its commits resumes, and gives the same schema and rows; and
     /// that the result is the [expected schema](Self::expect_schema), and each of its foreign keys has a parent. The error lists all that differs.
     pub fn verify<'a>(&self, target: impl Into<Target<'a>>) -> Result<()> {
@@ -33,38 +30,23 @@ impl Updater {
                 Error::usage(format!("rows are to be inserted at version {version}, which has no update"))
             })
         })?;
-        let request = Request { site: self.request.site.clone(), ..Request::default() };
-        let options = Options {
-            listener: Default::default(),
-            backup: false,
-            role_statements: Some(Default::default()),
-            ..self.options.clone()
-        };
-        let quiet = Self { request, options, ..self.clone() };
-        target.open(Access::Write, &self.options.setup, |databases| {
-            let mut trial = Trial {
-                updater: &quiet,
-                steps: &steps,
-                scratch: Scratch::new(databases)?,
-                databases,
-                findings: Vec::new(),
-            };
-            let result = trial.run_all().and(trial.scratch.empty(trial.databases, &quiet.options));
-            match &trial.findings[..] {
-                [] => result,
-                found => Err(Error::new(
-                    ErrorKind::Differs,
-                    format!(
-                        "verify found faults:\n  {}",
-                        found
-                            .iter()
-                            .cloned()
-                            .chain(result.err().map(|error| error.to_string()))
-                            .collect::<Vec<_>>()
-                            .join("\n  ")
-                    ),
-                )),
+        self.quiet().on_scratch(target, &steps, |trial| {
+            let result = trial.run_all();
+            if trial.findings.is_empty() {
+                return result;
             }
+            trial.findings.extend(result.err().map(|error| error.to_string()));
+            Err(Error::new(
+                ErrorKind::Differs,
+                format!(
+                    "verify found faults:
+  {}",
+                    trial.findings.join(
+                        "
+  "
+                    )
+                ),
+            ))
         })
     }
 }
@@ -72,10 +54,7 @@ impl Updater {
 impl<'a> Trial<'a, '_> {
     fn run_all(&mut self) -> Result<()> {
         let chains = &self.steps.chains;
-        // Where old updates are gone, or were never kept, the install script is the only way to start.
-        let needs_install = chains.iter().any(|chain| {
-            chain.install.is_some() && (chain.deleted.is_some() || chain.newest_only || chain.updates.is_empty())
-        });
+        let needs_install = self.needs_install();
         let request = Request { no_install: !needs_install, ..self.updater.request.clone() };
         self.lay_base()?;
         self.execute(&request, |_| {}).map_err(|error| self.with_advice_on_start(error, &request))?;
@@ -97,11 +76,30 @@ impl<'a> Trial<'a, '_> {
         }
         self.check_resuming(&request)?;
         if chains.iter().any(|chain| chain.install.is_some()) {
-            self.wipe()?;
-            self.execute(&self.updater.request, |_| {})?;
-            self.compare("install.sql gives another schema than the updates", &whole)?;
+            self.check_install(&request, &whole)?;
         }
         Ok(())
+    }
+
+    /// The updates run before and after it, so that a time which is the same in both is the same in between.
+    fn check_install(&mut self, updates: &Request, whole: &[Schema]) -> Result<()> {
+        let earlier = self.contents_after(updates)?;
+        let installed = self.contents_after(&self.updater.request)?;
+        if self.compare("install.sql gives another schema than the updates", whole)? && installed != earlier {
+            let later = self.contents_after(updates)?;
+            let each = installed.iter().zip(earlier.iter().zip(&later));
+            let differences: Vec<String> = each.flat_map(|(own, (one, other))| own.differences(one, other)).collect();
+            self.note("install.sql leaves other rows than the updates", &differences);
+        }
+        Ok(())
+    }
+
+    fn contents_after(&mut self, request: &Request) -> Result<Vec<Contents>> {
+        self.wipe()?;
+        self.execute(request, |_| {})?;
+        let schemas = self.schemas()?;
+        let each = self.databases.iter_mut().zip(&schemas);
+        each.map(|(database, schema)| Contents::read(&mut *database.connection, schema)).collect()
     }
 
     /// A project's updates may begin with the tables that an older install script made.

@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::contents::Contents;
-use super::trial::Trial;
 use crate::options::Options;
 use crate::plan::{Action, Request};
 use crate::recovery::{Cut, Interruption};
 use crate::schema::Schema;
 use crate::source::{Body, Code};
+use crate::updater::trial::Trial;
 use crate::{Error, ErrorKind, Result};
 
 /// Longer than the second to which a function may round the clock.

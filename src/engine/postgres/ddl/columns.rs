@@ -1,16 +1,20 @@
 //! A column's definition, and the change of one.
 
+use std::mem::discriminant;
+
 use super::{Writer, quoted};
 use crate::engine::ddl::{generated, is_simple, spaced, when};
+use crate::engine::file_ddl::Style;
 use crate::engine::postgres::DIALECT;
 use crate::engine::postgres::sequences::{
     all_sequence_options, count_on, counter, create_sequence, identity, is_serial, note_count, own_sequence, sequence,
 };
-use crate::schema::{Column, Domain, Rules, TypeText, bare};
+use crate::schema::{Column, Domain, Rules, TableDiff, TypeText, bare};
+use crate::sql::Words;
 
 impl Writer<'_> {
-    pub(super) fn alter_column(&mut self, table: &str, was: &Column, now: &Column) {
-        let name = quoted(&now.name);
+    pub(super) fn alter_column(&mut self, changed: &TableDiff<'_>, was: &Column, now: &Column) {
+        let (table, name) = (changed.new.name.as_str(), quoted(&now.name));
         let alter = |change: &str| format!("ALTER TABLE {} ALTER COLUMN {name} {change}", quoted(table));
         let counts_alike = was.auto_increment && now.auto_increment && is_serial(was) == is_serial(now);
         let old_sequence = quoted(&sequence(table, was));
@@ -33,25 +37,31 @@ impl Writer<'_> {
         let is_replaced = self.diff.replaced_enums().iter().any(|kind| self.diff.rules.mentions(&was.sql_type(), kind));
         let is_retyped = (&was.kind, &was.collation) != (&now.kind, &now.collation) || is_replaced;
         let using = conversion(&name, was, now, is_enum(was) || is_enum(now), &self.diff.rules);
-        if was.default.is_some() && (is_retyped || now.default.is_none()) {
+        // With no USING, a type that only grows needs no rewrite of the table.
+        let only_grows = self.style == Style::File && !is_replaced && grows(was, now, &self.diff.rules);
+        let resets_default = is_retyped && !only_grows;
+        if was.default.is_some() && (resets_default || now.default.is_none()) {
             self.out.push(alter("DROP DEFAULT"));
         }
         if is_retyped {
             self.out.push(alter(&spaced([
-                Some(format!("TYPE {}", now.kind)),
+                Some(format!("TYPE {}", self.kind(now))),
                 collation(now),
-                now.generated.is_none().then(|| format!("USING {using}")),
+                (now.generated.is_none() && !only_grows).then(|| format!("USING {using}")),
             ])));
         }
         self.out.extend(
             now.default
                 .as_ref()
-                .filter(|_| is_retyped || was.default != now.default)
+                .filter(|_| resets_default || was.default != now.default)
                 .map(|default| alter(&format!("SET DEFAULT {default}"))),
         );
-        self.out.extend(
-            (was.nullable != now.nullable).then(|| alter(if now.nullable { "DROP NOT NULL" } else { "SET NOT NULL" })),
-        );
+        match (was.nullable, now.nullable) {
+            (true, false) if self.spares(changed) && !now.auto_increment => self.require(table, now),
+            (true, false) => self.out.push(alter("SET NOT NULL")),
+            (false, true) => self.out.push(alter("DROP NOT NULL")),
+            _ => {}
+        }
 
         if counts_alike {
             self.out.extend((was.identity != now.identity).then(|| alter(&format!("SET {}", identity(now)))));
@@ -71,23 +81,60 @@ impl Writer<'_> {
         self.new_comment(&format!("COLUMN {}.{name}", quoted(table)), was.comment.as_ref(), now.comment.as_ref());
     }
 
+    pub(super) fn prepare_column(&mut self, table: &str, column: &Column) {
+        self.out.extend(create_sequence(table, column).filter(|_| self.serial_type(column).is_none()));
+    }
+
     pub(super) fn finish_column(&mut self, table: &str, column: &Column) {
-        self.out.extend(own_sequence(table, column));
+        self.out.extend(own_sequence(table, column).filter(|_| self.serial_type(column).is_none()));
         self.new_comment(&format!("COLUMN {}.{}", quoted(table), quoted(&column.name)), None, column.comment.as_ref());
+    }
+
+    pub(super) fn column(&self, table: &str, column: &Column) -> String {
+        if let Some(serial) = self.serial_type(column) {
+            return format!("{} {serial}", quoted(&column.name));
+        }
+        let is_bare = |default: &str| is_simple(default, DIALECT) || (self.style == Style::File && is_operand(default));
+        spaced([
+            Some(format!("{} {}", quoted(&column.name), self.kind(column))),
+            collation(column),
+            column
+                .default
+                .as_ref()
+                .map(|sql| if is_bare(sql) { format!("DEFAULT {sql}") } else { format!("DEFAULT ({sql})") }),
+            column.auto_increment.then(|| counter(table, column)),
+            generated(column),
+            when(!column.nullable, "NOT NULL"),
+        ])
+    }
+
+    /// The one word for a column with a sequence of the usual name and options.
+    fn serial_type(&self, column: &Column) -> Option<&'static str> {
+        let is_usual = column.sequence.is_none() && column.sequence_options.is_none() && !column.nullable;
+        let words = [("smallint", "smallserial"), ("integer", "serial"), ("bigint", "bigserial")];
+        let found = words.into_iter().find(|(kind, _)| column.sql_type() == *kind);
+        found.map(|(_, word)| word).filter(|_| self.style == Style::File && is_serial(column) && is_usual)
+    }
+
+    fn kind(&self, column: &Column) -> String {
+        let kind = column.sql_type();
+        if self.style == Style::Run || kind.contains('"') {
+            return kind;
+        }
+        let kind = kind.replace("character varying", "varchar").replace(" without time zone", "");
+        kind.replace("timestamp with time zone", "timestamptz")
     }
 }
 
-pub(super) fn column(table: &str, column: &Column) -> String {
-    spaced([
-        Some(format!("{} {}", quoted(&column.name), column.kind)),
-        collation(column),
-        column.default.as_ref().map(|default| {
-            if is_simple(default, DIALECT) { format!("DEFAULT {default}") } else { format!("DEFAULT ({default})") }
-        }),
-        column.auto_increment.then(|| counter(table, column)),
-        generated(column),
-        when(!column.nullable, "NOT NULL"),
-    ])
+/// Whether a default, as the server prints it, has no operator that is a word.
+fn is_operand(default: &str) -> bool {
+    let words = Words::new(default, DIALECT);
+    !["AT", "COLLATE", "AND", "OR", "NOT", "IS", "IN", "ANY", "ALL", "OVERLAPS"].iter().any(|word| words.has(word))
+}
+
+fn grows(was: &Column, now: &Column, rules: &Rules) -> bool {
+    let (from, to) = (Domain::of(was, rules), Domain::of(now, rules));
+    from != Domain::Other && discriminant(&from) == discriminant(&to) && (rules.keeps_values)(was, now)
 }
 
 fn collation(column: &Column) -> Option<String> {

@@ -2,29 +2,42 @@
 
 mod columns;
 mod objects;
+mod online;
 mod order;
 mod tables;
 
+use std::collections::HashMap;
+
 pub(super) use objects::designation;
+use online::Online;
 use order::{Creation, Removal};
 
 use super::DIALECT;
-use crate::schema::{Diff, ObjectKind};
+use crate::engine::FileDdl;
+use crate::engine::file_ddl::Style;
+use crate::schema::{Constraint, Diff, ObjectKind};
 
-pub(super) fn write(diff: &Diff<'_>) -> Vec<String> {
-    let mut writer = Writer { diff, out: Vec::new() };
+pub(super) fn write(diff: &Diff<'_>, style: Style) -> FileDdl {
+    let mut writer =
+        Writer { diff, style, out: Vec::new(), online: Online::default(), created: Vec::new(), inline: HashMap::new() };
     let (first, last) = order::removals(diff);
     writer.clear_the_way(&first);
     let creations = order::creations(diff);
     writer.create(&creations);
     writer.build_on_top(&creations);
     writer.clear_up(&last);
-    writer.out
+    if style == Style::File { writer.into_file() } else { FileDdl::plain(writer.out) }
 }
 
 struct Writer<'a> {
     diff: &'a Diff<'a>,
+    style: Style,
     out: Vec<String>,
+    online: Online,
+    /// The new tables that have all their keys by now.
+    created: Vec<String>,
+    /// By table, the constraints that stand inside its CREATE TABLE.
+    inline: HashMap<String, Vec<Constraint>>,
 }
 
 fn quoted(name: &str) -> String {

@@ -3,7 +3,10 @@
 use std::collections::HashSet;
 
 use crate::engine::postgres::sequences::sequence;
-use crate::schema::{Diff, EnumType, Object, ObjectKind, Rules, Table, TableDiff, View, in_order_of_needs};
+use crate::schema::{
+    Constraint, Diff, EnumType, Object, ObjectKind, Rules, Table, TableDiff, View, in_dependency_order,
+    in_order_of_needs,
+};
 
 /// What can be changed in place comes with its old state.
 #[derive(Clone, Copy)]
@@ -42,7 +45,9 @@ pub(super) fn creations<'a>(diff: &'a Diff<'a>) -> Vec<Creation<'a>> {
     let owners: Vec<_> = all
         .extract_if(.., |part| matches!(part, Creation::Additions(_, new) if new.kind == ObjectKind::Sequence))
         .collect();
-    all.extend(diff.added_tables.iter().flat_map(|table| [Creation::Table(table), Creation::Members(table)]));
+    let parents = |table: &&Table| table.foreign_keys().filter_map(Constraint::parent).map(str::to_owned).collect();
+    let added = in_dependency_order(diff.added_tables.clone(), |table| &table.name, parents);
+    all.extend(added.into_iter().flat_map(|table| [Creation::Table(table), Creation::Members(table)]));
     all.extend(diff.changed_tables.iter().flat_map(|table| [Creation::Columns(table), Creation::NewMembers(table)]));
     all.extend(owners);
     all.extend(diff.added_views.iter().map(|view| Creation::View(view)));

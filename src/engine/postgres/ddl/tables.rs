@@ -1,23 +1,41 @@
 //! Tables, with their keys, indexes, partitions and settings.
 
-use super::columns::column;
 use super::{Writer, quoted};
 use crate::engine::ddl::{parenthesised, spaced};
+use crate::engine::file_ddl::Style;
 use crate::engine::postgres::DIALECT;
-use crate::engine::postgres::sequences::create_sequence;
-use crate::schema::{Addition, Column, Constraint, Index, Table, TableDiff, in_schema, schema_of};
-
-/// Inside CREATE TABLE, NOT VALID is ignored, and a unique key that repeats another is left out.
-fn is_inline(constraint: &Constraint) -> bool {
-    constraint.is_primary_key() && constraint.comment.is_none()
-}
+use crate::schema::{Addition, Column, Constraint, Index, Rule, Table, TableDiff, in_schema, schema_of};
 
 /// An index is in its table's schema.
-fn index_name(table: &str, index: &str) -> String {
+pub(super) fn index_name(table: &str, index: &str) -> String {
     quoted(&in_schema(schema_of(table), index))
 }
 
 impl Writer<'_> {
+    /// Inside CREATE TABLE, NOT VALID is ignored, a unique key that repeats another is left out, and a check cannot call
+    /// a function that needs the table.
+    fn is_inline(&self, table: &Table, own: &Constraint) -> bool {
+        let is_plain = self.style == Style::File && own.options.is_none();
+        let repeats = |other: &&Constraint| other.parent().is_none() && other.columns() == own.columns();
+        let is_there = |parent: &str| {
+            let is_old =
+                self.diff.before.tables.iter().any(|old| old.name == parent) && self.diff.changed(parent).is_none();
+            is_old || self.created.iter().any(|name| name == parent)
+        };
+        own.comment.is_none()
+            && match &own.rule {
+                Rule::PrimaryKey(_) => true,
+                Rule::Unique(_) => is_plain && table.constraints.iter().filter(repeats).count() == 1,
+                Rule::Check(_) => is_plain && self.diff.added_objects.is_empty(),
+                Rule::ForeignKey { table: parent, .. } => is_plain && table.is_plain() && is_there(parent),
+                Rule::Other(_) => false,
+            }
+    }
+
+    fn stands_inline(&self, table: &Table, own: &Constraint) -> bool {
+        self.inline.get(&table.name).is_some_and(|inline| inline.contains(own))
+    }
+
     /// Checks and indexes with expressions may call a routine that goes, and nothing rests on them.
     pub(super) fn drop_expressions(&mut self) {
         for table in &self.diff.changed_tables {
@@ -45,8 +63,13 @@ impl Writer<'_> {
 
     fn drop_indexes(&mut self, is_chosen: fn(&Index) -> bool) {
         for table in &self.diff.changed_tables {
-            let chosen = table.dropped_indexes.iter().filter(|index| is_chosen(index));
-            self.out.extend(chosen.map(|index| format!("DROP INDEX {}", index_name(&table.old.name, &index.name))));
+            for index in table.dropped_indexes.iter().filter(|index| is_chosen(index)) {
+                if self.can_linger(table, index) {
+                    self.retire_index(&table.old.name, index);
+                } else {
+                    self.out.push(format!("DROP INDEX {}", index_name(&table.old.name, &index.name)));
+                }
+            }
         }
     }
 
@@ -77,12 +100,16 @@ impl Writer<'_> {
         }
         let sql = |setting: &'_ Addition| setting.sql.clone();
         for table in &diff.added_tables {
-            table.foreign_keys().for_each(|key| self.add_constraint(&table.name, key));
+            for key in table.foreign_keys() {
+                if !self.stands_inline(table, key) {
+                    self.once_keyed(key, |writer| writer.add_constraint(&table.name, key));
+                }
+            }
             self.set(table, &table.settings.iter().map(sql).collect::<Vec<_>>());
         }
         for table in &diff.changed_tables {
             let keys = table.added_constraints.iter().filter(|own| own.parent().is_some());
-            keys.for_each(|key| self.add_constraint(&table.new.name, key));
+            keys.for_each(|key| self.once_keyed(key, |writer| writer.add_to_rows(table, key)));
             self.set(table.new, &table.added_settings.iter().copied().map(sql).collect::<Vec<_>>());
         }
     }
@@ -96,9 +123,11 @@ impl Writer<'_> {
 
     pub(super) fn create_table(&mut self, table: &Table) {
         let name = &table.name;
-        self.out.extend(table.columns.iter().filter_map(|column| create_sequence(name, column)));
-        let key = table.constraints.iter().filter(|own| is_inline(own)).map(|own| DIALECT.constraint(own));
-        let parts = table.columns.iter().map(|own| column(name, own)).chain(key);
+        table.columns.iter().for_each(|column| self.prepare_column(name, column));
+        let inline: Vec<&Constraint> = table.constraints.iter().filter(|own| self.is_inline(table, own)).collect();
+        self.inline.insert(name.clone(), inline.iter().copied().cloned().collect());
+        let columns = table.columns.iter().map(|own| self.column(name, own));
+        let parts: Vec<String> = columns.chain(inline.iter().map(|own| DIALECT.constraint(own))).collect();
         let unlogged = if table.has_option("unlogged") { "UNLOGGED " } else { "" };
         self.out.push(spaced([
             Some(format!("CREATE {unlogged}TABLE {} {}", quoted(name), parenthesised(parts))),
@@ -110,9 +139,13 @@ impl Writer<'_> {
     }
 
     pub(super) fn create_members(&mut self, table: &Table) {
-        let constraints = table.constraints.iter().filter(|own| own.parent().is_none() && !is_inline(own));
-        constraints.for_each(|own| self.add_constraint(&table.name, own));
+        for own in table.constraints.iter().filter(|own| own.parent().is_none()) {
+            if !self.stands_inline(table, own) {
+                self.add_constraint(&table.name, own);
+            }
+        }
         table.indexes.iter().for_each(|index| self.add_index(&table.name, index));
+        self.created.extend(table.is_plain().then(|| table.name.clone()));
     }
 
     pub(super) fn alter_table(&mut self, table: &TableDiff<'_>) {
@@ -134,10 +167,10 @@ impl Writer<'_> {
             .iter()
             .rev()
             .for_each(|column| self.alter(name, format!("DROP COLUMN {}", quoted(&column.name))));
-        table.changed_columns.iter().for_each(|(was, now)| self.alter_column(name, was, now));
+        table.changed_columns.iter().for_each(|(was, now)| self.alter_column(table, was, now));
         for added in computed_last(&table.added_columns) {
-            self.out.extend(create_sequence(name, &added));
-            self.alter(name, format!("ADD COLUMN {}", column(name, &added)));
+            self.prepare_column(name, &added);
+            self.alter(name, format!("ADD COLUMN {}", self.column(name, &added)));
             self.finish_column(name, &added);
         }
     }
@@ -148,8 +181,10 @@ impl Writer<'_> {
             .added_constraints
             .iter()
             .filter(|own| own.parent().is_none())
-            .for_each(|own| self.add_constraint(name, own));
-        table.added_indexes.iter().for_each(|index| self.add_index(name, index));
+            .for_each(|own| self.add_to_rows(table, own));
+        for index in &table.added_indexes {
+            if self.spares(table) { self.build_index(name, index) } else { self.add_index(name, index) }
+        }
 
         if old.has_option("unlogged") != new.has_option("unlogged") {
             self.alter(name, if new.has_option("unlogged") { "SET UNLOGGED" } else { "SET LOGGED" }.to_owned());
@@ -175,8 +210,17 @@ impl Writer<'_> {
         }
     }
 
-    fn add_constraint(&mut self, table: &str, own: &Constraint) {
+    fn add_to_rows(&mut self, table: &TableDiff<'_>, own: &Constraint) {
+        let name = &table.new.name;
+        if self.spares(table) { self.build_constraint(name, own) } else { self.add_constraint(name, own) }
+    }
+
+    pub(super) fn add_constraint(&mut self, table: &str, own: &Constraint) {
         self.alter(table, format!("ADD {}", DIALECT.constraint(own)));
+        self.comment_on_constraint(table, own);
+    }
+
+    pub(super) fn comment_on_constraint(&mut self, table: &str, own: &Constraint) {
         if let Some(name) = own.name() {
             self.new_comment(&format!("CONSTRAINT {} ON {}", quoted(name), quoted(table)), None, own.comment.as_ref());
         }
@@ -184,6 +228,10 @@ impl Writer<'_> {
 
     fn add_index(&mut self, table: &str, index: &Index) {
         self.out.push(DIALECT.create_index(table, index));
+        self.comment_on_index(table, index);
+    }
+
+    pub(super) fn comment_on_index(&mut self, table: &str, index: &Index) {
         self.new_comment(&format!("INDEX {}", index_name(table, &index.name)), None, index.comment.as_ref());
     }
 }

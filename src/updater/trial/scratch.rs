@@ -21,7 +21,7 @@ impl Scratch {
             let objects = database.connection.contents()?;
             if let Some(object) = objects.iter().find(|object| !object.is_container) {
                 let message = format!(
-                    "verify drops all that it finds, so it needs an empty database, and this one has {}",
+                    "a scratch database is emptied, so it needs to be an empty database from the start, and this one has {}",
                     object.name
                 );
                 return Err(Error::usage(message).remedy("create a scratch database, or use sqlite::memory:"));

@@ -1,24 +1,69 @@
 //! Runs a chain on an empty database, compares what comes of it, and empties the database again.
 
-use super::scratch::Scratch;
-use crate::engine::{Database, adapt, with_standard_settings};
+mod scratch;
+
+use scratch::Scratch;
+
+use crate::engine::{Access, Database, adapt, with_standard_settings};
 use crate::options::Options;
 use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
 use crate::schema::{Diff, Leniency, NAMES_OF_NOT_NULL, Schema};
 use crate::source::{Body, Steps};
 use crate::updater::options::Rows;
-use crate::{Db, Result, Updater};
+use crate::{Db, Result, Target, Updater};
 
 pub(super) struct Trial<'a, 'd> {
     pub updater: &'a Updater,
     pub steps: &'a Steps,
     pub databases: &'a mut [Database<'d>],
-    pub scratch: Scratch,
+    scratch: &'a Scratch,
     pub findings: Vec<String>,
 }
 
-impl<'a> Trial<'a, '_> {
+impl Updater {
+    /// The same steps and options, for a run that nobody watches.
+    pub(super) fn quiet(&self) -> Self {
+        let request = Request { site: self.request.site.clone(), ..Request::default() };
+        let options = Options {
+            listener: Default::default(),
+            backup: false,
+            role_statements: Some(Default::default()),
+            ..self.options.clone()
+        };
+        Self { request, options, ..self.clone() }
+    }
+
+    /// Does `work` on an empty database, and leaves that empty.
+    pub(super) fn on_scratch<T: Send>(
+        &self,
+        target: Target<'_>,
+        steps: &Steps,
+        work: impl FnOnce(&mut Trial<'_, '_>) -> Result<T> + Send,
+    ) -> Result<T> {
+        target.open(Access::Write, &self.options.setup, |databases| {
+            let scratch = &Scratch::new(databases)?;
+            let result = work(&mut Trial { updater: self, steps, databases, scratch, findings: Vec::new() });
+            let emptied = scratch.empty(databases, &self.options);
+            result.and_then(|value| emptied.map(|()| value))
+        })
+    }
+}
+
+impl<'a, 'd> Trial<'a, 'd> {
+    /// The same databases, with other options.
+    #[cfg(feature = "snapshot")]
+    pub fn under<'b>(&'b mut self, updater: &'b Updater) -> Trial<'b, 'd> {
+        Trial { updater, steps: self.steps, databases: self.databases, scratch: self.scratch, findings: Vec::new() }
+    }
+
+    /// Where old updates are gone, or were never kept, the install script is the only way to start.
+    pub fn needs_install(&self) -> bool {
+        self.steps.chains.iter().any(|chain| {
+            chain.install.is_some() && (chain.deleted.is_some() || chain.newest_only || chain.updates.is_empty())
+        })
+    }
+
     /// Plans as any run does, lets `narrow` cut the actions down, and runs them. Gives the first update that was planned.
     pub fn execute(
         &mut self,
@@ -41,11 +86,11 @@ impl<'a> Trial<'a, '_> {
         Ok(first.take())
     }
 
-    pub fn execute_alone(&mut self, action: &Action<'a, Body>) -> Result<()> {
+    pub fn execute_alone(&mut self, action: &Action<'_, Body>) -> Result<()> {
         self.execute_alone_with(&self.updater.options, action)
     }
 
-    pub fn execute_alone_with(&mut self, options: &Options, action: &Action<'a, Body>) -> Result<()> {
+    pub fn execute_alone_with(&mut self, options: &Options, action: &Action<'_, Body>) -> Result<()> {
         let planner = |_: &mut Run<'_>, _: &[_]| {
             Ok(Plan { edits: Vec::new(), actions: vec![Action::new(action.chain, action.node)] })
         };

@@ -1,0 +1,129 @@
+//! How a folder names and marks its SQL files, so that a new one is like the others.
+
+use super::UFiles;
+use super::audience::Audience;
+use super::blank::BLANK;
+use super::listing::Listing;
+use super::names::Named;
+use super::next::{NewFile, Slot};
+use crate::plan::Order;
+use crate::sql::Text;
+use crate::{Engine, Result};
+
+/// For each tool that keeps both ways in one file: the marks of the way up and of the way down.
+const MARKS: [(&str, &str); 6] = [
+    ("-- +goose Up", "-- +goose Down"),
+    ("-- +migrate Up", "-- +migrate Down"),
+    ("-- migrate:up", "-- migrate:down"),
+    ("-- Up Migration", "-- Down Migration"),
+    ("", "---- create above / drop below ----"),
+    ("", "-- //@UNDO"),
+];
+
+pub(crate) struct Layout {
+    /// Paths in the folder, without `.sql`, with `{version}` and `{name}`.
+    up: &'static str,
+    down: &'static str,
+    marks: Option<(&'static str, &'static str)>,
+    /// What stands before and after a path, to keep it to its engine.
+    engine_folder: String,
+    engine_ending: String,
+}
+
+/// One direction of an update.
+pub(crate) struct Way {
+    /// Remarks for whoever reviews it.
+    pub notes: Vec<String>,
+    pub sql: String,
+    pub commits_each: bool,
+}
+
+impl Layout {
+    /// `updates` are in order.
+    pub(super) fn of(
+        updates: &[(&str, Named<'_>)],
+        listing: Option<&Listing>,
+        engine: Option<Engine>,
+        u_files: Option<UFiles>,
+    ) -> Result<Self> {
+        let order = updates.iter().map(|(_, named)| named.order).max().unwrap_or(Order::Parts);
+        let last_path = updates.last().map_or("", |(path, _)| path);
+        let last_name = last_path.rsplit('/').next().unwrap_or_default().to_lowercase();
+        let is_flyway = last_name.starts_with(['v', 'u', 'b']);
+        let (up, down) = match order {
+            Order::Name => ("{version}_{name}/migration", "{version}_{name}/down"),
+            Order::Text => ("{version}_{name}/up", "{version}_{name}/down"),
+            _ if last_name.starts_with("up.") => ("{version}-{name}/up", "{version}-{name}/down"),
+            _ if is_flyway && u_files == Some(UFiles::Undo) => ("V{version}__{name}", "U{version}__{name}"),
+            _ if is_flyway => ("V{version}__{name}", "V{version}__{name}.down"),
+            _ if last_name.contains(".up.") => ("{version}_{name}.up", "{version}_{name}.down"),
+            _ => ("{version}_{name}", "{version}_{name}.down"),
+        };
+        let last_text = listing.filter(|_| !updates.is_empty()).map(|own| own.read(last_path, u64::MAX)).transpose()?;
+        let last_text = last_text.map(Text::decode);
+        let has = |mark: &str| {
+            let starts = |line: &str| line.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark));
+            !mark.is_empty() && last_text.iter().flat_map(|text| text.as_str().lines()).any(starts)
+        };
+        let marks = MARKS.into_iter().find(|(up, down)| has(up) || has(down));
+        let mut layout = Self { up, down, marks, engine_folder: String::new(), engine_ending: String::new() };
+        engine.into_iter().for_each(|engine| layout.keep_to(engine, updates));
+        Ok(layout)
+    }
+
+    /// Where the folder has files for single engines, what is written for one is marked in the same way.
+    fn keep_to(&mut self, engine: Engine, updates: &[(&str, Named<'_>)]) {
+        let own = updates.iter().rfind(|(_, named)| named.audience == Audience::Engine(engine));
+        let Some((path, named)) = own.or(updates.iter().rfind(|(_, named)| named.audience != Audience::Any)) else {
+            return;
+        };
+        if !named.in_engine_folder {
+            self.engine_ending = format!(".{engine}");
+            return;
+        }
+        let above: Vec<&str> = path.split('/').take_while(|part| Audience::named(part).is_none()).collect();
+        let word = own.and(path.split('/').nth(above.len())).map_or(engine.to_string(), str::to_owned);
+        self.engine_folder = above.into_iter().chain([word.as_str()]).map(|part| format!("{part}/")).collect();
+    }
+}
+
+impl Slot {
+    /// Files for the author to fill in.
+    pub fn blank_files(&self) -> Vec<NewFile> {
+        self.sql_files(&Way { notes: Vec::new(), sql: format!("{BLANK}\n"), commits_each: false }, None)
+    }
+
+    /// The way up comes first.
+    pub fn sql_files(&self, up: &Way, down: Option<&Way>) -> Vec<NewFile> {
+        let layout = &self.layout;
+        let file = |pattern: &str, text: String| {
+            let path = pattern.replace("{version}", &self.version).replace("{name}", &self.name);
+            NewFile {
+                path: self.folder.join(format!("{}{path}{}.sql", layout.engine_folder, layout.engine_ending)),
+                text,
+            }
+        };
+        let Some((up_mark, down_mark)) = layout.marks else {
+            let title = format!("Undoes: {}", self.description);
+            let down = down.map(|way| file(layout.down, header(&title, way.commits_each) + &way.text()));
+            let up = file(layout.up, header(&self.description, up.commits_each) + &up.text());
+            return [up].into_iter().chain(down).collect();
+        };
+        let mut text = header(&self.description, up.commits_each || down.is_some_and(|way| way.commits_each));
+        text.extend((!up_mark.is_empty()).then(|| format!("{up_mark}\n")));
+        text.push_str(&up.text());
+        text.extend(down.map(|way| format!("\n{down_mark}\n{}", way.text())));
+        vec![file(layout.up, text)]
+    }
+}
+
+fn header(title: &str, commits_each: bool) -> String {
+    format!("-- {title}\n{}\n", if commits_each { "-- schema-chain: no-transaction\n" } else { "" })
+}
+
+impl Way {
+    fn text(&self) -> String {
+        let lines = self.notes.iter().map(|note| format!("-- Note: {}.\n", note.replace(char::is_control, " ")));
+        lines.chain((!self.notes.is_empty()).then(|| "\n".to_owned())).chain([self.sql.clone()]).collect()
+    }
+}

@@ -1,0 +1,83 @@
+//! What the author must decide, or should know, about a difference.
+
+use crate::schema::{Column, Constraint, Diff, Table, TableDiff, shown};
+use crate::{Error, ErrorKind, Result};
+
+/// A table or column that goes beside one that comes may be the same under another name.
+pub(super) fn refuse_possible_renames(diff: &Diff<'_>) -> Result<()> {
+    let mut questions = Vec::new();
+    let is_new = |table: &&&Table| !diff.before.has(&table.name, &diff.rules);
+    for gone in diff.dropped_tables.iter().filter(|table| !diff.after.has(&table.name, &diff.rules)) {
+        let shared = |table: &&&Table| table.columns.iter().filter(|own| gone.column(&own.name).is_some()).count();
+        let heir = diff.added_tables.iter().filter(is_new).max_by_key(shared);
+        questions.extend(heir.map(|heir| (gone.name.clone(), heir.name.clone())));
+    }
+    for table in &diff.changed_tables {
+        for gone in table.dropped_columns.iter().filter(|own| table.new.find_column(&own.name, &diff.rules).is_none()) {
+            let heir = diff.heir(table, gone).filter(|_| gone.generated.is_none());
+            questions.extend(heir.map(|heir| (format!("{}.{}", table.old.name, gone.name), heir.to_owned())));
+        }
+    }
+    let Some((old, new)) = questions.first() else { return Ok(()) };
+    let lines: Vec<String> = questions.iter().map(|(old, new)| format!("{old} goes, and {new} comes")).collect();
+    let message = format!(
+        "a rename cannot be told from a drop and an add, so nothing was written:\n    {}",
+        lines.join("\n    ")
+    );
+    Err(Error::new(ErrorKind::DataLoss, shown(&message)).remedy(shown(&format!(
+        "to keep the values, say so with `--rename '{old}={new}'`; to drop them, pass --allow-data-loss"
+    ))))
+}
+
+pub(super) fn refuse_what_cannot_be_written(diff: &Diff<'_>) -> Result<()> {
+    let changed = diff.changed_tables.iter().flat_map(|table| [table.old, table.new]);
+    let touched = diff.added_tables.iter().chain(&diff.dropped_tables).copied().chain(changed);
+    let is_other_kind = |new: &&Table| diff.before.table(&new.name).is_some_and(|old| old.beyond != new.beyond);
+    let other_kind =
+        diff.after.tables.iter().filter(is_other_kind).flat_map(|new| [Some(new), diff.before.table(&new.name)]);
+    match touched.chain(other_kind.flatten()).find_map(|table| Some((&table.name, table.beyond.as_ref()?))) {
+        Some((name, what)) => Err(Error::usage(format!("{} is {what}, for which no SQL can be written", shown(name)))
+            .remedy("change it in an update of your own, and then ask again")),
+        None => diff.refuse_breaking(),
+    }
+}
+
+/// What a way would lose or expose, and what it asks of existing rows.
+pub(super) fn notes(diff: &Diff<'_>) -> Vec<String> {
+    let losses = diff.losses().into_iter().map(|loss| {
+        format!(
+            "data may be lost: {}",
+            loss.split_once("; if it was renamed").map_or(loss.as_str(), |(start, _)| start)
+        )
+    });
+    let demands = diff.changed_tables.iter().flat_map(demands).map(|demand| shown(&demand));
+    losses.chain(diff.exposures()).chain(demands).collect()
+}
+
+fn demands(table: &TableDiff<'_>) -> Vec<String> {
+    let name = &table.new.name;
+    let required = table.added_columns.iter().filter(|column| needs_a_value(column)).map(|column| {
+        format!("{name}.{} is NOT NULL with no default, so rows that exist have no value for it", column.name)
+    });
+    let tightened = table.changed_columns.iter().filter(|(was, now)| was.nullable && !now.nullable);
+    let tightened = tightened.map(|(_, now)| format!("{name}.{} becomes NOT NULL, so fill any NULL first", now.name));
+    let is_on_old = |columns: Vec<&str>| columns.iter().all(|column| table.old.column(column).is_some());
+    let is_new = |own: &&&Constraint| !table.old.constraints.contains(own) && is_on_old(own.columns());
+    let keys = table.added_constraints.iter().filter(is_new).map(|own| own.label());
+    let indexes = table.added_indexes.iter().filter(|own| own.unique && !table.old.indexes.contains(own));
+    let indexes = indexes.filter(|own| is_on_old(own.keys().collect())).map(|own| format!("unique index {}", own.name));
+    let rules = keys.chain(indexes).map(|label| format!("the rows that {name} has must meet the {label}"));
+    required.chain(tightened).chain(rules).collect()
+}
+
+pub(super) fn needs_a_value(column: &Column) -> bool {
+    !column.nullable && column.default.is_none() && column.generated.is_none() && !column.auto_increment
+}
+
+/// For a failure of what was about to be written.
+pub(super) fn unproven(error: Error) -> Error {
+    error.with_remedy(
+        "nothing was written. If rows that the updates insert are the cause, fix those in an update first, or give the \
+         new column a default. Otherwise write this part by hand with `new NAME`, and then ask for the rest",
+    )
+}
