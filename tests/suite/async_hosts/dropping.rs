@@ -95,7 +95,9 @@ fn a_database_in_memory_outlives_a_dropped_future(_: TestDb) {
     block_on(async {
         let pool = HostPool::of_sqlx(Engine::Sqlite, "sqlite::memory:", 1);
         let HostPool::Sqlite(own) = &pool else { unreachable!() };
-        let run = async |sql: String| drop(sqlx::raw_sql(sqlx::AssertSqlSafe(sql)).execute(own).await.unwrap());
+        let run = async |sql: String| {
+            sqlx::raw_sql(sqlx::AssertSqlSafe(sql)).execute(own).await.unwrap();
+        };
         run("CREATE TABLE kept (n TEXT); INSERT INTO kept VALUES ('here')".to_owned()).await;
         drop_at_each_await(Engine::Sqlite, &pool, run).await;
         assert_eq!(pool.first_row("SELECT n FROM kept").await, ["here"]);

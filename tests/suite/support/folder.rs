@@ -110,8 +110,8 @@ impl Done {
 }
 
 fn command_path() -> String {
-    match Driver::chosen() {
-        Driver::Blocking => env!("CARGO_BIN_EXE_schema-chain").to_owned(),
-        _ => std::env::var("SCHEMA_CHAIN_TEST_COMMAND").expect("run scripts/test-drivers"),
-    }
+    std::env::var("SCHEMA_CHAIN_TEST_COMMAND").unwrap_or_else(|_| {
+        assert_eq!(Driver::chosen(), Driver::Blocking, "run scripts/test-drivers");
+        env!("CARGO_BIN_EXE_schema-chain").to_owned()
+    })
 }
