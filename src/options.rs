@@ -10,7 +10,7 @@ use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
 use crate::runtime::{Runtime, locked};
-use crate::sql::has_word;
+use crate::sql::{Confinement, has_word};
 use crate::{Error, Result};
 
 /// The longest prefix that leaves the ledger's names within every engine's limit.
@@ -32,7 +32,9 @@ pub(crate) struct Options {
     pub ddl_commits: bool,
     /// Set by `verify` alone.
     pub interruption: Option<Arc<Interruption>>,
-    /// Set by `verify` alone: gathers the statements that may create a role.
+    /// Set on a scratch database alone: for each database, how far a statement may reach.
+    pub confinements: Arc<[Confinement]>,
+    /// Set on a scratch database alone: gathers the statements that may create a role.
     pub role_statements: Option<Arc<Mutex<BTreeSet<String>>>>,
 }
 
@@ -54,6 +56,7 @@ impl Default for Options {
             sighting: None,
             ddl_commits: false,
             interruption: None,
+            confinements: Arc::default(),
             role_statements: None,
         }
     }

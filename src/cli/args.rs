@@ -71,7 +71,7 @@ pub(super) enum Command {
     #[command(after_help = "Examples:\n  schema-chain new add_tags\n  schema-chain new split_names --rust\n  \
                             schema-chain new logins --goal schema.sql --rename users.name=login")]
     New(New),
-    /// Revert the newest update, edited or not, and apply it again
+    /// Revert the update that was applied last, edited or not, and apply it again
     #[command(after_help = "Example:\n  schema-chain redo")]
     Redo {
         /// Take the newest update of this chain

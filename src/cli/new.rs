@@ -17,7 +17,7 @@ pub(super) struct New {
     /// Write the update, and its way down, that leads to this whole schema (.sql or .toml)
     #[arg(long, value_name = "FILE")]
     goal: Option<PathBuf>,
-    /// The table or table.column OLD is called NEW in the goal; may be repeated
+    /// The table, table.column, enum or enum.value OLD is called NEW in the goal; may be repeated
     #[arg(long, value_name = "OLD=NEW", value_parser = rename, requires = "goal")]
     rename: Vec<(String, String)>,
     /// What goes beside something that comes is dropped, not renamed

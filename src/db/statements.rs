@@ -89,6 +89,7 @@ impl<'a> Db<'a> {
         let numbers = as_numbers(statement.text, params, statement.dialect, self.connection().rules().enforces_sizes)?;
         let (text, params) = numbers.as_ref().map_or((statement.text, params), |(text, params)| (text, params));
         let sql = render(text, statement.dialect, &self.options.prefix, !params.is_empty());
+        self.options.confinements.get(self.at).map_or(Ok(()), |scratch| scratch.admit(&sql, statement.dialect))?;
         self.options.note_roles_of(&sql);
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows, sink: None };
         let is_read = wants_rows && self.connection().is_read(&sql);

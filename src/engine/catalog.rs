@@ -35,6 +35,11 @@ pub(crate) trait Catalog {
         Ok(Vec::new())
     }
 
+    /// The other databases that a qualified name can reach, each with the names of its tables and routines.
+    fn neighbours(&mut self) -> Result<Vec<(String, Vec<String>)>> {
+        Ok(Vec::new())
+    }
+
     /// Every table that is not the server's own, in one query.
     fn outlines(&mut self) -> Result<Vec<Outline>>;
 

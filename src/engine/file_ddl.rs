@@ -22,6 +22,8 @@ pub(crate) struct FileDdl {
     pub first: Vec<String>,
     /// One transaction, where the engine has those.
     pub main: Vec<String>,
+    /// `main` must be one transaction also in a client that commits each statement.
+    pub is_indivisible: bool,
     /// Slow statements that block nobody, provided that each commits by itself.
     pub online: Vec<String>,
 }
@@ -45,7 +47,8 @@ impl FileDdl {
     /// The statements, with names in quotes only where they need them. `schemas` are those that it leads between.
     pub fn to_text(&self, connection: &mut dyn Connection, schemas: &[&Schema]) -> Result<String> {
         let dialect = connection.dialect();
-        let bracket = |word: &str| (self.commits_each() && self.main.len() > 1).then(|| word.to_owned());
+        let bracket =
+            |word: &str| (self.is_indivisible || (self.commits_each() && self.main.len() > 1)).then(|| word.to_owned());
         let main = bracket("BEGIN").into_iter().chain(self.main.iter().cloned()).chain(bracket("COMMIT"));
         let statements: Vec<String> = self.first.iter().cloned().chain(main).chain(self.online.clone()).collect();
         let mut names = Names::new(schemas, connection);

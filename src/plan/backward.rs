@@ -103,6 +103,18 @@ pub(crate) fn plan_redo<'c, B>(
     })?;
     refuse_dependents(chains, histories, at, &[update])?;
 
+    let entry = histories[at].entries.iter().find(|entry| entry.record == *done);
+    let is_unedited = entry.is_some_and(|entry| entry.checksum == node.checksum && !entry.had_other_body(node));
+    let mut later = chain.updates[update + 1..].iter().map(|(_, later)| &later.step);
+    // After a failure, `redo` is meant for the update that has failed, not for the rows of the one before it.
+    if let Some(pending) = later.find(|step| is_unedited && !histories[at].has_done(step)) {
+        return Err(Error::usage(format!(
+            "nothing was changed, because {pending} is pending, and {} is as it was applied",
+            node.step
+        ))
+        .remedy("run `apply`, which also tries a failed update again. To go back, use `revert --to VERSION`"));
+    }
+
     let mut reverted = histories.to_vec();
     let is_applied = reverted[at].entries.extract_if(.., |entry| entry.record == *done).count() > 0;
     let is_highest =

@@ -10,21 +10,29 @@ use crate::plan::Order;
 use crate::sql::Text;
 use crate::{Engine, Result};
 
-/// For each tool that keeps both ways in one file: the marks of the way up and of the way down.
-const MARKS: [(&str, &str); 6] = [
-    ("-- +goose Up", "-- +goose Down"),
-    ("-- +migrate Up", "-- +migrate Down"),
-    ("-- migrate:up", "-- migrate:down"),
-    ("-- Up Migration", "-- Down Migration"),
-    ("", "---- create above / drop below ----"),
-    ("", "-- //@UNDO"),
+/// How a tool that keeps both ways in one file marks them.
+#[derive(Clone, Copy)]
+struct Marks {
+    up: &'static str,
+    down: &'static str,
+    /// What follows a mark where each statement is to commit by itself.
+    no_transaction: &'static str,
+}
+
+const MARKS: [Marks; 6] = [
+    Marks { up: "-- +goose Up", down: "-- +goose Down", no_transaction: "\n-- +goose NO TRANSACTION" },
+    Marks { up: "-- +migrate Up", down: "-- +migrate Down", no_transaction: " notransaction" },
+    Marks { up: "-- migrate:up", down: "-- migrate:down", no_transaction: " transaction:false" },
+    Marks { up: "-- Up Migration", down: "-- Down Migration", no_transaction: "" },
+    Marks { up: "", down: "---- create above / drop below ----", no_transaction: "" },
+    Marks { up: "", down: "-- //@UNDO", no_transaction: "" },
 ];
 
 pub(crate) struct Layout {
     /// Paths in the folder, without `.sql`, with `{version}` and `{name}`.
     up: &'static str,
     down: &'static str,
-    marks: Option<(&'static str, &'static str)>,
+    marks: Option<Marks>,
     /// What stands before and after a path, to keep it to its engine.
     engine_folder: String,
     engine_ending: String,
@@ -65,7 +73,7 @@ impl Layout {
             let starts = |line: &str| line.get(..mark.len()).is_some_and(|start| start.eq_ignore_ascii_case(mark));
             !mark.is_empty() && last_text.iter().flat_map(|text| text.as_str().lines()).any(starts)
         };
-        let marks = MARKS.into_iter().find(|(up, down)| has(up) || has(down));
+        let marks = MARKS.into_iter().find(|own| has(own.up) || has(own.down));
         let mut layout = Self { up, down, marks, engine_folder: String::new(), engine_ending: String::new() };
         engine.into_iter().for_each(|engine| layout.keep_to(engine, updates));
         Ok(layout)
@@ -103,16 +111,18 @@ impl Slot {
                 text,
             }
         };
-        let Some((up_mark, down_mark)) = layout.marks else {
+        let Some(marks) = layout.marks else {
             let title = format!("Undoes: {}", self.description);
             let down = down.map(|way| file(layout.down, header(&title, way.commits_each) + &way.text()));
             let up = file(layout.up, header(&self.description, up.commits_each) + &up.text());
             return [up].into_iter().chain(down).collect();
         };
         let mut text = header(&self.description, up.commits_each || down.is_some_and(|way| way.commits_each));
-        text.extend((!up_mark.is_empty()).then(|| format!("{up_mark}\n")));
+        let line =
+            |mark: &str, way: &Way| format!("{mark}{}\n", if way.commits_each { marks.no_transaction } else { "" });
+        text.extend((!marks.up.is_empty()).then(|| line(marks.up, up)));
         text.push_str(&up.text());
-        text.extend(down.map(|way| format!("\n{down_mark}\n{}", way.text())));
+        text.extend(down.map(|way| format!("\n{}{}", line(marks.down, way), way.text())));
         vec![file(layout.up, text)]
     }
 }

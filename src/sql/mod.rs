@@ -1,6 +1,7 @@
 //! SQL as text. Nothing here touches a database.
 
 mod body;
+mod confinement;
 mod decode;
 mod dialect;
 mod hints;
@@ -14,6 +15,7 @@ mod split;
 mod update;
 mod words;
 
+pub(crate) use confinement::Confinement;
 pub(crate) use decode::{Edit, Text, lines};
 #[cfg(feature = "mysql")]
 pub(crate) use dialect::ServerVersion;

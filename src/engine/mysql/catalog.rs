@@ -1,5 +1,7 @@
 //! Schemas: the rules, and portable tables in MySQL's or MariaDB's words.
 
+use std::collections::BTreeMap;
+
 use super::{DIALECT, Mysql};
 use crate::engine::catalog::{Catalog, Role, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::check_option_names;
@@ -77,6 +79,23 @@ impl Catalog for Mysql<'_> {
             Ok(Role { name, drop, is_used_here: false })
         };
         self.probe("SELECT user, host FROM mysql.user")?.unwrap_or_default().iter().map(role).collect()
+    }
+
+    fn neighbours(&mut self) -> Result<Vec<(String, Vec<String>)>> {
+        let mut found = BTreeMap::<String, Vec<String>>::new();
+        for (view, database, name) in [
+            ("schemata", "schema_name", "''"),
+            ("tables", "table_schema", "table_name"),
+            ("routines", "routine_schema", "routine_name"),
+        ] {
+            let others = format!("{database} NOT IN (DATABASE(), 'information_schema', 'performance_schema')");
+            for row in
+                self.select(&format!("SELECT {database}, {name} FROM information_schema.{view} WHERE {others}"))?
+            {
+                found.entry(row.get(0)?).or_default().push(row.get(1)?);
+            }
+        }
+        Ok(found.into_iter().collect())
     }
 
     fn outlines(&mut self) -> Result<Vec<Outline>> {

@@ -16,7 +16,8 @@ pub(super) fn write(diff: &Diff<'_>, style: Style) -> Vec<String> {
         let mut keys = diff.before.tables.iter().flat_map(Table::foreign_keys);
         keys.any(|key| key.parent().is_some_and(|parent| diff.rules.same_table(parent, &table.old.name)))
     };
-    out.extend(when(style == Style::File && rebuilt.iter().any(is_parent), "PRAGMA foreign_keys = OFF"));
+    let guards_children = style == Style::File && rebuilt.iter().any(is_parent);
+    out.extend(when(guards_children, "PRAGMA foreign_keys = OFF"));
     out.extend(diff.dropped_triggers.iter().map(|trigger| drop("TRIGGER", &trigger.name)));
     out.extend(diff.dropped_views.iter().map(|view| drop("VIEW", &view.name)));
     // Another table may want an index's name.
@@ -63,6 +64,7 @@ pub(super) fn write(diff: &Diff<'_>, style: Style) -> Vec<String> {
     let triggers =
         diff.after.triggers.iter().filter(|trigger| diff.added_triggers.contains(trigger) || is_gone(&trigger.table));
     out.extend(triggers.map(|trigger| trigger.sql.clone()));
+    out.extend(when(guards_children, "PRAGMA foreign_keys = ON"));
     out
 }
 

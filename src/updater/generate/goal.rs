@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::renames::Hints;
+use super::hints::Hints;
 use super::workbench::{Extent, Workbench};
 use crate::schema::{Schema, bare};
 use crate::source::{read_file, read_snapshot};
-use crate::sql::{Dialect, PREFIX_MARK, STAND_IN, Script, Text, Words, has_word};
-use crate::{Error, Result};
+use crate::sql::{Dialect, Edit, PREFIX_MARK, STAND_IN, Script, Text, Words, has_word, lines};
+use crate::{Error, ErrorKind, Result};
 
 /// What the update is written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -85,7 +85,11 @@ impl Goal {
         match &self.content {
             Content::Sql(bytes) => {
                 bench.wipe()?;
-                bench.run_file(&self.place, Text::decode(bytes.clone().into()))?;
+                let ran = bench.run_file(&self.place, without_sqlites_own(Text::decode(bytes.clone().into())));
+                ran.map_err(|error| match error.kind() {
+                    ErrorKind::Sql => error.with_remedy("correct the goal; nothing was written"),
+                    _ => error,
+                })?;
             }
             Content::Snapshot(schema) => {
                 bench.replay(Extent::Updates)?;
@@ -127,4 +131,12 @@ impl Goal {
             Content::Snapshot(schema) => schema.to_toml(),
         }
     }
+}
+
+/// `.schema` also prints the tables that SQLite makes by itself.
+fn without_sqlites_own(text: Text) -> Text {
+    let own = lines(text.as_str())
+        .filter(|(_, line)| line.starts_with("CREATE TABLE sqlite_") && line.trim_end().ends_with(';'));
+    let edits: Vec<Edit<'_>> = own.map(|(start, line)| Edit::new(start..start + line.trim_end().len(), "")).collect();
+    if edits.is_empty() { text } else { text.edited(&edits) }
 }

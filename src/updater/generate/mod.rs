@@ -4,6 +4,7 @@
 
 mod function;
 mod goal;
+mod hints;
 mod notes;
 mod proof;
 mod renames;
@@ -14,7 +15,7 @@ mod workbench;
 use std::path::PathBuf;
 
 use goal::{Goal, Language};
-use renames::Hints;
+use hints::Hints;
 use ways::Writer;
 use workbench::{Extent, Workbench};
 
@@ -22,7 +23,7 @@ use super::Updater;
 use super::trial::Trial;
 use crate::source::next::{NewFile, Slot, compiled_folder, write_new};
 use crate::sql::{STAND_IN, with_marks};
-use crate::{Error, Result, Target};
+use crate::{Error, ErrorKind, Result, Target};
 
 /// What [`Updater::write_update`] is to write.
 #[derive(Clone, Debug)]
@@ -47,7 +48,7 @@ impl NewUpdate {
         }
     }
 
-    /// Says that `old`, which is a `table` or a `table.column`, has the name `new` in the goal.
+    /// Says that `old`, which is a `table`, a `table.column`, an `enum` or an `enum.value`, has the name `new` in the goal.
     pub fn rename(mut self, old: &str, new: &str) -> Self {
         self.renames.push((old.to_owned(), new.to_owned()));
         self
@@ -123,6 +124,11 @@ impl Task<'_> {
         let whole_goal = self.goal.reach(bench, &hints)?;
         bench.replay(Extent::Updates)?;
         let (before, goal) = (bench.inspect()?, bench.own_part(whole_goal.clone()));
+        if goal.tables.is_empty() && !before.tables.is_empty() && !self.update.allows_data_loss {
+            return Err(Error::new(ErrorKind::DataLoss, "the goal has no table, so the update would drop them all")
+                .at(self.update.goal.display())
+                .remedy("write the whole schema into it; if that is meant, pass --allow-data-loss"));
+        }
         let renames = hints.resolve(&before, &goal, &bench.rules())?;
         let NewUpdate { language, allows_data_loss, .. } = *self.update;
         let change = Writer { bench, goal: self.goal, language, allows_data_loss }.change(&before, &goal, &renames)?;

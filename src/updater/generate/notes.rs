@@ -1,6 +1,6 @@
 //! What the author must decide, or should know, about a difference.
 
-use crate::schema::{Column, Constraint, Diff, Table, TableDiff, shown};
+use crate::schema::{Column, Constraint, Diff, Domain, EnumType, Rules, Table, TableDiff, View, shown};
 use crate::{Error, ErrorKind, Result};
 
 /// A table or column that goes beside one that comes may be the same under another name.
@@ -17,6 +17,10 @@ pub(super) fn refuse_possible_renames(diff: &Diff<'_>) -> Result<()> {
             let heir = diff.heir(table, gone).filter(|_| gone.generated.is_none());
             questions.extend(heir.map(|heir| (format!("{}.{}", table.old.name, gone.name), heir.to_owned())));
         }
+    }
+    for (was, now) in diff.enums.iter().filter_map(|(was, now)| was.zip(*now)) {
+        let (gone, come) = (only_in(was, now), only_in(now, was));
+        questions.extend(gone.zip(come).map(|(gone, come)| (format!("{}.{gone}", was.name), come.clone())));
     }
     let Some((old, new)) = questions.first() else { return Ok(()) };
     let lines: Vec<String> = questions.iter().map(|(old, new)| format!("{old} goes, and {new} comes")).collect();
@@ -51,7 +55,42 @@ pub(super) fn notes(diff: &Diff<'_>) -> Vec<String> {
         )
     });
     let demands = diff.changed_tables.iter().flat_map(demands).map(|demand| shown(&demand));
-    losses.chain(diff.exposures()).chain(demands).collect()
+    let is_remade =
+        |old: &&&View| diff.rules.views_hold_columns && diff.added_views.iter().any(|new| new.name == old.name);
+    let views = diff.dropped_views.iter().filter(is_remade);
+    let views =
+        views.map(|view| format!("the view {} is made anew, without any grant that was given by hand", view.name));
+    let rewrites =
+        diff.changed_tables.iter().filter(|table| diff.rules.ddl_blocks_writes && is_rewritten(table, &diff.rules));
+    let rewrites = rewrites.map(|table| format!("{} is written anew, and is blocked meanwhile", table.new.name));
+    let others = views.chain(rewrites).map(|note| shown(&note));
+    losses.chain(diff.exposures()).chain(demands).chain(lost_values(diff)).chain(others).collect()
+}
+
+/// The values that enum types lose.
+pub(super) fn lost_values(diff: &Diff<'_>) -> Vec<String> {
+    let pairs = diff.enums.iter().filter_map(|(was, now)| was.zip(*now));
+    let lost = pairs.flat_map(|(was, now)| only_in(was, now).map(|value| (shown(&was.name), value)));
+    lost.map(|(kind, value)| format!("this fails while a row holds the value '{value}' of {kind}")).collect()
+}
+
+fn only_in<'a>(own: &'a EnumType, other: &'a EnumType) -> impl Iterator<Item = &'a String> {
+    own.values.iter().filter(|value| !other.values.contains(value))
+}
+
+/// By a new column that differs from row to row, or by a type that is stored in another way.
+fn is_rewritten(table: &TableDiff<'_>, rules: &Rules) -> bool {
+    const VOLATILE: [&str; 7] =
+        ["random", "gen_random_uuid", "uuid_generate_v4", "uuidv4", "uuidv7", "clock_timestamp", "nextval"];
+    let differs_by_row = |column: &&Column| {
+        let is_volatile = column.default().is_some_and(|sql| VOLATILE.iter().any(|name| rules.mentions(sql, name)));
+        is_volatile || column.auto_increment || column.generated.as_ref().is_some_and(|own| own.stored)
+    };
+    let is_longer_text = |was: &Column, now: &Column| {
+        [was, now].iter().all(|own| matches!(Domain::of(own, rules), Domain::Text(_))) && (rules.keeps_values)(was, now)
+    };
+    table.added_columns.iter().any(differs_by_row)
+        || table.changed_columns.iter().any(|(was, now)| was.kind != now.kind && !is_longer_text(was, now))
 }
 
 fn demands(table: &TableDiff<'_>) -> Vec<String> {
@@ -61,7 +100,8 @@ fn demands(table: &TableDiff<'_>) -> Vec<String> {
     });
     let tightened = table.changed_columns.iter().filter(|(was, now)| was.nullable && !now.nullable);
     let tightened = tightened.map(|(_, now)| format!("{name}.{} becomes NOT NULL, so fill any NULL first", now.name));
-    let is_on_old = |columns: Vec<&str>| columns.iter().all(|column| table.old.column(column).is_some());
+    let is_on_old =
+        |columns: Vec<&str>| columns.iter().all(|column| table.added_columns.iter().all(|new| new.name != *column));
     let is_new = |own: &&&Constraint| !table.old.constraints.contains(own) && is_on_old(own.columns());
     let keys = table.added_constraints.iter().filter(is_new).map(|own| own.label());
     let indexes = table.added_indexes.iter().filter(|own| own.unique && !table.old.indexes.contains(own));

@@ -132,7 +132,8 @@ impl Kept {
             for was in &old.columns {
                 let now = new.find_column(&renames.column(&name, &was.name), &rules);
                 let Some(now) = now.filter(|now| was.generated.is_none() && now.generated.is_none()) else { continue };
-                let is_alike = was.kind == now.kind || is_printed_alike(was, now, &rules);
+                let is_same = was.kind == now.kind && !renames.changes_values_of(was, &rules);
+                let is_alike = is_same || is_printed_alike(was, now, &rules);
                 let cell = |column: &Column| match rules.dialect.name(&column.name) {
                     name if is_alike => connection.cast(&name, Cast::Text),
                     name => format!("{name} IS NULL"),

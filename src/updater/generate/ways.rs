@@ -2,7 +2,9 @@
 
 use super::function::{self, Operation};
 use super::goal::{Goal, Language};
-use super::notes::{needs_a_value, notes, refuse_possible_renames, refuse_what_cannot_be_written, unproven};
+use super::notes::{
+    lost_values, needs_a_value, notes, refuse_possible_renames, refuse_what_cannot_be_written, unproven,
+};
 use super::renames::{self, Renames};
 use super::workbench::Workbench;
 use crate::Result;
@@ -134,7 +136,7 @@ impl Writer<'_, '_, '_> {
             .run(self.bench, if heading == Heading::Up { "the new update" } else { "its way down" })
             .map_err(unproven)?;
         direction.content = whole;
-        direction.notes = if heading == Heading::Up { notes(&diff) } else { Vec::new() };
+        direction.notes = if heading == Heading::Up { notes(&diff) } else { lost_values(&diff) };
         Ok(direction)
     }
 

@@ -10,6 +10,7 @@ use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
 use crate::schema::{Diff, Leniency, NAMES_OF_NOT_NULL, Schema};
 use crate::source::{Body, Steps};
+use crate::sql::Confinement;
 use crate::updater::options::Rows;
 use crate::{Db, Result, Target, Updater};
 
@@ -43,7 +44,9 @@ impl Updater {
     ) -> Result<T> {
         target.open(Access::Write, &self.options.setup, |databases| {
             let scratch = &Scratch::new(databases)?;
-            let result = work(&mut Trial { updater: self, steps, databases, scratch, findings: Vec::new() });
+            let mut updater = self.clone();
+            updater.options.confinements = databases.iter_mut().map(confinement).collect::<Result<_>>()?;
+            let result = work(&mut Trial { updater: &updater, steps, databases, scratch, findings: Vec::new() });
             let emptied = scratch.empty(databases, &self.options);
             result.and_then(|value| emptied.map(|()| value))
         })
@@ -189,4 +192,8 @@ impl<'a, 'd> Trial<'a, 'd> {
 
 fn is_update(action: &Action<'_, Body>) -> bool {
     action.node.step.kind == StepKind::Update
+}
+
+fn confinement(database: &mut Database<'_>) -> Result<Confinement> {
+    Ok(Confinement { own: database.connection.database_name()?, neighbours: database.connection.neighbours()? })
 }

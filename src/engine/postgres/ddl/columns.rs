@@ -65,7 +65,10 @@ impl Writer<'_> {
 
         if counts_alike {
             self.out.extend((was.identity != now.identity).then(|| alter(&format!("SET {}", identity(now)))));
-            if was.sequence_options != now.sequence_options || was.kind != now.kind {
+            if self.style == Style::File && was.sequence_options.is_none() && now.sequence_options.is_none() {
+                self.out
+                    .extend((was.kind != now.kind).then(|| format!("ALTER SEQUENCE {old_sequence} AS {}", now.kind)));
+            } else if was.sequence_options != now.sequence_options || was.kind != now.kind {
                 self.out.push(format!("ALTER SEQUENCE {old_sequence} {}", all_sequence_options(now)));
             }
             self.out.extend(
@@ -154,6 +157,7 @@ fn conversion(name: &str, from: &Column, to: &Column, through_text: bool, rules:
         (from_domain, Domain::Date | Domain::Time(_) | Domain::Timestamp(_)) if is_number(from_domain) => {
             return format!("{name}::text::{}", to.kind);
         }
+        (Domain::Boolean, _) if kind.name == "integer" => return format!("{name}::integer"),
         (Domain::Boolean, to_domain) if is_number(to_domain) => return format!("{name}::integer::{}", to.kind),
         (from_domain, Domain::Boolean) if is_number(from_domain) => return format!("{name} <> 0"),
         _ => {}

@@ -1,13 +1,11 @@
 //! The forms that do not block a table which is in use. They follow the transaction, and each commits by itself.
 
-use std::collections::HashSet;
-
 use super::tables::index_name;
 use super::{Writer, quoted};
 use crate::engine::FileDdl;
 use crate::engine::file_ddl::Style;
 use crate::engine::postgres::DIALECT;
-use crate::schema::{Column, Constraint, Index, Rule, Table, TableDiff};
+use crate::schema::{Column, Constraint, Index, IndexKey, Rule, Table, TableDiff};
 
 #[derive(Default)]
 pub(super) struct Online {
@@ -15,8 +13,8 @@ pub(super) struct Online {
     validations: Vec<String>,
     /// An old index serves until the new ones are there.
     drops: Vec<String>,
-    /// The tables that get a key among the builds. A foreign key to one of them must wait for that.
-    keyed_late: HashSet<String>,
+    /// The unique keys among the builds, each with its table. A foreign key to one must wait for it.
+    late_keys: Vec<(String, Vec<IndexKey>)>,
 }
 
 impl Writer<'_> {
@@ -24,7 +22,9 @@ impl Writer<'_> {
         let Online { builds, validations, drops, .. } = self.online;
         let adds_value = |sql: &mut String| sql.starts_with("ALTER TYPE") && sql.contains(" ADD VALUE ");
         let first = self.out.extract_if(.., adds_value).collect();
-        FileDdl { first, main: self.out, online: [builds, validations, drops].concat() }
+        // A counter's value is handed on in a setting that lasts for one transaction.
+        let is_indivisible = self.out.iter().any(|sql| sql.starts_with("SELECT set_config("));
+        FileDdl { first, main: self.out, is_indivisible, online: [builds, validations, drops].concat() }
     }
 
     /// A partitioned table has none of these forms, and a new setting may name a new index.
@@ -40,7 +40,7 @@ impl Writer<'_> {
     }
 
     pub(super) fn build_index(&mut self, table: &str, index: &Index) {
-        self.online.keyed_late.extend(index.unique.then(|| table.to_owned()));
+        self.online.late_keys.extend(index.unique.then(|| (table.to_owned(), index.keys.clone())));
         self.after_commit(|writer| {
             writer.out.push(concurrently(table, index));
             writer.comment_on_index(table, index);
@@ -68,7 +68,7 @@ impl Writer<'_> {
             Rule::PrimaryKey(keys) | Rule::Unique(keys) if is_plain && !is_needed_now => {
                 let kind = if own.is_primary_key() { "PRIMARY KEY" } else { "UNIQUE" };
                 let key = format!("ADD CONSTRAINT {0} {kind} USING INDEX {0} {options}", quoted(name));
-                self.online.keyed_late.insert(table.to_owned());
+                self.online.late_keys.push((table.to_owned(), keys.clone()));
                 self.after_commit(|writer| {
                     writer.out.push(concurrently(table, &Index::new(name, keys.clone()).unique()));
                     writer.alter(table, key.trim_end().to_owned());
@@ -81,10 +81,8 @@ impl Writer<'_> {
 
     /// Calls `add` where the foreign key's parent has its keys.
     pub(super) fn once_keyed(&mut self, key: &Constraint, add: impl FnOnce(&mut Self)) {
-        match key.parent() {
-            Some(parent) if self.online.keyed_late.contains(parent) => self.after_commit(add),
-            _ => add(self),
-        }
+        let must_wait = self.online.late_keys.iter().any(|(table, keys)| stands_on(key, table, keys));
+        if must_wait { self.after_commit(add) } else { add(self) }
     }
 
     /// With a valid check at hand, SET NOT NULL reads no row.
@@ -101,27 +99,54 @@ impl Writer<'_> {
     /// Whether an index that goes can stay until the end.
     pub(super) fn can_linger(&self, table: &TableDiff<'_>, index: &Index) -> bool {
         let (diff, rules) = (self.diff, &self.diff.rules);
+        let may_lose_a_part = !diff.dropped_objects.is_empty() || !diff.enums.is_empty();
         let is_disturbed = table.disturbed.iter().any(|column| index.uses(column, rules))
-            || index.expressions().any(|sql| sql.contains("::") || !diff.dropped_objects.is_empty());
+            || (may_lose_a_part && index.expressions().next().is_some());
         let new_keys = diff.changed_tables.iter().flat_map(|own| own.added_constraints.iter().copied());
         let mut new_keys = new_keys.chain(diff.added_tables.iter().flat_map(|own| &own.constraints));
-        let may_be_relied_on = index.unique && new_keys.any(|key| key.parent() == Some(&table.old.name));
+        let may_be_relied_on = index.unique && new_keys.any(|key| stands_on(key, &table.old.name, &index.keys));
         self.spares(table) && !is_disturbed && !may_be_relied_on
     }
 
     pub(super) fn retire_index(&mut self, table: &str, index: &Index) {
-        let has_name = |own: &Table| {
-            own.name == index.name
-                || own.indexes.iter().any(|other| other.name == index.name)
-                || own.constraints.iter().any(|other| other.name() == Some(&index.name))
-        };
-        let mut name = index.name.clone();
-        if self.diff.after.tables.iter().any(has_name) {
-            name = format!("{name:.50}_old");
-            self.out.push(format!("ALTER INDEX {} RENAME TO {}", index_name(table, &index.name), quoted(&name)));
-        }
+        let name = self.set_aside(table, &index.name);
         self.online.drops.push(format!("DROP INDEX CONCURRENTLY {}", index_name(table, &name)));
     }
+
+    /// Drops a constraint. A unique key goes on guarding its table until those that may take its place are built.
+    pub(super) fn retire_constraint(&mut self, table: &TableDiff<'_>, own: &Constraint) {
+        let (owner, name) = (&table.old.name, own.name().unwrap_or_default());
+        let gets_a_key = table.added_indexes.iter().any(|new| new.unique)
+            || table.added_constraints.iter().any(|new| matches!(new.rule, Rule::Unique(_) | Rule::PrimaryKey(_)));
+        match &own.rule {
+            Rule::Unique(keys) if gets_a_key && self.can_linger(table, &Index::new(name, keys.clone()).unique()) => {
+                let name = self.set_aside(owner, name);
+                self.online.drops.push(format!("ALTER TABLE {} DROP CONSTRAINT {}", quoted(owner), quoted(&name)));
+            }
+            _ => self.alter(owner, format!("DROP CONSTRAINT {}", quoted(name))),
+        }
+    }
+
+    /// Renames an index, and with it any key that stands on it, if its name is wanted. Gives its name.
+    fn set_aside(&mut self, table: &str, name: &str) -> String {
+        let has_name = |own: &Table| {
+            own.name == name
+                || own.indexes.iter().any(|other| other.name == name)
+                || own.constraints.iter().any(|other| other.name() == Some(name))
+        };
+        if !self.diff.after.tables.iter().any(has_name) {
+            return name.to_owned();
+        }
+        let aside = format!("{name:.50}_old");
+        self.out.push(format!("ALTER INDEX {} RENAME TO {}", index_name(table, name), quoted(&aside)));
+        aside
+    }
+}
+
+/// Whether a foreign key refers to just these columns of `table`.
+fn stands_on(key: &Constraint, table: &str, keys: &[IndexKey]) -> bool {
+    let Rule::ForeignKey { table: parent, to, .. } = &key.rule else { return false };
+    parent == table && to.len() == keys.len() && keys.iter().all(|own| to.contains(&own.target))
 }
 
 fn concurrently(table: &str, index: &Index) -> String {

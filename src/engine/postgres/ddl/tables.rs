@@ -76,10 +76,7 @@ impl Writer<'_> {
     fn drop_constraints(&mut self, is_chosen: fn(&Constraint) -> bool) {
         for table in &self.diff.changed_tables {
             for constraint in table.dropped_constraints.iter().filter(|own| is_chosen(own)) {
-                self.alter(
-                    &table.old.name,
-                    format!("DROP CONSTRAINT {}", quoted(constraint.name().unwrap_or_default())),
-                );
+                self.retire_constraint(table, constraint);
             }
         }
     }

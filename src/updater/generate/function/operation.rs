@@ -26,6 +26,7 @@ impl Operation {
         match self.clone() {
             Self::Rename(Rename::Table { from, to }) => db.rename_table(&from, &to),
             Self::Rename(Rename::Column { table, from, to }) => db.rename_column(&table, &from, &to),
+            Self::Rename(Rename::Type { from, .. } | Rename::Value { kind: from, .. }) => Err(not_portable(&from)),
             Self::Script(sql) => db.execute_script(&sql),
             Self::CreateTable(table) => db.create_table(table),
             Self::DropTable(table) => db.drop_table(&table),

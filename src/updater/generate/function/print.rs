@@ -45,6 +45,9 @@ fn call(operation: &Operation) -> Result<String> {
         Operation::Rename(Rename::Column { table, from, to }) => {
             ("rename_column", vec![text(table), text(from), text(to)])
         }
+        Operation::Rename(Rename::Type { from, .. } | Rename::Value { kind: from, .. }) => {
+            return Err(not_portable(from));
+        }
         Operation::Script(sql) => ("execute_script", vec![text(sql)]),
         Operation::CreateTable(own) => ("create_table", vec![table(own)?]),
         Operation::DropTable(table) => ("drop_table", vec![text(table)]),
