@@ -3,7 +3,7 @@
 use schema_chain::schema::{Column, Constraint, Index, IndexKey, OnChange, Table, Type};
 use schema_chain::{Db, Engine, ErrorKind, Result, Updater, schema_update};
 
-use crate::support::{Cut, Proxy, TestDb, chain, refused};
+use crate::support::{Cut, Proxy, TestDb, chain, refused, stride};
 
 on_engines! {
     every: [every_change_keeps_the_rows, a_wrong_change_is_refused_by_name, a_column_tells_of_itself],
@@ -127,7 +127,7 @@ fn changes_resume_after_a_cut_anywhere(db: TestDb) {
     });
     let changes: Vec<usize> = changes.map(|(_, number)| number).collect();
     assert!(changes.len() > 20);
-    for number in changes {
+    for number in changes.into_iter().step_by(stride()) {
         let db = db.sibling();
         chain("changes").ensure_current(&Proxy::new(&db, Cut::After(number)).url).unwrap_err();
         chain("changes").ensure_current(&db.url).unwrap_or_else(|error| panic!("{}: {error}", requests[number - 1]));

@@ -5,7 +5,7 @@ use schema_chain::{
     Db, Engine, ErrorKind, Outcome, Report, Result, Target, Updater, schema_tables, schema_task, schema_update,
 };
 
-use crate::support::{Cut, Folder, Proxy, TestDb, chain, refused};
+use crate::support::{Cut, Folder, Proxy, TestDb, chain, refused, stride};
 
 on_engines! {
     every: [
@@ -270,7 +270,7 @@ fn a_chain_on_postgres_is_ordered_against_one_on_mariadb(main: TestDb) {
 fn rows_move_between_databases_once_wherever_the_run_is_cut(postgres: TestDb) {
     // Each side in turn is the one that is cut off; the other is a SQLite file.
     for cuts_main in [true, false] {
-        for number in 3.. {
+        for number in (3..).step_by(stride()) {
             let (server, file) = (postgres.sibling(), TestDb::new(Engine::Sqlite));
             let proxy = Proxy::new(&server, Cut::After(number));
             let (main, product, first) = match cuts_main {

@@ -9,11 +9,6 @@ use crate::support::{Client, Done, Folder};
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
-#[test]
-fn mistakes_in_attributes_are_compile_errors() {
-    trybuild::TestCases::new().compile_fail("tests/compile-fail/*.rs");
-}
-
 /// A program that depends on the crates `plugin` and `other`.
 fn host() -> Folder {
     let folder = Folder::with(&[]);

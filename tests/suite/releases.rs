@@ -3,7 +3,7 @@
 use schema_chain::schema::{Column, Constraint, Schema, Table, Type};
 use schema_chain::{Db, ErrorKind, Report, Result, Updater, schema_tables, schema_update};
 
-use crate::support::{Cut, Folder, Proxy, TestDb, refused};
+use crate::support::{Cut, Folder, Proxy, TestDb, refused, stride};
 
 on_engines! {
     every: [
@@ -145,7 +145,7 @@ fn a_skipped_release_gets_its_columns_and_the_next_its_rename(db: TestDb) {
 }
 
 fn a_skipped_release_may_be_cut_anywhere(db: TestDb) {
-    for number in (3..).step_by(2) {
+    for number in (3..).step_by(2 * stride()) {
         let db = db.sibling();
         release(1).ensure_current(&db.url).unwrap();
         let proxy = Proxy::new(&db, Cut::After(number));
@@ -329,7 +329,7 @@ fn a_run_that_stops_at_any_version_goes_on(db: TestDb) {
 fn a_run_that_is_cut_anywhere_goes_on(db: TestDb) {
     let folder = alternating();
     let updater = with_files(3, &folder);
-    for number in 3.. {
+    for number in (3..).step_by(stride()) {
         let db = db.sibling();
         let proxy = Proxy::new(&db, Cut::After(number));
         let first = updater.ensure_current(&proxy.url);

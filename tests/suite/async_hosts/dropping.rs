@@ -6,7 +6,7 @@ use std::task::Poll;
 use schema_chain::{Db, Engine, ErrorKind, Result, Updater, schema_update};
 
 use super::{HostPool, block_on, on_each_pool};
-use crate::support::{TestDb, chain, off_runtime, refused};
+use crate::support::{TestDb, chain, off_runtime, refused, stride};
 
 on_engines! {
     every: [a_future_may_be_dropped_at_any_await],
@@ -68,7 +68,7 @@ fn session_query(engine: Engine) -> &'static str {
 /// Drops the future at each of its awaits in turn, each time on tables of its own. `run` reaches them past the pool.
 async fn drop_at_each_await(engine: Engine, pool: &HostPool, run: impl AsyncFn(String)) {
     let clean = pool.first_row(session_query(engine)).await;
-    for waits in 0.. {
+    for waits in (0..).step_by(stride()) {
         let prefix = format!("w{waits}_");
         run(format!("CREATE TABLE {prefix}counter (n INT); INSERT INTO {prefix}counter VALUES (0)")).await;
         let updater = chain("dropped").prefix(&prefix);
@@ -110,7 +110,7 @@ fn a_borrowed_client_cannot_commit_half_an_update(db: TestDb) {
         tokio::spawn(connection);
         client
     };
-    for waits in (0..).step_by(3) {
+    for waits in (0..).step_by(3 * stride()) {
         let prefix = format!("w{waits}_");
         db.run(&format!("CREATE TABLE {prefix}counter (n INT); INSERT INTO {prefix}counter VALUES (0)"));
         let updater: Updater = chain("dropped").prefix(&prefix);

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use schema_chain::{Db, Engine, ErrorKind, Result, UpdateType, Updater, schema_update};
 
-use crate::support::{Cut, Folder, Proxy, Server, TestDb, chain, refused, wait_until};
+use crate::support::{Cut, Folder, Proxy, Server, TestDb, chain, refused, stride, wait_until};
 
 on_engines! {
     every: [],
@@ -92,7 +92,7 @@ fn a_cut_before_or_after_any_request_is_recovered_from(db: TestDb) {
     mixed(&folder, "whole_").ensure_current(&whole.url).unwrap();
     expect_once(&db, "whole_");
     let (requests, mut failures) = (whole.take_requests().len(), 0);
-    for number in 1..=requests {
+    for number in (1..=requests).step_by(stride()) {
         let db = db.sibling();
         for (cut, prefix) in
             [(Cut::Before(number), format!("before{number}_")), (Cut::After(number), format!("after{number}_"))]
@@ -103,7 +103,7 @@ fn a_cut_before_or_after_any_request_is_recovered_from(db: TestDb) {
         }
     }
     println!("{requests} requests, {failures} runs cut short");
-    assert!(failures > requests, "the cuts stopped only {failures} runs");
+    assert!(failures > requests / stride(), "the cuts stopped only {failures} runs");
 }
 
 /// SQLite has no connection to cut. What a kill leaves is its files as they are, so each state of them is kept.

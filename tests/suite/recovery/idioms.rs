@@ -3,7 +3,7 @@
 
 use schema_chain::{Engine, ErrorKind};
 
-use crate::support::{Folder, Server, TestDb, refused};
+use crate::support::{Folder, Server, TestDb, refused, stride};
 
 on_engines! { every: [each_idiom_resumes_after_each_statement] }
 
@@ -43,8 +43,8 @@ fn play(db: &TestDb, url: impl Fn(&TestDb) -> String, is_chosen: impl Fn(&str) -
         ["CREATE TABLE gate (n INTEGER)"].iter().chain(&statements).for_each(|sql| client.run(sql));
         let expected = twin.contents();
 
-        for head in ["", "-- schema-chain: no-transaction"] {
-            for at in 1..=statements.len() {
+        for (turn, head) in ["", "-- schema-chain: no-transaction"].into_iter().enumerate() {
+            for at in (1..=statements.len()).filter(|at| (at + played + 2 * turn) % stride() == 0) {
                 println!("{title}, stopped after {at} {head}");
                 let script =
                     [&[head], &statements[..at], &["SELECT n FROM gate;"], &statements[at..]].concat().join("\n");

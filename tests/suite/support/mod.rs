@@ -62,6 +62,11 @@ pub fn refused<T: Debug>(result: Result<T, Error>, kind: ErrorKind, phrases: &[&
     error
 }
 
+/// Tests that cut a run short at each point in turn take only every so many. `.ci/run` sets this, to end in time.
+pub fn stride() -> usize {
+    std::env::var("SCHEMA_CHAIN_STRIDE").map_or(1, |number| number.parse().unwrap())
+}
+
 /// For a blocking driver inside an async test.
 pub fn off_runtime<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     std::thread::scope(|scope| scope.spawn(work).join().unwrap())
