@@ -15,10 +15,7 @@ fn host() -> Folder {
     let manifest = |name: &str, more: &str| {
         format!("[package]\nname = '{name}'\nedition = '2024'\n[dependencies]\nschema-chain.path = '{ROOT}'\n{more}")
     };
-    folder.write(
-        "Cargo.toml",
-        manifest("host", "plugin.path = 'plugin'\nother.path = 'other'\n[profile.dev]\ndebug = 'line-tables-only'"),
-    );
+    folder.write("Cargo.toml", manifest("host", "plugin.path = 'plugin'\nother.path = 'other'"));
     folder.write("Cargo.lock", std::fs::read(Path::new(ROOT).join("Cargo.lock")).unwrap());
     folder.write("plugin/Cargo.toml", manifest("plugin", ""));
     folder.write("other/Cargo.toml", manifest("other", ""));
@@ -47,6 +44,7 @@ fn run(host: &Folder, items: &str) -> Done {
     let mut cargo = Command::new(env!("CARGO"));
     cargo
         .args(["run", "--quiet", "--offline"])
+        .env("CARGO_PROFILE_DEV_DEBUG", "0")
         .env("CARGO_TARGET_DIR", Path::new(env!("CARGO_TARGET_TMPDIR")).join("hosts"));
     cargo.current_dir(host.root()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap().into()
 }
@@ -165,10 +163,6 @@ fn the_tutorial_works_and_a_debug_build_warns_of_an_edited_function() {
 
 fn in_cargos_shell(folder: &Folder, script: &str) -> Done {
     let target = format!("{}/hosts", env!("CARGO_TARGET_TMPDIR"));
-    let build = [
-        ("CARGO_TARGET_DIR", &*target),
-        ("CARGO_NET_OFFLINE", "true"),
-        ("CARGO_PROFILE_DEV_DEBUG", "line-tables-only"),
-    ];
+    let build = [("CARGO_TARGET_DIR", &*target), ("CARGO_NET_OFFLINE", "true"), ("CARGO_PROFILE_DEV_DEBUG", "0")];
     folder.shell(script, &[&cargo_homes()[..], &build].concat())
 }

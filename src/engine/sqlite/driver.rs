@@ -220,7 +220,9 @@ fn is_busy(error: &rusqlite::Error) -> bool {
 
 /// So the connections of a pool in memory block each other.
 fn is_shared_cache_locked(error: &rusqlite::Error) -> bool {
-    error.sqlite_error().is_some_and(|error| error.extended_code == rusqlite::ffi::SQLITE_LOCKED_SHAREDCACHE)
+    #[allow(clippy::useless_conversion, reason = "the code's type differs between releases of rusqlite")]
+    let code = error.sqlite_error().map(|error| i32::from(error.extended_code));
+    code == Some(rusqlite::ffi::SQLITE_LOCKED_SHAREDCACHE)
 }
 
 impl From<rusqlite::Error> for Error {

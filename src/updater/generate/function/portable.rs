@@ -66,6 +66,8 @@ fn truth(column: &Column, rules: &Rules) -> Option<bool> {
     match column.default().filter(|_| Domain::of(column, rules) == Domain::Boolean)? {
         "0" => Some(false),
         "1" => Some(true),
+        "'0'" if rules.enforces_sizes => Some(false),
+        "'1'" if rules.enforces_sizes => Some(true),
         word => word.parse().ok().filter(|_| rules.enforces_sizes),
     }
 }
