@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use crate::context::Context;
@@ -86,14 +86,12 @@ impl Options {
     pub fn note_roles_of(&self, sql: &str) {
         let may_create = || has_word(sql, "CREATE") && ["ROLE", "USER", "GROUP"].iter().any(|word| has_word(sql, word));
         if let Some(statements) = self.role_statements.as_ref().filter(|_| may_create()) {
-            statements.lock().unwrap_or_else(PoisonError::into_inner).insert(sql.to_owned());
+            locked(statements).insert(sql.to_owned());
         }
     }
 
     pub fn may_have_created_role(&self, name: &str) -> bool {
-        let names_it = |all: &Arc<Mutex<BTreeSet<String>>>| {
-            all.lock().unwrap_or_else(PoisonError::into_inner).iter().any(|sql| has_word(sql, name))
-        };
+        let names_it = |all: &Arc<Mutex<BTreeSet<String>>>| locked(all).iter().any(|sql| has_word(sql, name));
         self.role_statements.as_ref().is_some_and(names_it)
     }
 

@@ -67,7 +67,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             if !allow_data_loss {
                 confirm_reset(&updater, &args.global)?;
             }
-            let report = updater.allow_data_loss(true).reset(target()?)?;
+            let report = updater.reset_confirmed(target()?)?;
             reported(&report, "Emptied the database, and applied", "Emptied the database.")
         }
         Command::Repair => {

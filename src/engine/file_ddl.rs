@@ -40,6 +40,7 @@ impl FileDdl {
 
     pub fn append(&mut self, mut later: Self) {
         self.first.append(&mut later.first);
+        self.is_indivisible |= later.is_indivisible;
         if self.commits_each() { &mut self.online } else { &mut self.main }.append(&mut later.main);
         self.online.append(&mut later.online);
     }

@@ -104,11 +104,11 @@ pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<LedgerEdit> {
 
 /// The applied functions whose bodies have changed since.
 pub(crate) fn edited_functions<'c, B>(chain: &'c Chain<B>, history: &History) -> Vec<&'c Node<B>> {
-    let edited = |entry: &Entry| {
-        let node = &chain.updates[chain.find(&chain.version(&entry.record.step.id))?].1;
+    let edited = |(version, entry): (Version, &Entry)| {
+        let node = &chain.updates[chain.find(&version)?].1;
         entry.had_other_body(node).then_some(node)
     };
-    history.of_kind(StepKind::Update).filter(|entry| entry.body_hash.is_some()).filter_map(edited).collect()
+    updates(chain, history).filter_map(edited).collect()
 }
 
 fn updates<'a, B>(chain: &Chain<B>, history: &'a History) -> impl Iterator<Item = (Version, &'a Entry)> {

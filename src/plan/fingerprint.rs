@@ -6,9 +6,10 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use super::{Chain, Entry, Placement, Step, StepKind};
+use crate::runtime::locked;
 use crate::value::digest;
 
 /// Starts the word for the bodies, as in `fn3:0123456789abcdef`.
@@ -112,17 +113,13 @@ impl Expected {
         // Those that an earlier release has recorded with no hash are the oldest.
         let newest = self.bodies.iter().rev().take(count.parse().unwrap_or(0));
         let own_sum = newest.fold(0_u64, |sum, body| sum.wrapping_add(*body));
-        u64::from_str_radix(sum, 16) != Ok(own_sum) && !self.searched().iter().any(|known| known == head)
+        u64::from_str_radix(sum, 16) != Ok(own_sum) && !locked(&self.searched).iter().any(|known| known == head)
     }
 
     pub fn note_searched(&self, head: &str) {
         if self.hints_at_edit(head) {
-            self.searched().push(head.to_owned());
+            locked(&self.searched).push(head.to_owned());
         }
-    }
-
-    fn searched(&self) -> MutexGuard<'_, Vec<String>> {
-        self.searched.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

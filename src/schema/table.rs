@@ -148,6 +148,11 @@ impl Table {
         self.constraints.iter().filter(|constraint| constraint.parent().is_some())
     }
 
+    /// The tables that its foreign keys refer to.
+    pub(crate) fn parents(&self) -> Vec<String> {
+        self.constraints.iter().filter_map(Constraint::parent).map(str::to_owned).collect()
+    }
+
     /// Whether [`Coverage::Tables`](super::Coverage::Tables) speaks of it.
     pub(crate) fn is_plain(&self) -> bool {
         let is_partitioned = self.partition_by.is_some() || self.partition.is_some();

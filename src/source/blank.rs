@@ -7,7 +7,7 @@ use crate::sql::{Dialect, Script};
 pub(crate) const BLANK: &str = "-- Write the update's SQL here.";
 
 pub(crate) fn is_blank(script: &Script<'_>, dialect: Dialect) -> bool {
-    script.statements(dialect).next().is_none() && script.text[script.part.clone()].contains(BLANK)
+    script.text[script.part.clone()].contains(BLANK) && script.statements(dialect).next().is_none()
 }
 
 pub(crate) fn blank_update() -> Error {

@@ -29,7 +29,7 @@ mod xml_files;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 #[cfg(feature = "cli")]
 pub(crate) use blank::BLANK;
@@ -45,6 +45,7 @@ pub(crate) use placeholders::{Placeholders, placeholders_in};
 
 pub(crate) use crate::engine::Engines;
 use crate::plan::{Chain, Expected, nearest};
+use crate::runtime::locked;
 use crate::sql::PREFIX_MARK;
 use crate::{Error, Result};
 use chain::Parts;
@@ -111,7 +112,7 @@ impl Sources {
         if !self.folders.is_empty() {
             return self.read(&engines).map(Arc::new);
         }
-        let mut loaded = LOADED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut loaded = locked(&LOADED);
         if let Some((.., steps)) =
             loaded.iter().find(|(sources, for_engines, _)| sources == self && *for_engines == engines)
         {

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 use std::io::Write;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use crate::plan::{History, Request, edited_functions, nearest, version_of};
+use crate::runtime::locked;
 use crate::source::Steps;
 
 /// In a debug build, names each applied function whose body has changed.
@@ -46,7 +47,7 @@ pub(super) fn warn_of_unmatched(steps: &Steps, request: &Request) {
 /// A host checks at every login. A development server may have no logger.
 fn warn_once(text: String) {
     static TOLD: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
-    if !TOLD.lock().unwrap_or_else(PoisonError::into_inner).insert(text.clone()) {
+    if !locked(&TOLD).insert(text.clone()) {
         return;
     }
     if cfg!(debug_assertions) && log::max_level() == log::LevelFilter::Off {

@@ -24,7 +24,12 @@ impl Updater {
             )
             .remedy("if that is meant, pass --allow-data-loss (Updater::allow_data_loss)"));
         }
-        self.locked(target.into(), |run, steps| {
+        self.reset_confirmed(target.into())
+    }
+
+    /// The permission to reset is none for the updates that follow.
+    pub(crate) fn reset_confirmed(&self, target: Target<'_>) -> Result<Report> {
+        self.locked(target, |run, steps| {
             let chains = &steps.chains;
             // A fault in the code must show while the rows are still there.
             for action in plan(chains, &vec![History::default(); chains.len()], &self.request)?.actions {

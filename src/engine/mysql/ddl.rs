@@ -140,11 +140,7 @@ impl<'a> Writer<'a> {
                 })
         };
 
-        let dropped = in_dependency_order(
-            diff.dropped_tables.clone(),
-            |table| &table.name,
-            |table| parents(table.foreign_keys()),
-        );
+        let dropped = in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, |table| table.parents());
         for (at, table) in dropped.iter().enumerate() {
             let is_in_cycle =
                 |key: &Constraint| dropped[at + 1..].iter().any(|later| key.parent() == Some(&later.name));

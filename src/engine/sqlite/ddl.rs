@@ -3,7 +3,7 @@
 use super::DIALECT;
 use crate::engine::ddl::{DRAFT, generated, is_simple, parenthesised, spaced, when};
 use crate::engine::file_ddl::Style;
-use crate::schema::{Column, Constraint, Diff, Domain, Rule, Rules, Table, TableDiff, in_dependency_order};
+use crate::schema::{Column, Diff, Domain, Rule, Rules, Table, TableDiff, in_dependency_order};
 use crate::sql::{Kind, Lexer};
 
 pub(super) fn write(diff: &Diff<'_>, style: Style) -> Vec<String> {
@@ -24,15 +24,14 @@ pub(super) fn write(diff: &Diff<'_>, style: Style) -> Vec<String> {
     out.extend(
         diff.changed_tables.iter().flat_map(|table| &table.dropped_indexes).map(|index| drop("INDEX", &index.name)),
     );
-    let parents = |table: &&Table| table.foreign_keys().filter_map(Constraint::parent).map(str::to_owned).collect();
     out.extend(
-        in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, parents)
+        in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, |table| table.parents())
             .iter()
             .rev()
             .map(|table| drop("TABLE", &table.name)),
     );
 
-    for table in in_dependency_order(diff.added_tables.clone(), |table| &table.name, parents) {
+    for table in in_dependency_order(diff.added_tables.clone(), |table| &table.name, |table| table.parents()) {
         out.push(create_table(table));
         out.extend(table.indexes.iter().map(|index| DIALECT.create_index(&table.name, index)));
     }

@@ -2,7 +2,7 @@
 
 use super::renames::Renames;
 use crate::engine::{Cast, Connection};
-use crate::schema::{Column, Constraint, Domain, Rule, Rules, Schema, Table, TypeText, in_dependency_order, shown};
+use crate::schema::{Column, Domain, Rule, Rules, Schema, Table, TypeText, in_dependency_order, shown};
 use crate::value::Stored;
 use crate::{Result, Row};
 
@@ -28,8 +28,7 @@ pub(super) fn insert_samples(
 ) -> Result<()> {
     let rules = connection.rules();
     let tables = schema.tables.iter().filter(|table| holds_own_rows(table) && is_chosen(&table.name)).collect();
-    let parents = |table: &&Table| table.foreign_keys().filter_map(Constraint::parent).map(str::to_owned).collect();
-    for table in in_dependency_order(tables, |table| &table.name, parents) {
+    for table in in_dependency_order(tables, |table| &table.name, |table| table.parents()) {
         for row in 0..ROWS {
             for filling in FILLINGS {
                 match connection.batch(&insert(schema, table, filling, row, &rules)) {

@@ -36,17 +36,7 @@ impl Updater {
                 return result;
             }
             trial.findings.extend(result.err().map(|error| error.to_string()));
-            Err(Error::new(
-                ErrorKind::Differs,
-                format!(
-                    "verify found faults:
-  {}",
-                    trial.findings.join(
-                        "
-  "
-                    )
-                ),
-            ))
+            Err(Error::new(ErrorKind::Differs, format!("verify found faults:\n  {}", trial.findings.join("\n  "))))
         })
     }
 }

@@ -4,8 +4,7 @@ use std::collections::HashSet;
 
 use crate::engine::postgres::sequences::sequence;
 use crate::schema::{
-    Constraint, Diff, EnumType, Object, ObjectKind, Rules, Table, TableDiff, View, in_dependency_order,
-    in_order_of_needs,
+    Diff, EnumType, Object, ObjectKind, Rules, Table, TableDiff, View, in_dependency_order, in_order_of_needs,
 };
 
 /// What can be changed in place comes with its old state.
@@ -45,8 +44,7 @@ pub(super) fn creations<'a>(diff: &'a Diff<'a>) -> Vec<Creation<'a>> {
     let owners: Vec<_> = all
         .extract_if(.., |part| matches!(part, Creation::Additions(_, new) if new.kind == ObjectKind::Sequence))
         .collect();
-    let parents = |table: &&Table| table.foreign_keys().filter_map(Constraint::parent).map(str::to_owned).collect();
-    let added = in_dependency_order(diff.added_tables.clone(), |table| &table.name, parents);
+    let added = in_dependency_order(diff.added_tables.clone(), |table| &table.name, |table| table.parents());
     all.extend(added.into_iter().flat_map(|table| [Creation::Table(table), Creation::Members(table)]));
     all.extend(diff.changed_tables.iter().flat_map(|table| [Creation::Columns(table), Creation::NewMembers(table)]));
     all.extend(owners);

@@ -49,7 +49,6 @@ pub(in crate::updater::generate) fn operations(diff: &Diff<'_>, definitions: &Sc
         let found = definitions.tables.iter().find(|own| diff.rules.same_table(&own.name, name));
         found.ok_or_else(|| not_portable(&format!("the table {name}")))
     };
-    let parents = |table: &&Table| table.foreign_keys().filter_map(Constraint::parent).map(str::to_owned).collect();
     let only_steps_aside = |name: &str| {
         let query = |schema: &Schema| schema.views.iter().find(|own| own.name == name).map(|own| own.query.clone());
         query(diff.before) == query(diff.after)
@@ -61,7 +60,7 @@ pub(in crate::updater::generate) fn operations(diff: &Diff<'_>, definitions: &Sc
         for table in &diff.changed_tables {
             out.extend(dropped_members(table, is_foreign_key)?);
         }
-        let dropped = in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, parents);
+        let dropped = in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, |table| table.parents());
         out.extend(
             dropped.iter().rev().filter(|_| is_foreign_key).map(|table| Operation::DropTable(table.name.clone())),
         );
@@ -74,7 +73,7 @@ pub(in crate::updater::generate) fn operations(diff: &Diff<'_>, definitions: &Sc
         out.extend(others);
         foreign_keys.extend(keys);
     }
-    let added = in_dependency_order(diff.added_tables.clone(), |table| &table.name, parents);
+    let added = in_dependency_order(diff.added_tables.clone(), |table| &table.name, |table| table.parents());
     for (at, table) in added.iter().enumerate() {
         let mut table = defined(&table.name)?.clone();
         let is_in_cycle = |key: &mut Constraint| added[at + 1..].iter().any(|later| key.parent() == Some(&later.name));
