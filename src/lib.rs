@@ -149,6 +149,7 @@ pub use schema_chain_macros::schema_task;
 /// | `name = "old_name"` | the name that the ledger knows it by, after the function was renamed |
 /// | `after = "core:3"`, `before = ["core:4", "?seed"]` | its place among other chains' steps; `?` marks one that may be absent |
 /// | `no_transaction` | each statement commits by itself |
+/// | `compatible` | code that lacks this update may go on using the database |
 /// | `down = undo_tags` | the function that `revert` runs |
 /// | `database = "product"` | the [database](Target::with_database) of its whole chain |
 /// | `deleted_up_to = 41, upgrade_through = "2.9"` | the chain's updates up to 41 are gone, and release 2.9 was the last to have them |

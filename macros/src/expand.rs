@@ -27,7 +27,7 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
     let mut function: ItemFn = syn::parse2(item)?;
     signature::validate(role, &function.sig)?;
 
-    let Options { after, before, sites, no_transaction, .. } = &options;
+    let Options { after, before, sites, no_transaction, compatible, .. } = &options;
     let ident = &function.sig.ident;
     let name = options.name.as_ref().map_or_else(|| ident.unraw().to_string(), LitStr::value);
     let description = description(&function.attrs);
@@ -63,6 +63,7 @@ fn try_step(role: Role, options: TokenStream, item: TokenStream) -> Result<Token
             before: &[#(#before),*],
             literals: &[#(#literals),*],
             no_transaction: #no_transaction,
+            compatible: #compatible,
             body: ::schema_chain::__private::Body::#body,
         })
     });

@@ -21,6 +21,7 @@ impl Role {
                 "after",
                 "before",
                 "no_transaction",
+                "compatible",
                 "down",
                 "database",
                 "deleted_up_to",
@@ -43,6 +44,7 @@ pub struct Options {
     pub before: Vec<LitStr>,
     pub sites: Vec<LitStr>,
     pub no_transaction: bool,
+    pub compatible: bool,
     pub down: Option<Path>,
     pub deleted_up_to: Option<u64>,
     pub upgrade_through: Option<LitStr>,
@@ -78,8 +80,9 @@ impl Options {
     }
 
     fn read(&mut self, key: &Ident, input: ParseStream<'_>) -> Result<()> {
-        if key == "no_transaction" {
-            self.no_transaction = true;
+        if key == "no_transaction" || key == "compatible" {
+            self.no_transaction |= key == "no_transaction";
+            self.compatible |= key == "compatible";
             return Ok(());
         }
         input.parse::<Token![=]>()?;

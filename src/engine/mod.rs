@@ -136,6 +136,11 @@ pub(crate) trait Driver {
     fn backup(&mut self, _label: &str, _replace: bool) -> Result<Option<PathBuf>> {
         Ok(None)
     }
+
+    /// The files that [`Driver::backup`] has made, newest first.
+    fn backups(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
 }
 
 /// `lock.rs`: the engine's own lock on one ledger.

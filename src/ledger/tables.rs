@@ -15,6 +15,8 @@ const FORMAT: i64 = 1;
 const KEY: &str = "chain VARCHAR(100) NOT NULL, kind VARCHAR(20) NOT NULL, step VARCHAR(190) NOT NULL";
 /// In the column `outcome`, a function's hash follows this.
 const BODY_MARK: &str = " #";
+/// Ends that column for a compatible update. The column has room for no more.
+const COMPATIBLE_MARK: &str = "+";
 
 /// In the order of creation. `{text}` is the engine's type for text of any length.
 const TABLES: [(&str, &str); 4] = [
@@ -135,7 +137,9 @@ impl Ledger {
             let odd = |what: &str| {
                 self.damaged("steps", &format!("the row of {}:{} has an unknown {what}", row.text(0), row.text(2)))
             };
-            let (outcome, body_hash) = row.text(7).split_once(BODY_MARK).unwrap_or((row.text(7), ""));
+            let is_compatible = row.text(7).ends_with(COMPATIBLE_MARK);
+            let outcome = row.text(7).trim_end_matches(COMPATIBLE_MARK);
+            let (outcome, body_hash) = outcome.split_once(BODY_MARK).unwrap_or((outcome, ""));
             let record = Record {
                 step: self.step(&row, row.text(3), "steps")?,
                 applied_at: row.text(5).to_owned(),
@@ -144,7 +148,7 @@ impl Ledger {
                 duration: Duration::from_millis(row.get(8).unwrap_or(0)),
             };
             let body_hash = u64::from_str_radix(body_hash, 16).ok();
-            let entry = Entry { record, checksum: row.text(4).to_owned(), body_hash };
+            let entry = Entry { record, checksum: row.text(4).to_owned(), body_hash, is_compatible };
             rows.push((row.get::<i64>(9).map_err(|_| odd("seq"))?, entry));
         }
         rows.sort_by_key(|(seq, _)| *seq);
@@ -167,6 +171,13 @@ impl Ledger {
             Ok(Release { chain: row.get(0)?, version: row.get(1)?, types, notes: row.get(3)?, date: row.get(4)? })
         };
         rows.iter().map(release).collect()
+    }
+
+    /// The first release that `step`, or a later step of its chain, has recorded.
+    pub(crate) fn release_with(&self, connection: &mut dyn Connection, step: &Step) -> Result<Option<String>> {
+        let own = format!("SELECT seq FROM {} WHERE {}", self.table("steps"), self.matching(step));
+        let rest = format!("WHERE chain = {} AND seq >= ({own}) ORDER BY seq, n", self.dialect.literal(&step.chain));
+        self.select(connection, "version", "releases", &rest)?.first().map(|row| row.get(0)).transpose()
     }
 
     pub(super) fn step(&self, row: &Row, name: &str, table: &str) -> Result<Step> {
@@ -338,7 +349,8 @@ impl Ledger {
 
 fn stored_outcome(entry: &Entry) -> String {
     let hash = entry.body_hash.map(|hash| format!("{BODY_MARK}{hash:012x}"));
-    format!("{}{}", entry.record.outcome, hash.unwrap_or_default())
+    let mark = if entry.is_compatible { COMPATIBLE_MARK } else { "" };
+    format!("{}{}{mark}", entry.record.outcome, hash.unwrap_or_default())
 }
 
 /// Says so, if `error` means that this user may not read the ledger.

@@ -31,6 +31,8 @@ pub(crate) struct Node<B> {
     pub checksum: String,
     /// Of an update function. Unlike the checksum, it may change.
     pub body_hash: Option<u64>,
+    /// Code that lacks this update may go on using the database.
+    pub is_compatible: bool,
     pub placement: Placement,
     /// Those that a file declares. A function's are known only once it has run.
     pub releases: Vec<Release>,
@@ -144,6 +146,7 @@ impl<B> Node<B> {
             place,
             checksum: String::new(),
             body_hash: None,
+            is_compatible: false,
             placement: Placement::default(),
             releases: Vec::new(),
             body,

@@ -42,7 +42,7 @@ impl LedgerEdit {
 pub(super) struct Comparison {
     /// For each of the chain's updates.
     pub applied: Vec<bool>,
-    /// The ledger has updates that the code lacks, and that was allowed.
+    /// The ledger has updates that the code lacks, and they are compatible, or that was allowed.
     pub ahead: bool,
     pub edits: Vec<LedgerEdit>,
 }
@@ -60,7 +60,7 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
             let is_newer = !is_left_out && chain.updates.last().is_none_or(|(last, _)| version > last);
             if !is_newer && (forgiven || entry.checksum.is_empty()) {
                 found.edits.extend(LedgerEdit::blank(entry));
-            } else if request.allow_ahead {
+            } else if request.allow_ahead || entry.is_compatible {
                 found.ahead = true;
             } else {
                 return Err(ahead(entry, is_newer));
@@ -111,6 +111,14 @@ pub(crate) fn edited_functions<'c, B>(chain: &'c Chain<B>, history: &History) ->
     updates(chain, history).filter_map(edited).collect()
 }
 
+/// The applied updates that keep this code from using the database, in the order of recording.
+pub(crate) fn incompatible<'a, B>(chain: &Chain<B>, history: &'a History) -> Vec<&'a Step> {
+    let is_unknown =
+        |version: &Version| chain.find(version).is_none() && !chain.is_deleted(version) && !chain.is_skipped(version);
+    let lacking = updates(chain, history).filter(|(version, entry)| is_unknown(version) && !entry.checksum.is_empty());
+    lacking.filter(|(_, entry)| !entry.is_compatible).map(|(_, entry)| &entry.record.step).collect()
+}
+
 fn updates<'a, B>(chain: &Chain<B>, history: &'a History) -> impl Iterator<Item = (Version, &'a Entry)> {
     history.of_kind(StepKind::Update).map(|entry| (chain.version(&entry.record.step.id), entry))
 }
@@ -126,7 +134,7 @@ fn refresh<B>(node: &Node<B>, entry: &Entry) -> Option<LedgerEdit> {
 }
 
 fn is_outdated<B>(node: &Node<B>, entry: &Entry) -> bool {
-    entry.checksum != node.checksum || entry.record.step.id != node.step.id
+    entry.checksum != node.checksum || entry.record.step.id != node.step.id || entry.is_compatible != node.is_compatible
 }
 
 fn replace<B>(node: &Node<B>, entry: &Entry, body_hash: Option<u64>) -> LedgerEdit {

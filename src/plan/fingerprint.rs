@@ -2,9 +2,10 @@
 //!
 //! It is the sum of a hash of each update, then a short hash of each task that is not due. A sum needs no
 //! order, and takes one more update in constant time. Tasks are listed, since the code may want only some.
+//! Then come the sums that older code would expect, if it lacks only the newest compatible updates.
 //! A last word sums up the functions' bodies, so that a debug build sees an edit with no further query.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::sync::Mutex;
 
@@ -14,11 +15,17 @@ use crate::value::digest;
 
 /// Starts the word for the bodies, as in `fn3:0123456789abcdef`.
 const BODIES: &str = "fn";
+/// Starts each sum for older code.
+const OLDER: &str = "<";
+/// Code that lacks more compatible updates than this reads the whole ledger to find that it is current.
+const OLDER_SUMS: usize = 16;
 
 #[derive(Debug, Default)]
 pub(crate) struct Fingerprint {
     sum: u128,
     updates: HashMap<String, u128>,
+    /// The ids of the compatible updates, each after its length, so that numbers are in their order.
+    compatible: BTreeSet<(usize, String)>,
     body_sum: u64,
     bodies: HashMap<String, u64>,
     tasks: BTreeMap<String, u64>,
@@ -41,6 +48,7 @@ impl Fingerprint {
                 let hash = hash(step, &entry.checksum);
                 self.updates.insert(step.id.clone(), hash);
                 self.sum = self.sum.wrapping_add(hash);
+                self.compatible.extend(entry.is_compatible.then(|| (step.id.len(), step.id.clone())));
                 self.bodies.extend(entry.body_hash.map(|body| (step.id.clone(), body)));
                 self.body_sum = self.body_sum.wrapping_add(entry.body_hash.unwrap_or(0));
             }
@@ -53,6 +61,7 @@ impl Fingerprint {
         match step.kind {
             StepKind::Update => {
                 self.sum = self.sum.wrapping_sub(self.updates.remove(&step.id).unwrap_or(0));
+                self.compatible.remove(&(step.id.len(), step.id.clone()));
                 self.body_sum = self.body_sum.wrapping_sub(self.bodies.remove(&step.id).unwrap_or(0));
             }
             StepKind::Task => drop(self.tasks.remove(&step.id)),
@@ -65,6 +74,11 @@ impl fmt::Display for Fingerprint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:032x}", self.sum)?;
         self.tasks.values().try_for_each(|hash| write!(f, " {hash:016x}"))?;
+        let mut older = self.sum;
+        for hash in self.compatible.iter().rev().take(OLDER_SUMS).filter_map(|(_, id)| self.updates.get(id)) {
+            older = older.wrapping_sub(*hash);
+            write!(f, " {OLDER}{:016x}", short(older))?;
+        }
         if self.bodies.is_empty() { Ok(()) } else { write!(f, " {BODIES}{}:{:016x}", self.bodies.len(), self.body_sum) }
     }
 }
@@ -104,6 +118,16 @@ impl Expected {
         let Some(head) = head else { return !self.wants_a_head && wanted.next().is_none() };
         let mut found = head.split(' ');
         found.next() == Some(&self.sum) && wanted.all(|(hash, _)| found.any(|other| other == hash))
+    }
+
+    /// Whether the ledger with this head has all of the code's updates, and besides only compatible ones.
+    pub fn is_exceeded_by(&self, head: Option<&str>) -> bool {
+        let mut older = head.unwrap_or_default().split(' ').filter_map(|word| word.strip_prefix(OLDER));
+        older.any(|sum| sum.len() == 16 && self.sum.starts_with(sum))
+    }
+
+    pub fn has_updates_of(&self, head: Option<&str>) -> bool {
+        head.map_or(!self.wants_a_head, |head| head.starts_with(&self.sum)) || self.is_exceeded_by(head)
     }
 
     /// Whether the ledger with this head may have a function that was edited since, and has not been searched yet.

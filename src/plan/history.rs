@@ -129,16 +129,17 @@ pub(crate) struct Entry {
     /// Empty for an update that the code has deleted, and for a task that is due again.
     pub checksum: String,
     pub body_hash: Option<u64>,
+    pub is_compatible: bool,
 }
 
 impl Entry {
     /// A row that stands for nothing in the code.
     pub fn blank(record: Record) -> Self {
-        Self { record, checksum: String::new(), body_hash: None }
+        Self { record, checksum: String::new(), body_hash: None, is_compatible: false }
     }
 
     pub fn of<B>(node: &Node<B>, record: Record) -> Self {
-        Self { record, checksum: node.checksum.clone(), body_hash: node.body_hash }
+        Self { record, checksum: node.checksum.clone(), body_hash: node.body_hash, is_compatible: node.is_compatible }
     }
 
     /// Whether `node` is a function whose body was another when this was recorded.

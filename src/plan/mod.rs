@@ -16,7 +16,7 @@ mod version;
 
 pub(crate) use backward::{plan_redo, plan_revert, refuse_dependents};
 pub(crate) use chain::{Chain, Deleted, Install, Node, Placement, Stage};
-pub(crate) use compare::{LedgerEdit, edited_functions, edits};
+pub(crate) use compare::{LedgerEdit, edited_functions, edits, incompatible};
 pub(crate) use fingerprint::{Expected, Fingerprint};
 pub(crate) use graph::in_order;
 pub(crate) use history::{Entry, History};

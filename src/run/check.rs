@@ -32,7 +32,12 @@ pub(crate) fn heads_are_current(
         (chain.name.as_str(), row.map(|row| row.text(2)))
     });
     options.note_heads(found.clone());
-    Ok(found.zip(&steps.heads).all(|((_, head), expected)| {
+    let pairs = found.zip(&steps.heads);
+    // Older code runs no task, so only the updates count.
+    if pairs.clone().any(|((_, head), expected)| expected.is_exceeded_by(head)) {
+        return Ok(pairs.clone().all(|((_, head), expected)| expected.has_updates_of(head)));
+    }
+    Ok(pairs.clone().all(|((_, head), expected)| {
         let needs_a_look = cfg!(debug_assertions) && head.is_some_and(|head| expected.hints_at_edit(head));
         expected.is_met_by(head, site) && !needs_a_look
     }))

@@ -189,6 +189,7 @@ impl Draft {
                 let node = Node {
                     checksum: checksum(format!("fn {}", function.name)),
                     body_hash: Some(hash),
+                    is_compatible: function.compatible,
                     placement,
                     down,
                     ..node(StepKind::Update, version.as_str(), run)

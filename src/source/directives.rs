@@ -5,13 +5,25 @@ use crate::plan::{Placement, nearest};
 use crate::sql::{Risk, directive, lines};
 use crate::{Error, Release, Result, UpdateType};
 
-const KNOWN: &[&str] =
-    &["no-transaction", "after", "before", "site", "release", "note", "accepts", "allow", "database", "deleted-up-to"];
+const KNOWN: &[&str] = &[
+    "no-transaction",
+    "after",
+    "before",
+    "site",
+    "release",
+    "note",
+    "accepts",
+    "allow",
+    "database",
+    "deleted-up-to",
+    "compatible",
+];
 
 #[derive(Default)]
 pub(super) struct Header {
     pub description: String,
     pub no_transaction: bool,
+    pub is_compatible: bool,
     pub allowed: Vec<Risk>,
     pub placement: Placement,
     pub releases: Vec<Release>,
@@ -65,7 +77,8 @@ impl Header {
         let words: Vec<&str> = rest.split([' ', '\t', ',']).filter(|word| !word.is_empty()).collect();
         match (word.as_str(), &words[..]) {
             ("no-transaction", []) => self.no_transaction = true,
-            ("no-transaction", _) => return wrong("no-transaction"),
+            ("compatible", []) => self.is_compatible = true,
+            ("no-transaction" | "compatible", _) => return wrong(&word),
             ("after" | "before" | "site", []) => return wrong(&format!("{word} A, B")),
             ("after", _) => self.placement.after.extend(list()),
             ("before", _) => self.placement.before.extend(list()),

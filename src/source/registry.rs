@@ -37,6 +37,7 @@ pub struct Function {
     /// The strings in its body, if it has edges.
     pub literals: &'static [&'static str],
     pub no_transaction: bool,
+    pub compatible: bool,
     pub body: Body,
 }
 

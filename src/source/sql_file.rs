@@ -27,6 +27,9 @@ impl Draft {
                 .at(&place)
                 .remedy("name the file R__name.sql, or remove the directive"));
         }
+        if header.is_compatible && step.kind != StepKind::Update {
+            return Err(Error::in_source("only an update can be compatible").at(&place).remedy("remove the directive"));
+        }
         if let Some((version, release)) = &header.deleted {
             self.declare_deleted(version, Some(release));
         }
@@ -62,7 +65,7 @@ impl Draft {
         if !placement.after.is_empty() || !placement.before.is_empty() {
             placement.text = text.as_str().to_owned();
         }
-        Ok(Node { checksum, placement, releases: header.releases, down, ..node })
+        Ok(Node { checksum, is_compatible: header.is_compatible, placement, releases: header.releases, down, ..node })
     }
 }
 

@@ -10,6 +10,7 @@ mod gate;
 mod generate;
 mod history;
 mod login;
+mod older_code;
 mod options;
 mod preview;
 mod redo;

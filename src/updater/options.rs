@@ -169,7 +169,7 @@ impl Updater {
         self
     }
 
-    /// Accepts a database that is newer than the code, as in a rolling deploy. No task runs on such a database.
+    /// Accepts a database that is newer than the code, even by updates that are not `compatible`. No task runs on it.
     pub fn allow_ahead(mut self, on: bool) -> Self {
         self.request.allow_ahead = on;
         self

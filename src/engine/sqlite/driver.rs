@@ -1,8 +1,9 @@
 //! Statements in, rows and errors out.
 
 use std::any::Any;
+use std::cmp::Reverse;
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -146,6 +147,18 @@ impl Driver for Sqlite<'_> {
             })?;
         }
         Ok(Some(copy.into()))
+    }
+
+    fn backups(&self) -> Vec<PathBuf> {
+        let Some(path) = self.path() else { return Vec::new() };
+        let is_backup = |file: &PathBuf| {
+            file.to_str().is_some_and(|name| name.starts_with(&format!("{path}.before-")) && name.ends_with(".bak"))
+        };
+        let entries =
+            Path::new(path).parent().and_then(|folder| folder.read_dir().ok()).into_iter().flatten().flatten();
+        let mut files: Vec<PathBuf> = entries.map(|entry| entry.path()).filter(is_backup).collect();
+        files.sort_by_cached_key(|file| Reverse(file.metadata().and_then(|about| about.modified()).ok()));
+        files
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod dependents;
 mod loss;
+mod older_code;
 mod table;
 mod words;
 

@@ -116,7 +116,8 @@ impl Updater {
             }
         }
         if adopted.is_empty() {
-            return plan(&steps.chains, histories, &self.request);
+            let planned = plan(&steps.chains, histories, &self.request);
+            return planned.map_err(|error| self.with_ways_out(error, steps, histories, databases));
         }
         let mut histories = histories.to_vec();
         for (at, edits) in &adopted {

@@ -1,5 +1,6 @@
 //! Tests a chain on an empty database, by running it in every way that a customer's database might see it.
 
+mod compatible;
 mod contents;
 mod keys;
 mod resuming;
@@ -17,10 +18,13 @@ use crate::{Error, ErrorKind, Result, Target};
 impl Updater {
     /// Tests the steps on an empty database, and leaves it empty. Any other database is refused.
     ///
-    /// It checks that the chain applies; that stopping at any version and going on gives the same schema, and
-    /// `install.sql` the same schema and rows; that each `down` restores the schema before it; that tasks change no schema when they run again; that
-    /// an update which is cut short after any of its commits resumes, and gives the same schema and rows; and
-    /// that the result is the [expected schema](Self::expect_schema), and each of its foreign keys has a parent. The error lists all that differs.
+    /// The error lists each of these that does not hold:
+    ///
+    /// - The chain applies, the result is the [expected schema](Self::expect_schema), and each foreign key has a parent.
+    /// - Stopping at any version and going on gives the same schema, and `install.sql` the same schema and rows.
+    /// - Each `down` restores the schema before it, and tasks change no schema when they run again.
+    /// - An update that is cut short after any of its commits resumes, and gives the same schema and rows.
+    /// - An update that says it is `compatible` changes nothing in the schema that older code may rely on.
     pub fn verify<'a>(&self, target: impl Into<Target<'a>>) -> Result<()> {
         let target = target.into();
         let steps = self.steps(&target)?;
@@ -55,6 +59,7 @@ impl<'a> Trial<'a, '_> {
         }
         self.execute(&Request { recheck: true, ..request.clone() }, |_| {})?;
         self.compare("running the tasks again changes the schema", &whole)?;
+        self.check_compatible(&request)?;
         if needs_install {
             return Ok(());
         }
