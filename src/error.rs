@@ -264,6 +264,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn with_message(mut self, message: String) -> Self {
+        self.0.message = message;
+        self
+    }
+
     /// Says more of the cause.
     pub(crate) fn with_hint(mut self, hint: &str) -> Self {
         self.0.message = format!("{}. {hint}", self.0.message.trim_end_matches('.'));
@@ -277,6 +282,13 @@ impl Error {
         }
         self.0.cause = None;
         self
+    }
+
+    /// The same kind, step and place, with other texts and none that the engine or a step has worded.
+    pub(crate) fn with_only(&self, message: String, statement: Option<String>) -> Self {
+        let mut error = Self::new(self.kind(), message);
+        (error.0.step, error.0.place, error.0.statement) = (self.0.step.clone(), self.0.place.clone(), statement);
+        error
     }
 
     pub(crate) fn after(mut self, completed: Vec<Record>) -> Self {

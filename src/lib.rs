@@ -30,6 +30,7 @@ mod options;
 mod plan;
 mod progress;
 mod recovery;
+mod rehearsal;
 mod release;
 mod run;
 mod runtime;
@@ -38,6 +39,7 @@ mod source;
 mod sql;
 mod updater;
 mod value;
+mod wording;
 
 #[doc(hidden)]
 #[allow(missing_docs, missing_debug_implementations)]
@@ -58,6 +60,7 @@ pub use engine::{AsyncTarget, Engine, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use plan::{Origin, Outcome, Record, Step};
 pub use progress::Progress;
+pub use rehearsal::{Rehearsal, TableRows};
 pub use release::{Release, Releases, UpdateType};
 pub use run::Report;
 pub use source::UFiles;
@@ -203,6 +206,10 @@ pub fn verify() -> Result<()> {
 pub fn releases<'a>(target: impl Into<Target<'a>>) -> Result<Releases> {
     Updater::new().releases(target)
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/rehearsal.md")]
+struct RehearsalPage;
 
 #[cfg(all(doctest, feature = "sqlx-sqlite", feature = "tower"))]
 #[doc = include_str!("../docs/async.md")]

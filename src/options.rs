@@ -9,6 +9,7 @@ use crate::context::Context;
 use crate::engine::{Limits, Setup};
 use crate::progress::Listener;
 use crate::recovery::Interruption;
+use crate::rehearsal::Transcript;
 use crate::runtime::{Runtime, locked};
 use crate::sql::{Confinement, has_word};
 use crate::{Error, Result};
@@ -36,6 +37,16 @@ pub(crate) struct Options {
     pub confinements: Arc<[Confinement]>,
     /// Set on a scratch database alone: gathers the statements that may create a role.
     pub role_statements: Option<Arc<Mutex<BTreeSet<String>>>>,
+    /// Set on a rehearsal's copy alone.
+    pub stage: Option<Arc<Stage>>,
+}
+
+/// What a run on a copy must keep away from, and what it has done.
+#[derive(Debug)]
+pub(crate) struct Stage {
+    /// For each database, the names of what lies outside it.
+    pub outside: Vec<Vec<String>>,
+    pub transcript: Mutex<Transcript>,
 }
 
 impl Default for Options {
@@ -58,6 +69,7 @@ impl Default for Options {
             interruption: None,
             confinements: Arc::default(),
             role_statements: None,
+            stage: None,
         }
     }
 }
@@ -81,6 +93,13 @@ impl Options {
             head.hash(&mut all);
         }
         *locked(sighting) = Some(Sighting { ledger: ledger.finish(), heads: all.finish() });
+    }
+
+    /// Does nothing unless the run is a rehearsal's.
+    pub fn transcribe(&self, note: impl FnOnce(&mut Transcript)) {
+        if let Some(stage) = &self.stage {
+            note(&mut locked(&stage.transcript));
+        }
     }
 
     pub fn note_roles_of(&self, sql: &str) {

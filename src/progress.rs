@@ -16,6 +16,22 @@ pub enum Progress<'a> {
         /// Who has it, as far as the engine tells.
         holder: &'a str,
     },
+    /// A rehearsal copies the database.
+    #[non_exhaustive]
+    Copying {
+        /// The table whose rows come next, where they are copied table by table.
+        table: Option<&'a str>,
+    },
+    /// A step begins on a rehearsal's copy. Nothing more is told of it.
+    #[non_exhaustive]
+    Rehearsing {
+        /// The step.
+        step: &'a Step,
+        /// Its place in the rehearsal, from 1.
+        number: usize,
+        /// The number of steps in the rehearsal.
+        total: usize,
+    },
     /// A step begins.
     #[non_exhaustive]
     StepStarted {
@@ -70,6 +86,8 @@ impl fmt::Display for Progress<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Waiting { holder } => write!(f, "waiting for the lock, which is held by {holder}"),
+            Self::Copying { table } => write!(f, "copying {} for a rehearsal", table.unwrap_or("the database")),
+            Self::Rehearsing { step, number, total } => write!(f, "{step}: rehearsing ({number} of {total})"),
             Self::StepStarted { step, number, total } => write!(f, "{step}: started ({number} of {total})"),
             Self::Message { step, text, .. } => write!(f, "{step}: {text}"),
             Self::Notice { step, place, text, is_warning } => {
@@ -89,15 +107,28 @@ pub(crate) const SERVER_WARNINGS: &str = "schema_chain::server";
 type Callback = dyn Fn(&Progress<'_>) + Send + Sync;
 
 #[derive(Clone, Default)]
-pub(crate) struct Listener(pub Option<Arc<Callback>>);
+pub(crate) struct Listener {
+    pub callback: Option<Arc<Callback>>,
+    /// The run is a rehearsal's. Its events must not pass for real ones, and may quote rows.
+    is_of_copy: bool,
+}
 
 impl Listener {
+    pub fn of_copy(&self) -> Self {
+        Self { callback: self.callback.clone(), is_of_copy: true }
+    }
+
     pub fn tell(&self, progress: Progress<'_>) {
+        let progress = match progress {
+            _ if !self.is_of_copy => progress,
+            Progress::StepStarted { step, number, total } => Progress::Rehearsing { step, number, total },
+            _ => return,
+        };
         match progress {
             Progress::Notice { is_warning: true, .. } => log::warn!(target: SERVER_WARNINGS, "{progress}"),
             _ => log::info!(target: "schema_chain", "{progress}"),
         }
-        if let Some(callback) = &self.0 {
+        if let Some(callback) = &self.callback {
             callback(&progress);
         }
     }
@@ -105,6 +136,6 @@ impl Listener {
 
 impl fmt::Debug for Listener {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if self.0.is_some() { "Some(callback)" } else { "None" })
+        f.write_str(if self.callback.is_some() { "Some(callback)" } else { "None" })
     }
 }

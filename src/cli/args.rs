@@ -53,6 +53,22 @@ pub(super) enum Command {
         /// Let declared tables drop columns and narrow types
         #[arg(long)]
         allow_data_loss: bool,
+        /// Apply nothing unless all of it has passed on a copy
+        #[arg(long)]
+        rehearse_first: bool,
+    },
+    /// Run the pending steps on a copy of the database; exits with 1 if they fail there
+    #[command(after_help = "Examples:\n  schema-chain rehearse --database sqlite:app.db\n  \
+                      schema-chain rehearse --scratch postgres://app@localhost/scratch --html > report.html")]
+    Rehearse {
+        #[command(flatten)]
+        selection: Selection,
+        /// Let declared tables drop columns and narrow types
+        #[arg(long)]
+        allow_data_loss: bool,
+        /// Print the report as an HTML fragment
+        #[arg(long)]
+        html: bool,
     },
     /// List what ran, when and for how long
     #[command(after_help = "Example:\n  schema-chain history --json")]

@@ -33,9 +33,17 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let exit = if *deny_warnings && !warnings.is_empty() { Exit::Failed } else { Exit::Done };
             Output { text: text::plan(&plan), json: json::plan(&plan), exit }
         }
-        Command::Apply { selection, allow_data_loss } => {
+        Command::Apply { selection, allow_data_loss, rehearse_first } => {
             let updater = switch(selection.configure(updater), *allow_data_loss, Updater::allow_data_loss);
+            let updater = switch(updater, *rehearse_first, Updater::rehearse_first);
             reported(&updater.ensure_current(target()?)?, "Applied", "The database is current.")
+        }
+        Command::Rehearse { selection, allow_data_loss, html } => {
+            let updater = switch(selection.configure(updater), *allow_data_loss, Updater::allow_data_loss);
+            let rehearsal = updater.rehearse(target()?)?;
+            let text = if *html { rehearsal.to_html() } else { rehearsal.to_string() };
+            let exit = if rehearsal.passed() { Exit::Done } else { Exit::Failed };
+            Output { text, json: json::rehearsal(&rehearsal), exit }
         }
         Command::History => {
             let history = updater.history(target()?)?;

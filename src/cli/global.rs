@@ -19,9 +19,9 @@ pub(super) struct Global {
     /// A folder of updates, or a Joomla manifest; may be repeated [default: updates]
     #[arg(long, global = true, value_name = "[CHAIN=]PATH")]
     dir: Vec<PathBuf>,
-    /// An empty database for experiments, which is left empty [default: SQLite in memory]
-    #[arg(long, global = true, value_name = "URL")]
-    scratch: Option<String>,
+    /// An empty database for experiments and rehearsals, which is left empty; SQLite needs none
+    #[arg(long, global = true, value_name = "[NAME=]URL")]
+    scratch: Vec<String>,
     /// What #__ stands for in table names
     #[arg(long, global = true)]
     prefix: Option<String>,
@@ -97,14 +97,19 @@ impl Global {
     }
 
     pub fn names_a_scratch(&self) -> bool {
-        self.scratch.is_some()
+        self.main_scratch().is_some()
+    }
+
+    fn main_scratch(&self) -> Option<&str> {
+        let mut all = self.scratch.iter().map(|given| labelled_url(given));
+        all.rfind(|(name, _)| name.is_none()).map(|(_, url)| url)
     }
 
     pub fn scratch_or_memory(&self) -> Result<Target<'static>> {
-        if self.scratch.is_some() && self.scratch == self.main_url().ok().flatten() {
+        if self.names_a_scratch() && self.main_scratch() == self.main_url().ok().flatten().as_deref() {
             return Err(Error::usage("--scratch names the real database").remedy("create another, empty one"));
         }
-        Ok(Target::new(self.scratch.clone().unwrap_or_else(|| "sqlite::memory:".to_owned())))
+        Ok(Target::new(self.main_scratch().unwrap_or("sqlite::memory:")))
     }
 
     pub fn target(&self) -> Result<Target<'static>> {
@@ -145,6 +150,10 @@ impl Global {
         updater = self.init_sql.iter().fold(updater, Updater::init_sql);
         updater.options.setup.variables = self.dotenv.variables().to_vec();
         updater = self.schema.iter().fold(updater, Updater::schema);
+        updater = self.scratch.iter().fold(updater, |updater, given| match labelled_url(given) {
+            (Some(name), url) => updater.scratch_for(name, url),
+            (None, url) => updater.scratch(url),
+        });
         updater = switch(updater, self.allow_unknown_server, Updater::allow_unknown_server);
         updater = self.prefix.iter().fold(updater, Updater::prefix);
         updater = self.lock_wait.into_iter().fold(updater, Updater::lock_wait);

@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::{Error, PlannedStep, Record, Release, Releases, Report, Status, Step, Warning};
+use crate::rehearsal::{RehearsedStatement, RehearsedStep};
+use crate::{Error, PlannedStep, Record, Rehearsal, Release, Releases, Report, Status, Step, TableRows, Warning};
 
 pub(super) fn step(step: &Step) -> Value {
     json!({
@@ -33,7 +34,41 @@ fn step_with(of: &Step, details: Value) -> Value {
 }
 
 pub(super) fn report(report: &Report) -> Value {
-    json!({ "applied": records(report.applied()), "backup": report.backup().map(|path| path.to_string_lossy()) })
+    json!({
+        "applied": records(report.applied()),
+        "backup": report.backup().map(|path| path.to_string_lossy()),
+        "rehearsal": report.rehearsal().map(rehearsal),
+    })
+}
+
+pub(super) fn rehearsal(rehearsal: &Rehearsal) -> Value {
+    let statement = |own: &RehearsedStatement| {
+        json!({
+            "place": own.place,
+            "sql": own.sql,
+            "times": own.times,
+            "duration_ms": own.duration.as_millis() as u64,
+            "rows": own.rows_changed,
+            "warning": own.warning,
+        })
+    };
+    let rehearsed = |own: &RehearsedStep| {
+        let details = json!({
+            "duration_ms": own.duration.as_millis() as u64,
+            "statements": own.statements.iter().map(statement).collect::<Value>(),
+            "unlisted_statements": own.unlisted,
+        });
+        step_with(&own.step, details)
+    };
+    let table = |own: &TableRows| json!({ "name": own.name(), "before": own.before(), "after": own.after(), "lost": own.lost() });
+    json!({
+        "passed": rehearsal.passed(),
+        "failure": rehearsal.failure().map(error),
+        "copying_ms": rehearsal.copying_time.as_millis() as u64,
+        "tables": rehearsal.tables().iter().map(table).collect::<Value>(),
+        "steps": rehearsal.steps.iter().map(rehearsed).collect::<Value>(),
+        "notes": rehearsal.notes(),
+    })
 }
 
 pub(super) fn status(status: &Status) -> Value {

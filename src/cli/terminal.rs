@@ -6,8 +6,8 @@ use std::time::Duration;
 use clap::builder::styling::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::text::duration;
 use crate::progress::SERVER_WARNINGS;
+use crate::wording::duration;
 use crate::{Progress, Updater};
 
 pub(super) const BOLD: Style = Style::new().bold();
@@ -33,7 +33,7 @@ impl Terminal {
 
     /// Shows the progress of `updater`, beside any callback that the host gave it.
     pub fn watch(&self, updater: Updater) -> Updater {
-        let (bar, hosts) = (self.0.clone(), updater.options.listener.0.clone());
+        let (bar, hosts) = (self.0.clone(), updater.options.listener.callback.clone());
         updater.on_progress(move |progress| {
             show(&bar, progress);
             hosts.iter().for_each(|callback| callback(progress));
@@ -56,6 +56,7 @@ fn show(bar: &ProgressBar, progress: &Progress<'_>) {
             }
         }
         Progress::RowsDone { step, rows, .. } if !bar.is_hidden() => bar.set_message(format!("{step}: {rows} rows")),
+        Progress::Copying { .. } | Progress::Rehearsing { .. } => bar.set_message(progress.to_string()),
         Progress::StepFinished { record } => {
             let line = format!(
                 "{}: {GOOD}{}{GOOD:#} {DIM}in {}{DIM:#}",

@@ -1,8 +1,7 @@
 //! Results for people. The styles show only on a terminal.
 
-use std::time::Duration;
-
 use super::terminal::{BOLD, DIM, GOOD, NOTICE};
+use crate::wording::{count, duration};
 use crate::{Origin, PlannedStep, Record, Releases, Report, Status, Step};
 
 pub(super) fn status(status: &Status) -> String {
@@ -55,7 +54,8 @@ pub(super) fn report(report: &Report, verb: &str, if_nothing: &str) -> String {
         [] => if_nothing.to_owned(),
         all => format!("{verb} {} in {}.", count(all.len(), "step"), duration(all.iter().map(Record::duration).sum())),
     };
-    format!("{}{GOOD}{summary}{GOOD:#}\n", backup.unwrap_or_default())
+    let rehearsal = report.rehearsal().map(|rehearsal| rehearsal.verdict() + "\n");
+    format!("{}{}{GOOD}{summary}{GOOD:#}\n", rehearsal.unwrap_or_default(), backup.unwrap_or_default())
 }
 
 pub(super) fn history(history: &[Record]) -> String {
@@ -95,17 +95,5 @@ pub(super) fn steps(steps: &[Step], verb: &str, if_none: &str) -> String {
         format!("{if_none}\n")
     } else {
         steps.iter().map(|step| format!("{verb} {step}.\n")).collect()
-    }
-}
-
-pub(super) fn count(number: usize, thing: &str) -> String {
-    format!("{number} {thing}{}", if number == 1 { "" } else { "s" })
-}
-
-pub(super) fn duration(duration: Duration) -> String {
-    if duration < Duration::from_secs(1) {
-        format!("{} ms", duration.as_millis())
-    } else {
-        format!("{:.1} s", duration.as_secs_f64())
     }
 }

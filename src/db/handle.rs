@@ -194,11 +194,16 @@ impl<'a> Db<'a> {
     #[track_caller]
     pub fn block_on<T: Send + 'static>(&mut self, future: impl Future<Output = T> + Send + 'static) -> Result<T> {
         let caller = Place::of_caller();
-        self.options.runtime.wait_for(future).map_err(|error| match &mut self.bindings[self.at].1 {
-            // The future has not run to its end, so the step must not go on as if it had merely failed.
-            Binding::Step(transaction) => transaction.abort(error.at(caller)),
-            Binding::Direct(_) => error.at(caller),
-        })
+        // The future has not run to its end, so the step must not go on as if it had merely failed.
+        self.options.runtime.wait_for(future).map_err(|error| self.abort(error.at(caller)))
+    }
+
+    /// Makes the step fail even if it ignores the error.
+    pub(super) fn abort(&mut self, error: Error) -> Error {
+        match &mut self.bindings[self.at].1 {
+            Binding::Step(transaction) => transaction.abort(error),
+            Binding::Direct(_) => error,
+        }
     }
 
     /// Records a release, together with this step. The notes are plain text; their indentation is removed.

@@ -11,6 +11,7 @@ mod keys;
 mod native;
 mod obstacles;
 mod place;
+mod rehearsing;
 mod section;
 mod statements;
 mod synchronize;

@@ -55,6 +55,7 @@ impl Db<'_> {
             .at(place)
             .remedy("send these statements through `db`, or pass the database's URL instead of the pool"));
         }
+        self.keep_native_inside_copy().map_err(|error| self.abort(error.at(place)))?;
         let call = |connection: &mut dyn Connection| {
             let own = connection.native()?.and_then(<dyn Any>::downcast_mut);
             code(own.ok_or_else(|| Error::usage("the driver is another"))?)

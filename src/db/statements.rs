@@ -1,6 +1,7 @@
 //! From a text of SQL to the transaction on the right database.
 
 use std::fmt::Display;
+use std::time::Instant;
 
 use super::decimals::as_numbers;
 use super::handle::{Binding, Db};
@@ -90,6 +91,7 @@ impl<'a> Db<'a> {
         let (text, params) = numbers.as_ref().map_or((statement.text, params), |(text, params)| (text, params));
         let sql = render(text, statement.dialect, &self.options.prefix, !params.is_empty());
         self.options.confinements.get(self.at).map_or(Ok(()), |scratch| scratch.admit(&sql, statement.dialect))?;
+        self.keep_inside_copy(&sql).map_err(|error| self.abort(explained(error, statement).at(place)))?;
         self.options.note_roles_of(&sql);
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows, sink: None };
         let is_read = wants_rows && self.connection().is_read(&sql);
@@ -110,11 +112,12 @@ impl<'a> Db<'a> {
             refuse_misread(statement, transaction.connection().dialect())?;
         }
         let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
-        let was_sound = transaction.fatal().is_none();
+        let (was_sound, started) = (transaction.fatal().is_none(), Instant::now());
         let answer = if is_read { transaction.query(&own, sink) } else { transaction.write(&own) };
         if was_sound {
             transaction.map_fatal(|error| explained(error, statement).at(place));
         }
+        self.transcribe(&sql, place, started, &answer);
         self.tell_notices(place, Some(statement));
         answer
     }
@@ -129,7 +132,11 @@ impl<'a> Db<'a> {
                 .iter()
                 .filter(|secret| !secret.is_empty())
                 .fold(text, |text, secret| redact_secret(&text, secret));
-            self.options.listener.tell(Progress::Notice { step, place: &place.to_string(), text: &text, is_warning });
+            let place = &place.to_string();
+            if is_warning {
+                self.options.transcribe(|transcript| transcript.warn(place, &text));
+            }
+            self.options.listener.tell(Progress::Notice { step, place, text: &text, is_warning });
         }
     }
 

@@ -14,6 +14,9 @@ pub(super) enum Style {
     Run,
     /// A file, for any database with that schema.
     File,
+    /// A rehearsal's copy, whose rows are loaded before its keys are built.
+    #[cfg(feature = "postgres")]
+    Copy,
 }
 
 #[derive(Clone, Debug, Default)]

@@ -5,6 +5,7 @@ mod async_target;
 mod call;
 mod catalog;
 mod control;
+mod copy;
 mod ddl;
 mod effect;
 mod file_ddl;
@@ -37,6 +38,7 @@ pub use async_target::AsyncTarget;
 pub(crate) use call::{Call, Visit};
 pub(crate) use catalog::{Cast, Catalog, SchemaObject, with_standard_settings};
 pub(crate) use control::{Control, Modes, Then};
+pub(crate) use copy::{CopyJob, Copying, beyond_copy, is_disk_full};
 pub(crate) use ddl::without_drafts;
 pub(crate) use effect::{Effect, Verdict, Witness};
 pub(crate) use file_ddl::FileDdl;
@@ -45,16 +47,16 @@ pub(crate) use outline::Outline;
 pub(crate) use saved::{Lost, Restore, SessionState};
 pub(crate) use setup::Setup;
 pub use target::Target;
-pub(crate) use target::{Access, Database, Engines};
+pub(crate) use target::{Access, Database, Engines, open_alone};
 
 use crate::sql::{Dialect, Words};
 use crate::value::Answer;
 use crate::{Error, Result, Row};
 
 /// An open connection, ours or lent.
-pub(crate) trait Connection: Driver + Locking + Session + Restore + Effects + Catalog + Send {}
+pub(crate) trait Connection: Driver + Locking + Session + Restore + Effects + Catalog + Copying + Send {}
 
-impl<T: Driver + Locking + Session + Restore + Effects + Catalog + Send> Connection for T {}
+impl<T: Driver + Locking + Session + Restore + Effects + Catalog + Copying + Send> Connection for T {}
 
 /// `driver.rs`: statements in, rows and errors out.
 pub(crate) trait Driver {

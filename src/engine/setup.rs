@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Connection;
-use crate::sql::Script;
+use crate::sql::{Dialect, Script, Words};
 use crate::{Error, ErrorKind, Result};
 
 /// Servers that speak an engine's protocol, and whose locks or transactions are not that engine's. Each is known by a
@@ -52,6 +52,18 @@ impl Setup {
             }
             Ok(())
         })
+    }
+
+    /// For a rehearsal's copy. Of `init_sql` it keeps what sets the connection up, and nothing that leads to a database.
+    pub fn for_copy(&self, dialect: Dialect) -> Self {
+        let is_setting = |sql: &&str| {
+            let mut words = Words::new(sql, dialect);
+            let is_global = words.mentions(&["GLOBAL", "PERSIST", "PERSIST_ONLY", "PASSWORD"]);
+            !is_global && words.eat_any(&["SET", "PRAGMA", "SELECT set_config"]).is_some()
+        };
+        let statements = self.init_sql.iter().flat_map(|sql| Script::new("--init-sql", sql).statements(dialect));
+        let settings = statements.flatten().map(|statement| statement.text).filter(is_setting);
+        Self { init_sql: settings.map(str::to_owned).collect(), schema: None, ..self.clone() }
     }
 
     /// To be called before the lock is taken.

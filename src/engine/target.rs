@@ -163,6 +163,20 @@ impl<'a> Link<'a> {
     }
 }
 
+/// A connection of our own. With no URL it leads to a new SQLite file, which the system removes when it is closed.
+pub(crate) fn open_alone(url: Option<&str>, setup: &Setup) -> Result<Box<dyn Connection>> {
+    match url {
+        Some(url) => Link::Url(url.to_owned()).connect(Access::Write, setup),
+        #[cfg(feature = "_sqlite")]
+        None => {
+            let mut connection = Box::new(super::sqlite::temporary_file()?);
+            setup.initialize(&mut *connection).map(|()| connection as _)
+        }
+        #[cfg(not(feature = "_sqlite"))]
+        None => Err(Engine::Sqlite.not_built_in()),
+    }
+}
+
 #[allow(unused_variables, unreachable_patterns, reason = "which arms exist depends on the features")]
 fn connect(engine: Engine, url: &str, access: Access, setup: &Setup) -> Result<Box<dyn Connection>> {
     #[cfg(feature = "_pools")]

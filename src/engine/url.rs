@@ -29,7 +29,7 @@ pub(crate) fn is_key_values(text: &str) -> bool {
 }
 
 /// The URL that names exactly this file.
-pub(super) fn of_file(path: &Path) -> String {
+pub(crate) fn of_file(path: &Path) -> String {
     // Otherwise a path such as `:memory:` would mean something else.
     let path = Path::new(".").join(path);
     format!("file:{}", percent_encoded(path.as_os_str().as_encoded_bytes()))

@@ -2,6 +2,8 @@
 
 mod render;
 
+pub(crate) use render::escape_html;
+
 use std::cmp::Reverse;
 use std::fmt;
 

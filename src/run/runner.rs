@@ -10,6 +10,7 @@ use crate::ledger::Ledger;
 use crate::options::Options;
 use crate::plan::{Chain, History, LedgerEdit, Plan, StepKind};
 use crate::recovery::table_wait_exceeded;
+use crate::rehearsal::Transcript;
 use crate::source::Body;
 use crate::{Error, Result, Step};
 
@@ -144,9 +145,10 @@ impl<'a> Run<'a> {
         for (at, action) in plan.actions.iter().enumerate() {
             let step = &action.node.step;
             self.options.listener.tell(Progress::StepStarted { step, number: at + 1, total: plan.actions.len() });
-            let record = self
-                .run_step(chains[action.chain].database, action)
-                .map_err(|error| action.timing.advise(error).in_step(step).at(&action.node.place))?;
+            self.options.transcribe(|transcript| transcript.start(step));
+            let result = self.run_step(chains[action.chain].database, action);
+            self.options.transcribe(Transcript::end);
+            let record = result.map_err(|error| action.timing.advise(error).in_step(step).at(&action.node.place))?;
             self.options.listener.tell(Progress::StepFinished { record: &record });
             self.report.applied.push(record);
         }

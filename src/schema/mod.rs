@@ -172,6 +172,19 @@ impl Schema {
         Ok(&mut self.tables[at])
     }
 
+    /// The names of all that it holds, columns and keys included, without their schemas.
+    pub(crate) fn all_names(&self) -> impl Iterator<Item = &str> {
+        let of_tables = self.tables.iter().flat_map(|table| {
+            let members = table.columns.iter().map(|own| &own.name).chain(table.indexes.iter().map(|own| &own.name));
+            members.chain(table.constraints.iter().flat_map(|own| &own.name)).chain([&table.name])
+        });
+        let others = (self.views.iter().map(|own| &own.name))
+            .chain(self.triggers.iter().map(|own| &own.name))
+            .chain(self.enums.iter().map(|own| &own.name))
+            .chain(self.objects.iter().map(|own| &own.name));
+        of_tables.chain(others).map(|name| bare(name))
+    }
+
     /// What the database has that a schema cannot express. Synchronisation leaves those things alone.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

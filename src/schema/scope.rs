@@ -36,10 +36,10 @@ pub(crate) fn is_match(pattern: &str, name: &str) -> bool {
     middles_fit && last.map_or(rest.is_empty(), |last| rest.ends_with(last))
 }
 
-/// The prefix of the ledger that a table belongs to.
+/// The prefix of the ledger that a table belongs to. The table that marks a rehearsal's copy counts as part of one.
 pub(crate) fn ledger_prefix(name: &str) -> Option<&str> {
     let (prefix, table) = name.rsplit_once("schema_chain_")?;
-    ["heads", "steps", "releases", "journal", "lease"].contains(&table).then_some(prefix)
+    ["heads", "steps", "releases", "journal", "lease", "rehearsal"].contains(&table).then_some(prefix)
 }
 
 impl Schema {

@@ -4,6 +4,9 @@ use super::{Dialect, Kind, Lexer, Token};
 
 const LONGEST: usize = 600;
 
+const SIZED_TYPES: &[&str] =
+    &["VARCHAR", "VARYING", "VARBINARY", "DECIMAL", "NUMERIC", "INT", "TINYINT", "SMALLINT", "BIGINT"];
+
 /// The start of a statement, with its passwords redacted.
 pub(crate) fn excerpt(sql: &str, dialect: Dialect) -> String {
     let mut shown = String::new();
@@ -14,6 +17,29 @@ pub(crate) fn excerpt(sql: &str, dialect: Dialect) -> String {
         }
     }
     shown
+}
+
+/// The start of a statement on one line, with `?` for each string and each number but a type's size.
+pub(crate) fn masked(sql: &str, dialect: Dialect) -> String {
+    let (mut shown, mut is_in_size, mut follows_type) = (String::new(), false, false);
+    for (token, is_secret) in marked(sql, dialect) {
+        let is_number = token.kind == Kind::Word && token.text.starts_with(|first: char| first.is_ascii_digit());
+        match token.kind {
+            _ if !token.is_code() => {
+                shown.extend((!shown.is_empty() && !shown.ends_with(' ')).then_some(' '));
+                continue;
+            }
+            Kind::String | Kind::Dollar | Kind::Unclosed => shown.push('?'),
+            _ if is_secret || (is_number && !is_in_size) => shown.push('?'),
+            _ => shown.extend(token.text.chars().take(LONGEST)),
+        }
+        is_in_size = (token.is("(") && follows_type) || (is_in_size && (is_number || token.is(",")));
+        follows_type = token.is_any(SIZED_TYPES);
+        if shown.len() >= LONGEST {
+            return shown + " …";
+        }
+    }
+    shown.trim_end().to_owned()
 }
 
 /// The passwords in a statement, which the engine's answer may quote.

@@ -21,16 +21,6 @@ impl Updater {
     }
 
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
-        let run = |updater: &Self, databases: &mut [Database<'_>]| {
-            Run::lock(&updater.options, databases)?.execute(&steps.chains, |run, histories| {
-                let mut ledgers: Vec<_> = run
-                    .databases
-                    .iter_mut()
-                    .map(|database| (&mut *database.connection as _, &database.ledger))
-                    .collect();
-                self.plan_after_others(steps, histories, &mut ledgers)
-            })
-        };
         let found = without_waiting(
             databases,
             |database| !database.is_lent,
@@ -49,15 +39,25 @@ impl Updater {
             Ok(Some(Survey { plan: Ok(plan), is_half_reverted: false, .. })) if plan.actions.is_empty() => {
                 // Bringing the heads up to date makes the next check quick again, but a reader can do without.
                 if !plan.edits.is_empty()
-                    && let Err(error) = run(&self.clone().lock_wait(Duration::ZERO), databases)
+                    && let Err(error) = self.clone().lock_wait(Duration::ZERO).run_pending(steps, databases)
                 {
                     log::info!("the database is current, but its heads stay as they are: {error}");
                 }
                 Ok(Report::default())
             }
             Err(error) if error.fault() != Some(Fault::LockTimeout) => Err(error),
-            _ => run(self, databases),
+            _ if self.rehearsal.comes_first => self.rehearse_and_run(steps, databases),
+            _ => self.run_pending(steps, databases),
         }
+    }
+
+    /// Takes the lock, and runs all that is pending then.
+    pub(super) fn run_pending(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
+        Run::lock(&self.options, databases)?.execute(&steps.chains, |run, histories| {
+            let mut ledgers: Vec<_> =
+                run.databases.iter_mut().map(|database| (&mut *database.connection as _, &database.ledger)).collect();
+            self.plan_after_others(steps, histories, &mut ledgers)
+        })
     }
 }
 

@@ -14,6 +14,7 @@ mod older_code;
 mod options;
 mod preview;
 mod redo;
+mod rehearse;
 mod remove;
 mod repair;
 mod reset;

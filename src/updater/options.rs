@@ -7,10 +7,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::cautions::warn_of_unmatched;
+use super::rehearse::RehearsalOptions;
 use crate::engine::Access;
 use crate::options::Options;
 use crate::plan::{DEFAULT_CHAIN, Request};
-use crate::progress::Listener;
 use crate::run::Run;
 use crate::schema::Schema;
 use crate::source::{Sources, Steps, UFiles};
@@ -44,6 +44,7 @@ pub struct Updater {
     pub(super) base: Option<Schema>,
     pub(super) ddl_commits: bool,
     pub(super) rows: Vec<Rows>,
+    pub(super) rehearsal: RehearsalOptions,
 }
 
 impl Default for Updater {
@@ -69,6 +70,7 @@ impl Updater {
             base: None,
             ddl_commits: false,
             rows: Vec::new(),
+            rehearsal: RehearsalOptions::default(),
         }
     }
 
@@ -251,6 +253,27 @@ impl Updater {
         self
     }
 
+    /// Applies nothing unless all that is pending has passed a [rehearsal](Self::rehearse). The error of one that has
+    /// failed is the one that the real run would have given, with its values.
+    pub fn rehearse_first(mut self, on: bool) -> Self {
+        self.rehearsal.comes_first = on;
+        self
+    }
+
+    /// The URL of an empty database, in which a [rehearsal](Self::rehearse) makes its copy. It is left empty.
+    ///
+    /// SQLite needs none, and then uses the system's folder for temporary files.
+    pub fn scratch(mut self, url: impl Into<String>) -> Self {
+        self.rehearsal.set_scratch(None, url.into());
+        self
+    }
+
+    /// The same for the database that is [mapped to `name`](Target::with_database).
+    pub fn scratch_for(mut self, name: &str, url: impl Into<String>) -> Self {
+        self.rehearsal.set_scratch(Some(name), url.into());
+        self
+    }
+
     /// How long to wait while another run has the lock. The default is 10 minutes.
     pub fn lock_wait(mut self, limit: Duration) -> Self {
         self.options.limits.lock_wait = limit;
@@ -279,7 +302,7 @@ impl Updater {
 
     /// Calls `callback` with each event of a run.
     pub fn on_progress(mut self, callback: impl Fn(&Progress<'_>) + Send + Sync + 'static) -> Self {
-        self.options.listener = Listener(Some(Arc::new(callback)));
+        self.options.listener.callback = Some(Arc::new(callback));
         self
     }
 

@@ -17,7 +17,7 @@ use schema_chain::Engine;
 
 use crate::support::{Folder, Server, TestDb};
 
-on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema, authoring, goals] }
+on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema, authoring, goals, rehearsals, older_code] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -65,6 +65,14 @@ fn authoring(db: TestDb) {
 
 fn goals(db: TestDb) {
     play_all(&db, include_str!("../scenarios/goals.txt"));
+}
+
+fn rehearsals(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/rehearsals.txt"));
+}
+
+fn older_code(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/older-code.txt"));
 }
 
 /// For scenarios that change the server's accounts or settings.
@@ -141,6 +149,7 @@ fn run(db: &TestDb, folder: &Folder, line: &str, phrases: &str) {
         Some(phrase) => done.never_says(phrase),
         None => done.says(phrase),
     });
+    scratch.iter().for_each(|scratch| assert_eq!(scratch.all_tables(), [""; 0]));
     file.inspect(|file| folder.write(file, &done.stdout));
 }
 

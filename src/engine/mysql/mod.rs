@@ -1,7 +1,9 @@
 //! MySQL and MariaDB, through any of the drivers in `transport/`.
 
 mod catalog;
+mod confinement;
 mod connect;
+mod copy;
 mod counts;
 mod ddl;
 mod defaults;
@@ -73,6 +75,8 @@ pub(super) struct Mysql<'a> {
     prepared: prepared::Prepared,
     temporary: temporary::Temporary,
     facts: reach::Facts,
+    /// Known for a rehearsal's copy alone.
+    surroundings: confinement::Surroundings,
 }
 
 impl<'a> Mysql<'a> {
@@ -93,6 +97,7 @@ impl<'a> Mysql<'a> {
             prepared: Default::default(),
             temporary: Default::default(),
             facts: Default::default(),
+            surroundings: Default::default(),
         }
     }
 }

@@ -134,7 +134,7 @@ impl Mysql<'_> {
     }
 
     /// The value of an expression. If it has none, running its statement will say why.
-    fn evaluate(&mut self, expression: &str) -> Result<Option<String>> {
+    pub(super) fn evaluate(&mut self, expression: &str) -> Result<Option<String>> {
         match self.select_as_step(&format!("SELECT CAST(CONVERT(({expression}) USING utf8mb4) AS BINARY) LIMIT 1")) {
             Ok(rows) => Ok(rows.first().and_then(|row| row.get(0).ok())),
             Err(error) if error.fault().is_some_and(Fault::is_fatal) => Err(error),

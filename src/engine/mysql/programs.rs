@@ -160,7 +160,7 @@ impl Mysql<'_> {
     }
 
     /// A view's query without the database's name, which the server puts before each table.
-    fn unqualified(&self, query: &str, database: &str) -> String {
+    pub(super) fn unqualified(&self, query: &str, database: &str) -> String {
         let tokens: Vec<_> = Lexer::new(query, DIALECT).collect();
         let (mut out, mut at) = (String::new(), 0);
         while let Some(token) = tokens.get(at) {

@@ -25,24 +25,27 @@ impl Postgres<'_> {
     }
 
     pub(super) fn read_schema(&mut self, coverage: Coverage) -> Result<Schema> {
-        let mut reader = Reader::new(self, coverage)?;
+        Reader::new(self, coverage)?.read_schema()
+    }
+}
+
+impl Reader<'_, '_> {
+    pub(super) fn read_schema(&mut self) -> Result<Schema> {
         let mut schema = Schema {
             engine: Some(Engine::Postgres),
-            coverage,
-            tables: reader.read_tables(&format!("c.relnamespace IN {}", reader.schemas))?,
-            views: reader.read_views()?,
-            triggers: reader.read_triggers()?,
-            enums: reader.read_enums()?,
-            objects: reader.read_objects()?,
-            warnings: reader.left_out()?,
+            coverage: self.coverage,
+            tables: self.read_tables(&format!("c.relnamespace IN {}", self.schemas))?,
+            views: self.read_views()?,
+            triggers: self.read_triggers()?,
+            enums: self.read_enums()?,
+            objects: self.read_objects()?,
+            warnings: self.left_out()?,
             ..Schema::default()
         };
         schema.put_own_tables_first();
         Ok(schema)
     }
-}
 
-impl Reader<'_, '_> {
     fn read_tables(&mut self, chosen: &str) -> Result<Vec<Table>> {
         let chosen = &format!("{chosen} AND c.relkind IN ('r', 'p', 'f')");
         let rows = self.select(&format!(

@@ -83,7 +83,7 @@ impl Postgres<'_> {
         let start = DIALECT.literal(base);
         // An update that has altered the database's or the role's path may have taken `public` off it. A path that is
         // set for one connection is taken as meant. A schema that the user may not use is on no path, but counts.
-        let known = self.pinned.schema.clone().or(self.home.clone());
+        let known = self.pinned.schema.clone().or(self.original_home.clone()).or(self.home.clone());
         let home = known.as_ref().map(|schema| format!("{}::name", DIALECT.literal(schema))).unwrap_or(format!(
             "(SELECT nspname FROM pg_class c JOIN pg_namespace n ON n.oid = relnamespace WHERE c.oid = to_regclass(quote_ident({start} || 'steps'))),
              (SELECT 'public'::name WHERE source IN ('database', 'user', 'database user')

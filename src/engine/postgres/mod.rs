@@ -4,8 +4,10 @@
 //! on a server connection between two transactions unless that connection is known to be ours.
 
 mod catalog;
+mod confinement;
 mod connect;
 mod conninfo;
+mod copy;
 mod counters;
 mod custom;
 mod ddl;
@@ -72,6 +74,8 @@ pub(super) struct Postgres<'a> {
     lock: Option<i64>,
     /// The ledger's schema, once the run has found it under its lock. A step may change the path.
     home: Option<String>,
+    /// Set for a rehearsal's copy alone: the schema of the original's ledger.
+    original_home: Option<String>,
     /// The latest queries whose columns' types the driver knows.
     described: Vec<String>,
     /// Behind a pooler: the statements by which the driver looks types up, which it believes to be prepared.
@@ -93,6 +97,7 @@ impl<'a> Postgres<'a> {
             defaults: Default::default(),
             lock: None,
             home: None,
+            original_home: None,
             described: Vec::new(),
             lookups: Vec::new(),
             session: Default::default(),

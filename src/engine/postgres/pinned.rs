@@ -85,6 +85,11 @@ impl Pinned {
         self.path.as_ref().map(|path| path.current.as_str())
     }
 
+    /// The path that `--schema` has put its schema before.
+    pub fn own_path(&self) -> Option<&str> {
+        self.path.as_ref().map(|path| path.own.as_str())
+    }
+
     /// The path under `--schema`, if the database's own becomes `path` and the host has set none.
     pub fn path_for_default(&self, path: &str) -> Option<String> {
         let schema = self.schema.as_ref().filter(|_| self.path.as_ref().is_some_and(|path| !path.is_hosts))?;

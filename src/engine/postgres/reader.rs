@@ -6,7 +6,7 @@ use crate::schema::Coverage;
 use crate::{Result, Row};
 
 /// What the server prints under these is read back the same under any.
-const SETTINGS: [(&str, &str); 7] = [
+pub(super) const SETTINGS: [(&str, &str); 7] = [
     ("DateStyle", "ISO, MDY"),
     ("IntervalStyle", "postgres"),
     ("TimeZone", "UTC"),
@@ -35,7 +35,7 @@ pub(super) struct Reader<'r, 'a> {
     /// The ids of the schemas to read, as a list in SQL.
     pub schemas: String,
     pub version: u32,
-    coverage: Coverage,
+    pub coverage: Coverage,
 }
 
 impl<'r, 'a> Reader<'r, 'a> {

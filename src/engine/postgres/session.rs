@@ -323,6 +323,9 @@ impl Postgres<'_> {
     /// One round trip. In a failed transaction it fails, where a bare COMMIT would silently roll back.
     fn commit_with(&mut self, now: &Settings, record: &str) -> Result<()> {
         self.limit_waiting_at_commit()?;
+        if self.original_home.is_some() {
+            self.refuse_shared_changes()?;
+        }
         let undo = now.undo(&self.session.baseline).join(";");
         let unlock = if self.session.has_own_lock { "SELECT pg_advisory_unlock_all();" } else { "" };
         let tidy = if self.is_pooled() { self.pinned.resets() + unlock } else { String::new() };

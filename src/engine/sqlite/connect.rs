@@ -29,6 +29,15 @@ pub(in crate::engine) fn connect(url: &str, access: Access) -> Result<Sqlite<'st
         false => format!("file:{}?{options}", percent_encoded(path.as_os_str().as_encoded_bytes())),
     };
     let connection = Connection::open_with_flags(name, OpenFlags::default()).map_err(|error| failed(&error))?;
+    owned(connection)
+}
+
+/// SQLite makes it in its folder for temporary files, and leaves nothing behind even if the process is killed.
+pub(in crate::engine) fn temporary_file() -> Result<Sqlite<'static>> {
+    owned(Connection::open("")?)
+}
+
+fn owned(connection: Connection) -> Result<Sqlite<'static>> {
     math::add_functions(&connection, &[])?;
     Ok(Sqlite::new(Held::Owned(Box::new(connection))))
 }

@@ -93,6 +93,13 @@ impl Effects for Sqlite<'_> {
         })
     }
 
+    fn set_native(&mut self, on: bool) -> Result<()> {
+        if self.is_copy {
+            self.allow_attaching(!on);
+        }
+        Ok(())
+    }
+
     fn set_unobserved(&mut self, on: bool) -> Result<()> {
         self.touch_settings()?;
         self.temporary.touch();

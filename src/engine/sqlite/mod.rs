@@ -2,7 +2,9 @@
 
 mod attached;
 mod catalog;
+mod confinement;
 mod connect;
+mod copy;
 mod ddl;
 mod driver;
 mod effects;
@@ -17,7 +19,7 @@ mod transport;
 
 use std::time::Duration;
 
-pub(super) use connect::connect;
+pub(super) use connect::{connect, temporary_file};
 
 use transport::Transport;
 
@@ -53,6 +55,8 @@ pub(super) struct Sqlite<'a> {
     temporary: temporary::Temporary,
     /// What `changes()` should answer, once a statement of ours has changed it.
     changes: Option<u64>,
+    /// The database is a rehearsal's copy.
+    is_copy: bool,
 }
 
 impl<'a> Sqlite<'a> {
@@ -67,6 +71,7 @@ impl<'a> Sqlite<'a> {
             attached: Default::default(),
             temporary: Default::default(),
             changes: None,
+            is_copy: false,
         }
     }
 

@@ -121,7 +121,7 @@ impl Writer<'_> {
 
     fn kind(&self, column: &Column) -> String {
         let kind = column.sql_type();
-        if self.style == Style::Run || kind.contains('"') {
+        if self.style != Style::File || kind.contains('"') {
             return kind;
         }
         let kind = kind.replace("character varying", "varchar").replace(" without time zone", "");

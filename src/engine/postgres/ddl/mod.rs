@@ -18,8 +18,7 @@ use crate::engine::file_ddl::Style;
 use crate::schema::{Constraint, Diff, ObjectKind};
 
 pub(super) fn write(diff: &Diff<'_>, style: Style) -> FileDdl {
-    let mut writer =
-        Writer { diff, style, out: Vec::new(), online: Online::default(), created: Vec::new(), inline: HashMap::new() };
+    let mut writer = Writer::new(diff, style);
     let (first, last) = order::removals(diff);
     writer.clear_the_way(&first);
     let creations = order::creations(diff);
@@ -27,6 +26,18 @@ pub(super) fn write(diff: &Diff<'_>, style: Style) -> FileDdl {
     writer.build_on_top(&creations);
     writer.clear_up(&last);
     if style == Style::File { writer.into_file() } else { FileDdl::plain(writer.out) }
+}
+
+/// For a diff from nothing: the statements to run before the rows are loaded, and those to run after.
+pub(super) fn write_around_rows(diff: &Diff<'_>) -> (Vec<String>, Vec<String>) {
+    let creations = order::creations(diff);
+    let (late, early): (Vec<_>, Vec<_>) = creations.iter().copied().partition(Creation::rests_on_rows);
+    let mut writer = Writer::new(diff, Style::Copy);
+    writer.create(&early);
+    let before = std::mem::take(&mut writer.out);
+    writer.create(&late);
+    writer.build_on_top(&creations);
+    (before, writer.out)
 }
 
 struct Writer<'a> {
@@ -44,7 +55,11 @@ fn quoted(name: &str) -> String {
     DIALECT.qualified(name)
 }
 
-impl Writer<'_> {
+impl<'a> Writer<'a> {
+    fn new(diff: &'a Diff<'a>, style: Style) -> Self {
+        Self { diff, style, out: Vec::new(), online: Online::default(), created: Vec::new(), inline: HashMap::new() }
+    }
+
     fn alter(&mut self, table: &str, change: String) {
         self.out.push(format!("ALTER TABLE {} {change}", quoted(table)));
     }

@@ -54,6 +54,15 @@ pub(super) fn creations<'a>(diff: &'a Diff<'a>) -> Vec<Creation<'a>> {
 }
 
 impl Creation<'_> {
+    /// Whether it checks or indexes rows, or would act on each that is loaded.
+    pub fn rests_on_rows(&self) -> bool {
+        match self {
+            Self::Members(_) => true,
+            Self::Object(_, new) | Self::Additions(_, new) => new.kind > ObjectKind::MaterializedView,
+            _ => false,
+        }
+    }
+
     fn provides(&self) -> Vec<String> {
         match self {
             Self::Enum(_, new) => vec![new.name.clone()],

@@ -24,7 +24,7 @@ impl Writer<'_> {
         };
         own.comment.is_none()
             && match &own.rule {
-                Rule::PrimaryKey(_) => true,
+                Rule::PrimaryKey(_) => self.style != Style::Copy,
                 Rule::Unique(_) => is_plain && table.constraints.iter().filter(repeats).count() == 1,
                 Rule::Check(_) => is_plain && self.diff.added_objects.is_empty(),
                 Rule::ForeignKey { table: parent, .. } => is_plain && table.is_plain() && is_there(parent),
