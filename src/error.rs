@@ -94,7 +94,7 @@ struct Details {
     kind: ErrorKind,
     message: String,
     fault: Option<Fault>,
-    /// The SQLSTATE, or MySQL's number.
+    /// The SQLSTATE, MySQL's number, or SQLite's extended code.
     code: Option<String>,
     step: Option<Step>,
     place: Option<String>,

@@ -12,8 +12,44 @@ use crate::{Error, ErrorKind};
 const GAP: &str = "…";
 const VOCABULARY: &str = include_str!("vocabulary.txt");
 
-/// The codes of errors that SQL raises with a text of its own: RAISE, ASSERT and SIGNAL.
-const RAISED: &[&str] = &["P0001", "P0004", "1644"];
+/// The codes of errors that SQL raises with a text of its own: PostgreSQL's, MySQL's and SQLite's.
+const RAISED: &[&str] = &["P0001", "P0004", "1644", "1811"];
+
+/// What such an error says of itself, where the SQL has chosen its code too.
+const SIGNS_OF_RAISED: &[&str] = &[" at RAISE", " (45000): "];
+
+/// A warning has no code here. These start the engines' own.
+const OWN_WARNINGS: &[&str] = &[
+    "Data truncated",
+    "Out of range",
+    "Incorrect",
+    "Truncated incorrect",
+    "Duplicate",
+    "Division by",
+    "Field '",
+    "Column '",
+];
+
+/// Only after these may quotes hold a name. Elsewhere they hold a value, even one that is spelled as a name is.
+const BEFORE_NAME: &[&str] = &[
+    "table",
+    "relation",
+    "column",
+    "field",
+    "key",
+    "constraint",
+    "index",
+    "type",
+    "schema",
+    "database",
+    "function",
+    "view",
+    "trigger",
+    "sequence",
+    "partition",
+    "domain",
+    "policy",
+];
 
 pub(crate) struct Censor {
     /// In lower case, as are the words.
@@ -42,12 +78,17 @@ impl Censor {
     pub fn step(&self, step: &mut RehearsedStep) {
         for statement in &mut step.statements {
             statement.sql = self.statement(&statement.sql);
-            statement.warning = statement.warning.as_deref().map(|text| self.message(text));
+            statement.warning = statement.warning.as_deref().map(|text| self.warning(text));
         }
     }
 
+    fn warning(&self, text: &str) -> String {
+        if OWN_WARNINGS.iter().any(|start| text.starts_with(start)) { self.message(text) } else { GAP.to_owned() }
+    }
+
     pub fn error(&self, error: &Error) -> Error {
-        let is_raised = error.code().is_some_and(|code| RAISED.contains(&code));
+        let is_raised = error.code().is_some_and(|code| RAISED.contains(&code))
+            || SIGNS_OF_RAISED.iter().any(|sign| error.message().contains(sign));
         let message = match (self.known.iter().find(|own| error.message().contains(*own)), error.kind()) {
             (Some(known), _) => known.clone(),
             (None, ErrorKind::Host) => {
@@ -85,7 +126,7 @@ impl Censor {
         let code = code.filter(|code| code.len() <= "ERROR 12345 (HY000): ".len()).unwrap_or_default();
         let (mut shown, mut rest) = (code.to_owned(), &text[code.len()..]);
         while let Some(first) = rest.chars().next() {
-            let (piece, length) = self.next_piece(rest, first, shown.chars().next_back());
+            let (piece, length) = self.next_piece(rest, first, &shown);
             let joins_gap = piece == GAP && shown.trim_end().ends_with(GAP);
             if joins_gap {
                 shown.truncate(shown.trim_end().len());
@@ -98,12 +139,14 @@ impl Censor {
     }
 
     /// What to show for the start of `rest`, and how many bytes that stands for.
-    fn next_piece(&self, rest: &str, first: char, previous: Option<char>) -> (String, usize) {
-        let follows_word = previous.is_some_and(char::is_alphanumeric);
+    fn next_piece(&self, rest: &str, first: char, shown: &str) -> (String, usize) {
+        let follows_word = shown.ends_with(char::is_alphanumeric);
+        let previous = shown.split_whitespace().next_back().unwrap_or_default();
+        let may_be_name = first == '`' || BEFORE_NAME.iter().any(|noun| previous.eq_ignore_ascii_case(noun));
         match first {
             // PostgreSQL's `Key (mail)=(…)`.
             '=' if rest.starts_with("=(") => (format!("=({GAP})"), rest.rfind(')').map_or(rest.len(), |end| end + 1)),
-            '\'' | '"' | '`' if !follows_word => self.quoted(rest, first),
+            '\'' | '"' | '`' if !follows_word => self.quoted(rest, first, may_be_name),
             ' ' | '.' | ',' | ':' | ';' | '(' | ')' => (first.to_string(), 1),
             _ => {
                 let length =
@@ -117,11 +160,10 @@ impl Censor {
     }
 
     /// A value may hold the quote itself. So it lasts up to the last one that a name does not account for.
-    fn quoted(&self, rest: &str, quote: char) -> (String, usize) {
+    fn quoted(&self, rest: &str, quote: char, may_be_name: bool) -> (String, usize) {
         let quotes: Vec<usize> = rest.match_indices(quote).map(|(at, _)| at).collect();
         let is_name = |pair: &[usize]| matches!(pair, [open, close] if self.is_name(&rest[open + 1..*close]));
-        let is_value = rest.starts_with('\'') && rest.contains("' for ");
-        if is_name(quotes.get(..2).unwrap_or_default()) && !is_value {
+        if may_be_name && is_name(quotes.get(..2).unwrap_or_default()) {
             return (rest[..=quotes[1]].to_owned(), quotes[1] + 1);
         }
         let names_after = quotes.get(2..).unwrap_or_default().rchunks_exact(2).take_while(|pair| is_name(pair)).count();
@@ -149,6 +191,7 @@ mod tests {
             ),
             ("Duplicate entry 'mail' for key 'users_mail'", "Duplicate entry '…' for key 'users_mail'"),
             (r#"invalid input syntax for type integer: "null value"#, r#"invalid input syntax for type integer: "…""#),
+            (r#"invalid input syntax for type integer: "users""#, r#"invalid input syntax for type integer: "…""#),
             ("UNIQUE constraint failed: users.mail", "UNIQUE constraint failed: users.mail"),
             ("value 4711 of Ada Lovelace is out of range", "value … of … is out of range"),
             ("é\n\"", "…\"…\""),

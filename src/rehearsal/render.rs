@@ -25,7 +25,7 @@ impl Rehearsal {
 
     /// Holds no text of the user's.
     pub(crate) fn verdict(&self) -> String {
-        let (steps, losses) = (self.steps.len(), self.tables.iter().filter(|table| table.lost() > 0).count());
+        let steps = self.steps.len();
         let verdict = match (self.passed(), steps) {
             (true, 0) => return "Nothing is pending, so nothing was rehearsed.".to_owned(),
             (true, _) => {
@@ -34,7 +34,13 @@ impl Rehearsal {
             }
             (false, _) => "The rehearsal failed".to_owned(),
         };
-        let losses = if losses == 0 { String::new() } else { format!(" {} would lose rows.", count(losses, "table")) };
+        let with_losses = self.tables.iter().filter(|table| table.lost() > 0);
+        let (kept, gone): (Vec<_>, Vec<_>) = with_losses.partition(|table| table.after.is_some());
+        let sentence = |tables: &[_], what: &str| {
+            (!tables.is_empty()).then(|| format!(" {} {what}.", count(tables.len(), "table")))
+        };
+        let losses = [sentence(&kept, "would lose rows"), sentence(&gone, "with rows would be dropped or renamed")];
+        let losses: String = losses.into_iter().flatten().collect();
         format!("{verdict}, on a copy that took {} to make.{losses}", duration(self.copying_time))
     }
 }

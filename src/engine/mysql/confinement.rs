@@ -49,10 +49,14 @@ const BEFORE_STATEMENT: &[&str] = &[";", "BEGIN", "ATOMIC", "THEN", "ELSE", "DO"
 const BEFORE_BODY: &[&str] =
     &[")", "ROW", "DETERMINISTIC", "DATA", "SQL", "DEFINER", "INVOKER", "SQLEXCEPTION", "SQLWARNING", "FOUND"];
 
+const AFTER_OPERAND: &[&str] =
+    &["END", "ELSE", "WHEN", "THEN", "FROM", "WHERE", "AS", "AND", "OR", "IS", "IN", "NOT", "LIKE", "BETWEEN"];
+
 /// The server around a copy.
 #[derive(Default)]
 pub(super) struct Surroundings {
     own: String,
+    original: String,
     /// The other databases, each with the names of its tables and routines.
     neighbours: Vec<(String, Vec<String>)>,
     /// The server itself keeps this account inside the copy.
@@ -62,9 +66,9 @@ pub(super) struct Surroundings {
 impl Mysql<'_> {
     pub(super) fn learn_surroundings(&mut self, original: &LedgerLocation) -> Result<()> {
         let (own, mut neighbours) = (self.database_name()?, self.neighbours()?);
-        let original = Words::new(&original.qualifier, DIALECT).map(|name| name.unquoted());
+        let original: String = Words::new(&original.qualifier, DIALECT).map(|name| name.unquoted()).collect();
         // This account may not be shown them.
-        let hidden = original.chain(SYSTEM_DATABASES.iter().map(|name| (*name).to_owned()));
+        let hidden = SYSTEM_DATABASES.iter().map(|name| (*name).to_owned()).chain([original.clone()]);
         neighbours.extend(hidden.filter(|name| *name != own).map(|name| (name, Vec::new())));
         let stays_inside = |grant: String| {
             let target = grant.split_once(" ON ").and_then(|(_, rest)| rest.split_once(".* TO "));
@@ -72,7 +76,7 @@ impl Mysql<'_> {
             grant.starts_with("GRANT USAGE ON *.* TO ") || database.is_some_and(|database| database == own)
         };
         let is_fenced = self.select("SHOW GRANTS")?.iter().all(|row| stays_inside(cell(row, 0)));
-        self.surroundings = Surroundings { own, neighbours, is_fenced };
+        self.surroundings = Surroundings { own, original, neighbours, is_fenced };
         Ok(())
     }
 
@@ -109,16 +113,28 @@ impl Surroundings {
             starts_statement = is_program && (token.is_any(BEFORE_STATEMENT) || ends_head);
             words.next();
         }
-        self.qualified_name(all)
+        self.qualified_name(all.clone()).or_else(|| self.catalog_of_original(all))
+    }
+
+    /// The answer would not be about the copy.
+    fn catalog_of_original(&self, mut words: Words<'_>) -> Option<String> {
+        let asks = self.own != self.original
+            && words.mentions(&["information_schema"])
+            && words.any(|token| token.kind == Kind::String && token.unquoted() == self.original);
+        asks.then(|| format!("the catalog of {} (DATABASE() names whichever is in use)", self.original))
     }
 
     fn of_statement(&self, mut words: Words<'_>) -> Option<String> {
-        // In `THEN reset END` it is a column's name.
-        let is_name = |words: &Words<'_>| words.at(&["END", "ELSE", "WHEN", "FROM", ",", ")", "=", "."]);
+        // In `THEN reset END` and `THEN stop - start` it is a column's name.
+        let is_operand =
+            |next: Token<'_>| next.is_any(AFTER_OPERAND) || (next.kind == Kind::Mark && !next.is_any(&[";", "@", "("]));
         if let Some(reach) = eat_any_of(&mut words, VERBS) {
-            return (!is_name(&words)).then(|| reach.to_owned());
+            return (!words.peek().is_some_and(is_operand)).then(|| reach.to_owned());
         }
         let verb = words.eat_any(&["USE", "CREATE OR REPLACE", "CREATE", "DROP", "ALTER"])?;
+        if words.eat_any(&["TABLE", "TEMPORARY TABLE"]).is_some() {
+            return has_remote_engine(words).then(|| "another server".to_owned());
+        }
         if verb != "USE" && words.eat_any(&["DATABASE", "SCHEMA"]).is_none() {
             return eat_any_of(&mut words, SHARED).map(str::to_owned);
         }
@@ -134,18 +150,13 @@ impl Surroundings {
             let only_reads = reach == SERVER && words.name().is_some() && !words.at(&["=", ":"]);
             return (!only_reads).then(|| reach.to_owned());
         }
-        let reach = match words.eat_any(&["SET", ",", "ENGINE", "SONAME", "PREPARE", "EXECUTE IMMEDIATE"])? {
+        let reach = match words.eat_any(&["SET", ",", "SONAME", "PREPARE", "EXECUTE IMMEDIATE"])? {
             "SET" | "," => {
                 let is_global = words.eat_any(&["GLOBAL", "PERSIST", "PERSIST_ONLY"]).is_some();
                 let is_assigned = |mut words: Words<'_>| {
                     words.at(&["TRANSACTION"]) || (words.name().is_some() && words.at(&["=", ":"]))
                 };
                 (is_global && is_assigned(words)).then_some(SERVER)
-            }
-            "ENGINE" => {
-                words.eat("=");
-                let engine = words.next()?.unquoted().to_uppercase();
-                REMOTE_ENGINES.contains(&engine.as_str()).then_some("another server")
             }
             "SONAME" => words.peek().filter(|library| library.kind == Kind::String).map(|_| SERVER),
             verb => return self.of_prepared(verb, words),
@@ -193,6 +204,18 @@ impl Surroundings {
     }
 }
 
+/// Of the rest of a CREATE TABLE or an ALTER TABLE.
+fn has_remote_engine(mut words: Words<'_>) -> bool {
+    let mut options = Words::new(words.until(&[";", "SELECT"]), words.dialect());
+    while options.seek("ENGINE") {
+        options.eat("=");
+        if options.next().is_some_and(|engine| REMOTE_ENGINES.contains(&engine.unquoted().to_uppercase().as_str())) {
+            return true;
+        }
+    }
+    false
+}
+
 fn eat_any_of(words: &mut Words<'_>, groups: &[(&[&str], &'static str)]) -> Option<&'static str> {
     groups.iter().find(|(phrases, _)| words.eat_any(phrases).is_some()).map(|(_, reach)| *reach)
 }
@@ -203,7 +226,8 @@ mod tests {
 
     fn reach(sql: &str) -> Option<String> {
         let neighbours = vec![("shop".to_owned(), vec!["orders".to_owned()]), ("mysql".to_owned(), Vec::new())];
-        Surroundings { own: "scratch".to_owned(), neighbours, is_fenced: false }.reach(Words::new(sql, DIALECT))
+        Surroundings { own: "scratch".to_owned(), original: "shop".to_owned(), neighbours, is_fenced: false }
+            .reach(Words::new(sql, DIALECT))
     }
 
     #[test]
@@ -215,6 +239,7 @@ mod tests {
             "CREATE TABLE shop.t (n INT)",
             "UPDATE mysql.user SET host = '%'",
             "USE shop",
+            "SELECT 1 FROM information_schema.tables WHERE table_schema = 'shop'",
             "DROP DATABASE scratch",
             "ALTER DATABASE shop CHARACTER SET utf8mb4",
             "GRANT ALL ON t TO app",
@@ -238,6 +263,7 @@ mod tests {
             "SELECT count(*) FROM mysql.user",
             "ALTER DATABASE CHARACTER SET utf8mb4",
             "ALTER TABLE t DROP user",
+            "UPDATE t SET engine = 'sphinx', n = CASE WHEN n THEN stop - start END",
             "UPDATE t SET global = 1, n = CASE WHEN n THEN reset ELSE 0 END",
             "SET sql_mode = @@global.sql_mode",
             "CREATE PROCEDURE p() BEGIN PREPARE s FROM 'DROP TABLE t'; DEALLOCATE PREPARE s; END",

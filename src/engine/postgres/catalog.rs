@@ -118,7 +118,16 @@ impl Catalog for Postgres<'_> {
             ),
             is_container: row.text(2) == "t",
         };
-        Ok(self.default_privileges()?.into_iter().chain(rows.iter().map(leftover)).collect())
+        let large_objects = self.select("SELECT FROM pg_largeobject_metadata LIMIT 1")?.first().map(|_| SchemaObject {
+            name: "large objects".to_owned(),
+            // Each takes a lock until the commit, and the server has room for only so many.
+            drop: "DO $$ DECLARE id oid; BEGIN FOR id IN SELECT oid FROM pg_largeobject_metadata LOOP
+                       PERFORM lo_unlink(id); COMMIT;
+                   END LOOP; END $$"
+                .to_owned(),
+            is_container: true,
+        });
+        Ok(self.default_privileges()?.into_iter().chain(large_objects).chain(rows.iter().map(leftover)).collect())
     }
 
     fn localize(&self, table: &mut Table, live: Option<&Table>, is_exact: bool) -> Result<()> {

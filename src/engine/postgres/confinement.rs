@@ -72,7 +72,7 @@ struct Search {
 
 impl Search {
     fn through(self, sql: &str) -> Option<&'static str> {
-        let (mut words, mut starts_statement) = (Words::new(sql, DIALECT), true);
+        let (mut words, mut starts_statement, mut is_in_message) = (Words::new(sql, DIALECT), true, false);
         loop {
             let of_statement = || {
                 let shared = self.may_commit.then(|| shared_reach(words.clone())).flatten();
@@ -83,9 +83,10 @@ impl Search {
             }
             let token = words.next()?;
             starts_statement = token.is_any(BEFORE_STATEMENT);
+            is_in_message = token.is("RAISE") || (is_in_message && !token.is(";"));
             let reach = match token.kind {
                 Kind::Word | Kind::Quoted if words.at(&["("]) => function_reach(&token.unquoted().to_lowercase()),
-                Kind::String | Kind::Dollar => self.inside(token),
+                Kind::String | Kind::Dollar if !is_in_message => self.inside(token),
                 _ => None,
             };
             if reach.is_some() {
@@ -129,7 +130,9 @@ fn lasting_reach(mut words: Words<'_>) -> Option<&'static str> {
     match words.eat_any(&["COPY", "PREPARE TRANSACTION", "CREATE SERVER", "CREATE SUBSCRIPTION"])? {
         "COPY" => {
             words.until(&["TO", "FROM"]);
-            let writes = words.next()?.is("TO") && !words.at(&["STDOUT"]);
+            // In a string, the file's name may still be to come.
+            let is_file = |next: Token<'_>| next.kind != Kind::Word || next.is("PROGRAM");
+            let writes = words.next()?.is("TO") && words.peek().is_none_or(is_file);
             (writes || words.at(&["PROGRAM"])).then_some(FILES)
         }
         "PREPARE TRANSACTION" => Some(SERVER),
@@ -181,6 +184,7 @@ mod tests {
             "GRANT SELECT ON t TO app",
             "INSERT INTO notes VALUES ('CREATE ROLE x; SELECT dblink(1); COMMIT')",
             "COPY t FROM stdin",
+            "DO $$ BEGIN RAISE NOTICE 'Copy rows to %', 1; INSERT INTO log VALUES ('Copy rows to the archive'); END $$",
             "CREATE EXTENSION dblink",
             "CREATE FUNCTION f() RETURNS int LANGUAGE plpgsql AS $$ BEGIN RETURN 1; END $$",
         ] {

@@ -260,6 +260,7 @@ impl From<rusqlite::Error> for Error {
         } else {
             ErrorKind::Sql
         };
-        Self::new(kind, message).with_fault(fault).caused_by(error)
+        let ours = Self::new(kind, message).with_fault(fault);
+        error.sqlite_error().iter().fold(ours, |ours, own| ours.with_code(own.extended_code)).caused_by(error)
     }
 }

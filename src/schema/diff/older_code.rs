@@ -1,7 +1,8 @@
 //! What a diff would break for code that knows only the schema before it.
 
 use super::{Diff, TableDiff};
-use crate::schema::{Column, ObjectKind, Rule, Rules, TypeText, shown};
+use crate::schema::{Column, ObjectKind, Rule, Rules, Schema, TypeText, shown};
+use crate::sql::has_word;
 
 impl Diff<'_> {
     /// One line for each change after which a statement of older code may fail.
@@ -27,16 +28,23 @@ impl Diff<'_> {
             let limits = added.filter(|own| own.sql.contains(" ADD CONSTRAINT ") || own.sql.ends_with(" NOT NULL"));
             lines.extend(limits.map(|own| format!("{} takes fewer values: {}", old.label(), own.sql)));
         }
+        let routines = self.before.objects.iter().filter(|old| old.kind.is_routine() && old.arguments.is_none());
+        for old in routines {
+            let new = self.after.objects.iter().find(|new| new.identity() == old.identity());
+            let differs = new.is_some_and(|new| new.attributes(&self.rules).len() != old.attributes(&self.rules).len());
+            lines.extend(differs.then(|| format!("{} takes another number of arguments", old.label())));
+        }
         for table in &self.changed_tables {
-            lines.extend(columns(table, &self.rules));
+            lines.extend(columns(table, self.after, &self.rules));
             lines.extend(keys(table, &self.rules));
         }
         lines.iter().map(|line| shown(line)).collect()
     }
 }
 
-fn columns(table: &TableDiff<'_>, rules: &Rules) -> Vec<String> {
+fn columns(table: &TableDiff<'_>, after: &Schema, rules: &Rules) -> Vec<String> {
     let line = |column: &Column, what: &str| format!("column {}.{} {what}", table.old.name, column.name);
+    let is_required = |column: &Column| is_required(column, after);
     let mut lines = Vec::new();
     for was in &table.old.columns {
         let Some(now) = table.new.find_column(&was.name, rules) else {
@@ -44,7 +52,12 @@ fn columns(table: &TableDiff<'_>, rules: &Rules) -> Vec<String> {
             continue;
         };
         let faults = [
-            (is_narrower(was, now, rules), format!("narrows from {} to {}", was.kind, now.kind)),
+            (is_narrower(was, now, rules), format!("narrows from {} to {}", kind(was, now), kind(now, was))),
+            (is_text(now) && !is_text(was) && rules.enforces_sizes, format!("turns from {} into text", was.kind)),
+            (
+                was.identity != now.identity && now.identity.as_deref() == Some("always"),
+                "no longer takes an id".to_owned(),
+            ),
             (was.nullable && !now.nullable, "no longer takes NULL".to_owned()),
             (!was.nullable && !is_required(was) && is_required(now), "loses its default".to_owned()),
             (was.generated.is_none() && now.generated.is_some(), "can no longer be written".to_owned()),
@@ -52,13 +65,38 @@ fn columns(table: &TableDiff<'_>, rules: &Rules) -> Vec<String> {
         ];
         lines.extend(faults.iter().filter(|(is_so, _)| *is_so).map(|(_, what)| line(was, what)));
     }
-    let new = table.added_columns.iter().filter(|now| table.old.find_column(&now.name, rules).is_none());
-    lines.extend(new.filter(|now| is_required(now)).map(|now| line(now, "is required, and has no default")));
+    for now in table.added_columns.iter().filter(|now| table.old.find_column(&now.name, rules).is_none()) {
+        let own_checks =
+            table.new.constraints.iter().filter(|own| own.uses(&now.name, rules)).filter_map(|own| own.expression());
+        let mut checks = own_checks.chain(&now.check);
+        let refuses_null =
+            !has_default(now) && checks.any(|sql| sql.to_uppercase().ends_with("IS NOT NULL") && !has_word(sql, "OR"));
+        lines.extend((is_required(now) || refuses_null).then(|| line(now, "is required, and has no default")));
+    }
     lines
 }
 
-fn is_required(column: &Column) -> bool {
-    !column.nullable && column.default.is_none() && column.generated.is_none() && !column.auto_increment
+/// With its collation, where only that differs from the other's.
+fn kind(column: &Column, other: &Column) -> String {
+    let collation = column.collation.as_ref().filter(|_| column.kind == other.kind);
+    format!("{}{}", column.kind, collation.map(|name| format!(" COLLATE {name}")).unwrap_or_default())
+}
+
+fn is_text(column: &Column) -> bool {
+    ["char", "text", "enum", "set"].iter().any(|word| column.type_name().contains(word))
+}
+
+fn has_default(column: &Column) -> bool {
+    let is_given = column.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"));
+    is_given || column.generated.is_some() || column.auto_increment
+}
+
+/// Its domain may require a value, or give one.
+fn is_required(column: &Column, schema: &Schema) -> bool {
+    let domain =
+        schema.objects.iter().find(|own| own.kind == ObjectKind::Domain && shown(&own.name) == column.sql_type());
+    let domain_has = |clause: &str| domain.iter().flat_map(|own| &own.additions).any(|own| own.sql.contains(clause));
+    (!column.nullable || domain_has(" SET NOT NULL")) && !has_default(column) && !domain_has(" SET DEFAULT ")
 }
 
 /// SQLite enforces no size, but the same update may run on an engine that does.
@@ -72,17 +110,20 @@ fn keys(table: &TableDiff<'_>, rules: &Rules) -> Vec<String> {
     let (old, new) = (table.old, table.new);
     // Older code writes the old columns, and gives each new one its default.
     let is_written = |column: &&Column| old.find_column(&column.name, rules).is_some() || column.generated.is_some();
-    let is_filled = |column: &&Column| is_written(column) || column.default.is_some();
+    let is_filled = |column: &&Column| is_written(column) || (has_default(column) && !column.auto_increment);
     let mut lines = Vec::new();
-    for index in new.indexes.iter().filter(|now| now.unique && !old.indexes.iter().any(|was| was.same_definition(now)))
-    {
+    for index in new.indexes.iter().filter(|now| {
+        now.unique
+            && !old.indexes.iter().any(|was| was.unique && (&was.keys, &was.predicate) == (&now.keys, &now.predicate))
+    }) {
         let limits = new.columns.iter().filter(is_filled).any(|column| index.uses(&column.name, rules));
         lines.extend(limits.then(|| format!("the unique index {} of {} is new", index.name, old.name)));
     }
     for key in new.constraints.iter().filter(|now| !old.constraints.iter().any(|was| was.rule == now.rule)) {
-        let is_unique = matches!(key.rule, Rule::PrimaryKey(_) | Rule::Unique(_));
+        // A default may meet a check, but it cannot be unique, and need not have a parent.
+        let is_check = matches!(key.rule, Rule::Check(_));
         let mut filled =
-            new.columns.iter().filter(|column| if is_unique { is_filled(column) } else { is_written(column) });
+            new.columns.iter().filter(|column| if is_check { is_written(column) } else { is_filled(column) });
         let limits = filled.any(|column| key.uses(&column.name, rules));
         lines.extend(limits.then(|| format!("the {} of {} is new", key.label(), old.name)));
     }

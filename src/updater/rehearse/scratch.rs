@@ -109,7 +109,8 @@ impl Scratch {
 }
 
 fn of_scratch(error: Error) -> Error {
-    error.at("the scratch database")
+    let message = format!("the scratch database: {}", error.message());
+    error.with_message(message)
 }
 
 /// The lock lasts as long as the connection.

@@ -37,10 +37,8 @@ impl Stages {
     pub fn set_up(updater: &Updater, scratches: &mut [Scratch], databases: &mut [Database<'_>]) -> Result<Self> {
         let (mut stages, started) = (Self::default(), Instant::now());
         for (scratch, database) in scratches.iter_mut().zip(databases) {
-            stages.add(database, scratch.open()?, &updater.options).map_err(|error| {
-                let message = format!("the database could not be copied for a rehearsal: {}", error.message());
-                error.with_message(message).remedy("fix the cause and run again; the database is unchanged")
-            })?;
+            let added = stages.add(database, scratch.open()?, &updater.options);
+            added.map_err(|error| not_copied(error, &mut *database.connection))?;
         }
         Ok(Self { copying_time: started.elapsed(), ..stages })
     }
@@ -123,6 +121,19 @@ impl Stages {
         }
         Ok(counts)
     }
+}
+
+/// A customer may send this on in place of a report, so it holds no value either.
+fn not_copied(error: Error, original: &mut dyn Connection) -> Error {
+    let advice = error.advice().unwrap_or("fix the cause and run again; the database is unchanged").to_owned();
+    let error = if error.kind() == ErrorKind::Sql && !is_disk_full(&error) {
+        let schema = original.inspect_whole().unwrap_or_default();
+        Censor::new(schema.all_names().map(str::to_owned), Vec::new(), original.dialect()).error(&error)
+    } else {
+        error
+    };
+    let message = format!("the database could not be copied for a rehearsal: {}", error.message());
+    error.with_message(message).remedy(advice)
 }
 
 /// Whether an error is about the code or the options, so that its advice holds for the real database too.

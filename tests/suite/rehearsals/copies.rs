@@ -89,6 +89,10 @@ const POSTGRES: &str = r#"
     CREATE FUNCTION refuse() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE 'no'; END $$;
     CREATE TRIGGER sleeping BEFORE INSERT ON tree FOR EACH ROW EXECUTE FUNCTION refuse(); ALTER TABLE tree DISABLE TRIGGER sleeping;
     CREATE TRIGGER awake BEFORE INSERT ON t FOR EACH ROW EXECUTE FUNCTION refuse();
+    CREATE TABLE animals (id int CHECK (id > 0), name text); CREATE TABLE dogs (breed text) INHERITS (animals);
+    ALTER TABLE dogs ALTER name SET DEFAULT 'Rex'; INSERT INTO dogs VALUES (1);
+    CREATE DOMAIN age AS int; CREATE TABLE ages (n age); INSERT INTO ages VALUES (-1); ALTER DOMAIN age ADD CHECK (VALUE > 0) NOT VALID;
+    SELECT lo_from_bytea(4711, repeat('large', 300000)::bytea), lo_create(4712);
     CREATE SCHEMA "Other"; CREATE SEQUENCE "Other"."it's"; SELECT setval('"Other"."it''s"', 41, false);"#;
 
 const MYSQL: &str = r#"

@@ -49,6 +49,7 @@ fn has_copy(scratch: &TestDb) -> bool {
 fn the_dump_is_the_same_after_a_pass_a_failure_and_a_kill(db: TestDb) {
     let (folder, scratch) = (Folder::with(&[PEOPLE]), db.sibling());
     folder.command(&db.url, &["apply"]).exits(0);
+    db.run(db.pick("", "SELECT lo_from_bytea(0, 'large')", "DO 0"));
     let (before, empty) = (full_dump(&db), full_dump(&scratch));
     let rehearse = ["rehearse", "--scratch", &scratch.url];
 

@@ -17,6 +17,7 @@ const SETTINGS: &[&str] = &[
     "auto_increment_offset",
     "character_set_client",
     "character_set_results",
+    "check_constraint_checks",
     "collation_connection",
     "default_storage_engine",
     "div_precision_increment",
@@ -39,9 +40,10 @@ const SETTINGS: &[&str] = &[
 const FOR_LOADING: &str = "SET NAMES utf8mb4; SET foreign_key_checks = 0, time_zone = '+00:00',
     sql_mode = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES,NO_DIR_IN_CREATE,NO_ENGINE_SUBSTITUTION'";
 
-/// These need a privilege, and the copy can mostly do without.
+/// These need a privilege or a certain server, and the copy can mostly do without.
 const IF_ALLOWED: &[&str] = &[
     "SET sql_log_bin = 0",
+    "SET check_constraint_checks = 0",
     "SET innodb_strict_mode = 0",
     "SET sql_require_primary_key = 0",
     "SET sql_generate_invisible_primary_key = 0",

@@ -2,11 +2,14 @@
 
 use crate::Result;
 use crate::engine::copy::run_in_any_order;
+use crate::engine::mysql::errors::code;
 use crate::engine::mysql::settings::set;
 use crate::engine::mysql::{DIALECT, Mysql};
 use crate::engine::{Call, Catalog, Connection, CopyJob};
 use crate::schema::{Diff, Object, ObjectKind, Schema, Trigger};
 use crate::sql::Words;
+
+const UNKNOWN_COLUMN: u16 = 1054;
 
 impl Mysql<'_> {
     pub(super) fn copy_programs(
@@ -18,24 +21,38 @@ impl Mysql<'_> {
         let mut schema = Schema { tables: Vec::new(), ..schema };
         schema.warnings.retain(|warning| !warning.starts_with("any emoji") && !warning.starts_with("the time zone"));
         set_unreadable_aside(&mut schema);
-        job.note_lacking(&schema.warnings, "");
+        schema.warnings.iter().for_each(|warning| job.note_lacking(std::slice::from_ref(warning), ""));
         keep_inside(&mut schema, copy, job)?;
-        let views = Schema { views: std::mem::take(&mut schema.views), ..Schema::default() };
-        let statements = |schema: &Schema| self.ddl(&Diff::new(&Schema::new(), schema, self.rules()));
+        let Schema { views, triggers, objects, coverage, .. } = schema;
+        let statements =
+            |schema: Schema| self.ddl(&Diff::new(&Schema::new(), &Schema { coverage, ..schema }, self.rules()));
 
         // The statements change the mode from this one.
-        copy.call(&Call::new(&set("sql_mode", if self.server.is_strict { "STRICT_TRANS_TABLES" } else { "" })))?;
-        for sql in statements(&schema) {
-            copy.call(&Call::new(&sql)).map_err(|error| error.in_sql(&sql, DIALECT))?;
-        }
-        // The server keeps a view whose table is gone, but makes none.
-        let broken = run_in_any_order(copy, statements(&views))?;
-        let name = |sql: &str| {
-            let mut words = Words::new(sql, DIALECT);
-            words.seek("VIEW").then(|| words.name()).flatten().map(|name| format!("the view {}", name.bare()))
+        let usual_mode = set("sql_mode", if self.server.is_strict { "STRICT_TRANS_TABLES" } else { "" });
+        let mut run = |schema: Schema| {
+            let mut all = [usual_mode.clone()].into_iter().chain(statements(schema));
+            all.try_for_each(|sql| copy.call(&Call::new(&sql)).map(drop).map_err(|error| error.in_sql(&sql, DIALECT)))
         };
-        let broken: Vec<String> = broken.iter().filter_map(|(sql, _)| name(sql)).collect();
-        job.note_lacking(&broken, ", which the server would not make");
+        run(Schema { objects, ..Schema::default() })?;
+        // The server keeps a trigger whose column is gone, and a view whose table is, but makes neither.
+        for mut trigger in triggers {
+            match run(Schema { triggers: vec![trigger.clone()], ..Schema::default() }) {
+                Err(error) if code(&error) == Some(UNKNOWN_COLUMN) => {
+                    job.stubs.push(format!("trigger {} names a column that is gone", trigger.name));
+                    stub_trigger(&mut trigger, job.stubs.last().map_or("", String::as_str));
+                    run(Schema { triggers: vec![trigger], ..Schema::default() })?;
+                }
+                other => other?,
+            }
+        }
+        run(Schema::default())?;
+        for (sql, _) in run_in_any_order(copy, statements(Schema { views, ..Schema::default() }))? {
+            let mut words = Words::new(&sql, DIALECT);
+            let Some(name) = words.seek("VIEW").then(|| words.name()).flatten() else { continue };
+            job.notes
+                .push(format!("The server would not make the view {}, so the copy's lacks its columns.", name.bare()));
+            copy.call(&Call::new(&format!("CREATE VIEW {} AS SELECT NULL AS broken", name.sql)))?;
+        }
         Ok(())
     }
 }

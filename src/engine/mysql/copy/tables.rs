@@ -5,7 +5,7 @@ use crate::engine::mysql::confinement::REMOTE_ENGINES;
 use crate::engine::mysql::inspect::cell;
 use crate::engine::mysql::{DIALECT, Mysql};
 use crate::engine::{Call, Catalog, Connection, CopyJob, Driver};
-use crate::schema::{Table, shown};
+use crate::schema::{Constraint, Table, schema_of};
 use crate::sql::Words;
 
 impl Mysql<'_> {
@@ -29,7 +29,7 @@ impl Mysql<'_> {
                 continue;
             }
             let sql = self.shown_create("TABLE", &table.name)?;
-            let sql = without_keys_elsewhere(&self.unqualified(&sql, &database), table, job);
+            let sql = with_fitting_keys(&self.unqualified(&sql, &database), table, job);
             copy.call(&Call::new(&sql)).map_err(|error| error.in_sql(&sql, DIALECT))?;
             if is_of_kind(table, "system versioned") {
                 job.notes.push(format!("The copy lacks the history of {}.", table.name));
@@ -63,8 +63,11 @@ fn is_of_kind(table: &Table, kind: &str) -> bool {
     table.beyond.as_ref().is_some_and(|beyond| beyond.contains(&format!("`{kind}`")))
 }
 
-/// A foreign key from the copy to another database would lock its rows, and keep them from being deleted.
-fn without_keys_elsewhere(sql: &str, table: &Table, job: &mut CopyJob<'_>) -> String {
+/// Leaves two kinds of keys out of a CREATE TABLE.
+///
+/// A foreign key from the copy to another database would lock its rows, and keep them from being deleted. And the index
+/// that the server has made for a foreign key gives way to a later one, but only if the server makes it here too.
+fn with_fitting_keys(sql: &str, table: &Table, job: &mut CopyJob<'_>) -> String {
     let mut words = Words::new(sql, DIALECT);
     words.until(&["("]);
     let Some(inside) = words.group() else { return sql.to_owned() };
@@ -72,12 +75,28 @@ fn without_keys_elsewhere(sql: &str, table: &Table, job: &mut CopyJob<'_>) -> St
         let mut words = Words::new(part, DIALECT);
         words.seek("REFERENCES").then(|| words.name()).flatten().filter(|parent| parent.qualifier().is_some())
     };
-    let mut parts = Words::new(&sql[inside.clone()], DIALECT).list();
-    let parents: Vec<String> = parts.iter().filter_map(|part| parent_elsewhere(part)).map(|name| name.sql).collect();
-    if parents.is_empty() {
+    let all = Words::new(&sql[inside.clone()], DIALECT).list();
+    let parents: Vec<String> = all.iter().filter_map(|part| parent_elsewhere(part)).map(|name| name.sql).collect();
+    let implicit: Vec<String> = table.foreign_keys().filter_map(|key| implicit_index(table, key)).collect();
+    let is_kept = |part: &&&str| parent_elsewhere(part).is_none() && !implicit.iter().any(|index| index == *part);
+    let kept: Vec<&str> = all.iter().filter(is_kept).copied().collect();
+    if kept.len() == all.len() {
         return sql.to_owned();
     }
-    job.notes.push(format!("The copy lacks the foreign keys from {} to {}.", shown(&table.name), parents.join(", ")));
-    parts.retain(|part| parent_elsewhere(part).is_none());
-    [&sql[..inside.start], &parts.join(",\n"), &sql[inside.end..]].concat()
+    job.note_lacking(
+        &parents.iter().map(|parent| format!("the foreign key from {} to {parent}", table.name)).collect::<Vec<_>>(),
+        "",
+    );
+    [&sql[..inside.start], &kept.join(",\n"), &sql[inside.end..]].concat()
+}
+
+/// As SHOW CREATE TABLE has it. The catalog does not tell who made an index, but the server names its own after the key.
+fn implicit_index(table: &Table, key: &Constraint) -> Option<String> {
+    let (name, columns) = (key.name()?, key.columns());
+    let serves = |keys: Vec<&str>| keys.starts_with(&columns);
+    let others = table.indexes.iter().filter(|index| index.name != name).map(|index| index.keys().collect());
+    let is_needed = !others.chain(table.primary_key().map(Constraint::columns)).any(serves);
+    let list: Vec<String> = columns.iter().map(|column| DIALECT.name(column)).collect();
+    (is_needed && schema_of(key.parent()?).is_none())
+        .then(|| format!("KEY {} ({})", DIALECT.name(name), list.join(",")))
 }

@@ -1,5 +1,6 @@
 //! A rehearsal's copy: the tables, then their rows as of one snapshot, then all that rests on those.
 
+mod inheritance;
 mod rows;
 mod schema;
 mod settings;
@@ -25,7 +26,11 @@ impl Copying for Postgres<'_> {
         let copied = self.copy_snapshot(copy, job);
         let ended = self.rollback();
         let rest = copied.and_then(|rest| ended.map(|()| rest))?;
-        refuse_failures(run_in_any_order(copy, rest)?)?;
+        let mut failed = run_in_any_order(copy, rest)?;
+        for (sql, _) in failed.extract_if(.., |(sql, _)| sql.starts_with("REFRESH")) {
+            job.notes.push(format!("On the copy, {sql} fails, so that view has no rows."));
+        }
+        refuse_failures(failed)?;
         // Without statistics an update could take far longer than on the original.
         copy.batch("ANALYZE")?;
         settings.apply(copy, job)
@@ -82,12 +87,19 @@ impl Postgres<'_> {
             return refuse_failures(failed).map(|()| Vec::new());
         }
         tables.iter().try_for_each(|table| self.copy_rows_of(table, copy, job))?;
+        self.copy_large_objects(copy, job)?;
         Ok(failed.into_iter().map(|(sql, _)| sql).chain(after_rows).collect())
     }
 }
 
 fn refuse_failures(failed: Vec<(String, Error)>) -> Result<()> {
     let Some((sql, error)) = failed.into_iter().next() else { return Ok(()) };
+    // The classes of errors in data.
+    if error.code().is_some_and(|code| code.starts_with("22") || code.starts_with("23")) {
+        return Err(error
+            .in_sql(&sql, DIALECT)
+            .remedy("correct the rows that break this; a dump could not be restored either"));
+    }
     Err(error.in_sql(&sql, DIALECT).remedy(
         "the scratch database's user should own it, and its server needs the original's roles and extensions. \
          An extension that this user may not create can be created there beforehand",

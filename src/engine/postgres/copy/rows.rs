@@ -1,10 +1,11 @@
-//! A table's rows, from a query of the original to COPY.
+//! A table's rows, from a query of the original to COPY, and the large objects.
 
 use crate::engine::copy::{BATCH, stream};
 use crate::engine::postgres::{DIALECT, Postgres};
-use crate::engine::{Call, Connection, CopyJob};
+use crate::engine::{Call, Catalog, Connection, CopyJob, Driver};
 use crate::error::Fault;
 use crate::schema::{Table, shown};
+use crate::wording::count;
 use crate::{Result, Row, Value};
 
 impl Postgres<'_> {
@@ -38,6 +39,38 @@ impl Postgres<'_> {
                 error
             }
         })
+    }
+
+    pub(super) fn copy_large_objects(&mut self, copy: &mut dyn Connection, job: &mut CopyJob<'_>) -> Result<()> {
+        let (mut last, mut unreadable) = ("0".to_owned(), 0);
+        loop {
+            let ids = self
+                .select(&format!("SELECT oid FROM pg_largeobject_metadata WHERE oid > {last} ORDER BY 1 LIMIT 1000"))?;
+            let Some(newest) = ids.last() else { break };
+            last = newest.text(0).to_owned();
+            for id in &ids {
+                unreadable += usize::from(!self.copy_large_object(id.text(0), copy)?);
+            }
+        }
+        let lacking = (unreadable > 0).then(|| count(unreadable, "large object"));
+        job.note_lacking(lacking.as_slice(), ", which this user may not read");
+        Ok(())
+    }
+
+    /// Says whether this user may read it.
+    fn copy_large_object(&mut self, id: &str, copy: &mut dyn Connection) -> Result<bool> {
+        copy.batch(&format!("SELECT lo_create({id})"))?;
+        for offset in (0_u64..).step_by(BATCH) {
+            let Some(rows) = self.probe(&format!("SELECT encode(lo_get({id}, {offset}, {BATCH}), 'hex')"))? else {
+                return Ok(false);
+            };
+            let digits = rows.first().map_or("", |row| row.text(0));
+            copy.batch(&format!("SELECT lo_put({id}, {offset}, decode('{digits}', 'hex'))"))?;
+            if digits.len() < 2 * BATCH {
+                break;
+            }
+        }
+        Ok(true)
     }
 }
 

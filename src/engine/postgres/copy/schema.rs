@@ -43,10 +43,16 @@ impl Postgres<'_> {
         let unreadable = reader.note_privileges(job)?;
         let tables = take_tables_with_rows(&mut schema, &unreadable, job);
         stub_routines(&mut schema, job);
+        let heirs = reader.heirs()?;
+        let own_parts: Vec<String> = heirs.iter().flat_map(|heir| heir.leave_to_parents(&mut schema)).collect();
 
         let (mut before_rows, mut after_rows) = ddl::write_around_rows(&Diff::new(&Schema::new(), &schema, rules));
         before_rows.extend(reader.ranges_and_casts()?);
-        after_rows.extend(reader.inheritance()?);
+        heirs.iter().for_each(|heir| heir.name_parents(&mut before_rows));
+        // Older rows may break such a check.
+        let is_unchecked = |sql: &mut String| sql.starts_with("ALTER DOMAIN") && sql.ends_with(" NOT VALID");
+        after_rows.extend(before_rows.extract_if(.., is_unchecked));
+        after_rows.extend(own_parts);
         after_rows.extend(reader.sequence_values()?);
         after_rows.extend(schema.triggers.iter().flat_map(|trigger| trigger.attached.0.clone()));
         let is_range = |warning: &str| {
@@ -55,6 +61,11 @@ impl Postgres<'_> {
         };
         schema.warnings.retain(|own| !HARMLESS.iter().any(|start| own.starts_with(start)) && !is_range(own));
         job.note_lacking(&schema.warnings, "");
+        let materialized = schema.objects.iter().filter(|object| object.kind == ObjectKind::MaterializedView);
+        job.notes.extend(
+            materialized
+                .map(|view| format!("The copy's {} is computed anew, and may have other rows.", shown(&view.label()))),
+        );
         Ok(Blueprint { before_rows, tables, after_rows })
     }
 }
@@ -112,8 +123,6 @@ impl Reader<'_, '_> {
         job.notes.extend((!anothers.is_empty()).then(|| {
             format!("This user may alter {} on the copy, but does not own the original.", shown(&anothers.join(", ")))
         }));
-        let has_large_objects = !self.select("SELECT FROM pg_largeobject_metadata LIMIT 1")?.is_empty();
-        job.notes.extend(has_large_objects.then(|| "The copy lacks the large objects.".to_owned()));
         Ok(unreadable)
     }
 
@@ -130,15 +139,6 @@ impl Reader<'_, '_> {
             self.schemas,
             is_own("pg_type", "t.oid"),
             is_own("pg_cast", "k.oid")
-        ))
-    }
-
-    fn inheritance(&mut self) -> Result<Vec<String>> {
-        self.texts(&format!(
-            "SELECT format('ALTER TABLE %s INHERIT %s', inhrelid::regclass, inhparent::regclass) FROM pg_inherits JOIN pg_class c ON c.oid = inhrelid
-              WHERE relkind = 'r' AND NOT relispartition AND relnamespace IN {} AND {} ORDER BY inhrelid, inhseqno",
-            self.schemas,
-            is_own("pg_class", "c.oid")
         ))
     }
 
