@@ -57,6 +57,8 @@ pub enum ErrorKind {
     Differs,
     /// The plan has warnings, and those were denied.
     Warnings,
+    /// [`Updater::drift`](crate::Updater::drift) has no record of the schema to compare with.
+    Unrecorded,
 }
 
 /// What an engine's refusal means for the run, where it means more than "stop".
@@ -101,6 +103,8 @@ struct Details {
     statement: Option<String>,
     /// The part of the step that stays.
     committed: Option<String>,
+    /// What was changed by hand in the tables that it names.
+    drift: Option<String>,
     remedy: Option<String>,
     completed: Vec<Record>,
     #[source]
@@ -141,6 +145,10 @@ impl Error {
         self.0.statement.as_deref()
     }
 
+    pub(crate) fn drift(&self) -> Option<&str> {
+        self.0.drift.as_deref()
+    }
+
     /// The steps that this call completed before it failed. They stay applied.
     pub fn completed(&self) -> &[Record] {
         &self.0.completed
@@ -156,6 +164,7 @@ impl Error {
             place: None,
             statement: None,
             committed: None,
+            drift: None,
             remedy: None,
             completed: Vec::new(),
             cause: None,
@@ -247,6 +256,11 @@ impl Error {
         self
     }
 
+    pub(crate) fn with_drift(mut self, drift: String) -> Self {
+        self.0.drift = Some(drift);
+        self
+    }
+
     /// Names the statement. The engine's answer may quote its passwords, as may the cause, which then goes.
     pub(crate) fn in_sql(mut self, statement: &str, dialect: Dialect) -> Self {
         for secret in sql::secrets(statement, dialect).filter(|secret| !secret.is_empty()) {
@@ -298,8 +312,20 @@ impl Error {
 
     /// The same error again, but for its cause.
     pub(crate) fn copy(&self) -> Self {
-        let Details { kind, message, fault, code, step, place, statement, committed, remedy, completed, cause: _ } =
-            &*self.0;
+        let Details {
+            kind,
+            message,
+            fault,
+            code,
+            step,
+            place,
+            statement,
+            committed,
+            drift,
+            remedy,
+            completed,
+            cause: _,
+        } = &*self.0;
         Self(Box::new(Details {
             kind: *kind,
             message: message.clone(),
@@ -309,6 +335,7 @@ impl Error {
             place: place.clone(),
             statement: statement.clone(),
             committed: committed.clone(),
+            drift: drift.clone(),
             remedy: remedy.clone(),
             completed: completed.clone(),
             cause: None,
@@ -342,6 +369,9 @@ impl fmt::Display for Details {
         }
         if let Some(committed) = &self.committed {
             line("committed", committed)?;
+        }
+        if let Some(drift) = &self.drift {
+            line("drift", drift)?;
         }
         match self.completed.as_slice() {
             [] => {}

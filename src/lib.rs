@@ -23,6 +23,7 @@ mod cli;
 mod clock;
 mod context;
 mod db;
+mod drift;
 mod engine;
 mod error;
 mod ledger;
@@ -56,6 +57,7 @@ pub use rusqlite;
 #[cfg(feature = "cli")]
 pub use cli::run_command;
 pub use db::Db;
+pub use drift::{Difference, DifferenceKind, Drift, DriftBasis, DriftRepair};
 pub use engine::{AsyncTarget, Engine, Target};
 pub use error::{Error, ErrorKind, Result};
 pub use plan::{Origin, Outcome, Record, Step};

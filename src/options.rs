@@ -27,6 +27,7 @@ pub(crate) struct Options {
     pub runtime: Runtime,
     pub backup: bool,
     pub allow_data_loss: bool,
+    pub recording: Recording,
     /// Set by the async checks alone: gets the heads that were read last.
     pub sighting: Option<Arc<Mutex<Option<Sighting>>>>,
     /// Set by `verify` alone: each DDL statement commits, as on MySQL.
@@ -64,6 +65,7 @@ impl Default for Options {
             runtime: Runtime::default(),
             backup: false,
             allow_data_loss: false,
+            recording: Recording::On,
             sighting: None,
             ddl_commits: false,
             interruption: None,
@@ -72,6 +74,14 @@ impl Default for Options {
             stage: None,
         }
     }
+}
+
+/// Whether a run keeps the ledger's record of the schema, which `drift` compares with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Recording {
+    On,
+    /// On a database that is thrown away afterwards.
+    Off,
 }
 
 /// What a check has seen, as hashes.

@@ -147,6 +147,9 @@ pub(super) enum Command {
     /// Make the database match a snapshot
     #[command(after_help = "Example:\n  schema-chain sync schema.toml --exclude 'cache_*'")]
     Sync(Goal),
+    /// Name what was changed outside the updates; exits with 3 if anything was
+    #[command(after_help = "Examples:\n  schema-chain drift --exclude 'cache_*'\n  schema-chain drift --repair")]
+    Drift(super::drift::Flags),
     /// Record every update up to a version as applied, and run none
     #[command(after_help = "Example:\n  schema-chain baseline 41 && schema-chain apply")]
     Baseline {

@@ -111,6 +111,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             Output { exit: if statements.is_empty() { Exit::Done } else { Exit::Pending }, ..ddl(&statements) }
         }
         Command::Sync(goal) => ddl(&goal.configure(updater).sync(target()?, &read_snapshot(&goal.file)?)?),
+        Command::Drift(flags) => flags.run(updater, target()?)?,
         Command::Baseline { version } => {
             reported(&updater.baseline(target()?, version)?, "Recorded", "Nothing was left to record.")
         }

@@ -115,6 +115,7 @@ pub(super) fn error(error: &Error) -> Value {
         "place": error.place(),
         "statement": error.statement(),
         "completed": records(error.completed()),
+        "drift": error.drift(),
         "next": error.advice(),
     })
 }

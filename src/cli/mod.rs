@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod dotenv;
+mod drift;
 mod global;
 mod json;
 mod new;

@@ -2,7 +2,9 @@
 
 mod diversion;
 mod lease;
+mod schema_record;
 mod tables;
 
 pub(crate) use lease::Watch;
+pub(crate) use schema_record::RecordState;
 pub(crate) use tables::{Ledger, refuse_later_format, unreadable};

@@ -5,6 +5,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
+use super::schema_record::{RECORD_CHAIN, RecordState};
 use crate::engine::{Connection, Head, LedgerLocation};
 use crate::error::Fault;
 use crate::plan::{Entry, Fingerprint, History, LedgerEdit, StepKind};
@@ -48,6 +49,8 @@ pub(crate) struct Ledger {
     pub(crate) unfinished: Vec<Step>,
     /// When it was last read whole, it had never recorded anything.
     pub(crate) is_new: bool,
+    /// When it was last read whole, or written.
+    pub(crate) record_state: RecordState,
     /// The journal is kept from the replicas.
     pub(super) is_diverted: bool,
     fingerprints: HashMap<String, Fingerprint>,
@@ -63,6 +66,7 @@ impl Ledger {
             lease: None,
             unfinished: Vec::new(),
             is_new: false,
+            record_state: RecordState::Closed,
             is_diverted: false,
             fingerprints: HashMap::new(),
             last_seq: 0,
@@ -106,7 +110,9 @@ impl Ledger {
         with_journal: bool,
     ) -> Result<BTreeMap<String, History>> {
         let mut histories = BTreeMap::<String, History>::new();
-        for head in self.heads(connection)? {
+        let heads = self.heads(connection)?;
+        self.record_state = RecordState::of(&heads);
+        for head in heads.iter().filter(|head| head.text(0) != RECORD_CHAIN) {
             if !self.location.has("steps") {
                 self.select(connection, "1", "steps", "")?;
                 return Err(self.damaged("steps", "the table is gone"));
@@ -133,7 +139,7 @@ impl Ledger {
     pub(crate) fn entries(&mut self, connection: &mut dyn Connection) -> Result<Vec<Entry>> {
         let columns = "chain, kind, step, name, checksum, applied_at, origin, outcome, duration_ms, seq";
         let mut rows = Vec::new();
-        for row in self.select(connection, columns, "steps", "")? {
+        for row in self.select(connection, columns, "steps", &format!("WHERE chain <> '{RECORD_CHAIN}'"))? {
             let odd = |what: &str| {
                 self.damaged("steps", &format!("the row of {}:{} has an unknown {what}", row.text(0), row.text(2)))
             };

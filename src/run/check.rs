@@ -1,7 +1,7 @@
 //! What can be learnt with no lock and no write.
 
 use crate::engine::Database;
-use crate::ledger::{self, Ledger};
+use crate::ledger::{self, Ledger, RecordState};
 use crate::options::Options;
 use crate::plan::History;
 use crate::source::Steps;
@@ -14,9 +14,18 @@ pub(crate) fn is_current(
     site: Option<&str>,
     databases: &mut [Database<'_>],
 ) -> Result<bool> {
+    heads_are_current(options, steps, site, &read_heads(options, databases)?)
+}
+
+pub(crate) fn read_heads(options: &Options, databases: &mut [Database<'_>]) -> Result<Vec<Vec<Row>>> {
     let table = options.ledger_base()? + "heads";
     let read = |database: &mut Database<'_>| database.connection.heads(&table).map_err(ledger::unreadable);
-    heads_are_current(options, steps, site, &databases.iter_mut().map(read).collect::<Result<Vec<_>>>()?)
+    databases.iter_mut().map(read).collect()
+}
+
+/// Whether a run has yet to record its schema. The database may be current all the same.
+pub(crate) fn has_open_record(heads: &[Vec<Row>]) -> bool {
+    heads.iter().any(|heads| RecordState::of(heads) == RecordState::Open)
 }
 
 /// Takes the rows that the check has read in each database.

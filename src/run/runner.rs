@@ -95,7 +95,7 @@ impl<'a> Run<'a> {
             let is_blocked = result.as_ref().is_err_and(|error| error.fault() == Some(Fault::LockTimeout));
             if self.rolled_back == 0 && !(is_blocked && backoff.pause().is_some()) {
                 let report = std::mem::take(&mut self.report);
-                return match result {
+                return match self.conclude_records(result) {
                     Ok(()) => Ok(report),
                     Err(error) if is_blocked => Err(table_wait_exceeded(error).after(report.applied)),
                     Err(error) => Err(error.after(report.applied)),
@@ -137,6 +137,9 @@ impl<'a> Run<'a> {
         for chain in plan.edits.iter().map(|(chain, _)| *chain).chain(recorded.map(|action| action.chain)) {
             let LockedDatabase { connection, ledger, .. } = &mut self.databases[chains[chain].database];
             ledger.create(*connection)?;
+        }
+        if plan.actions.iter().any(|action| action.node.step.kind != StepKind::Sync) {
+            self.open_records()?;
         }
         for (chain, edits) in &plan.edits {
             self.edit(&chains[*chain], edits)?;

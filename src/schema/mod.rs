@@ -48,7 +48,7 @@ pub use column::Column;
 pub(crate) use column::Generated;
 pub(crate) use constraint::Rule;
 pub use constraint::{Constraint, OnChange};
-pub(crate) use diff::{Diff, TableDiff};
+pub(crate) use diff::{Diff, TableDiff, column_definition};
 pub(crate) use fit::{Domain, Fit};
 pub(crate) use hold::{Hold, Mentions};
 pub use index::{Index, IndexKey};

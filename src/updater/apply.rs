@@ -6,9 +6,9 @@ use super::Updater;
 use super::survey::{Survey, survey};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
-use crate::run::{Report, Run, is_current};
+use crate::run::{Report, Run, has_open_record, heads_are_current, read_heads};
 use crate::source::Steps;
-use crate::{Result, Target};
+use crate::{Result, Row, Target};
 
 impl Updater {
     /// Applies what is missing, in order. If nothing is, this costs one SELECT, with no lock and no write.
@@ -26,7 +26,7 @@ impl Updater {
             |database| !database.is_lent,
             |databases| {
                 if !self.request.forces_tasks()
-                    && is_current(&self.options, steps, self.request.site.as_deref(), databases)?
+                    && self.has_nothing_to_do(steps, &read_heads(&self.options, databases)?)?
                 {
                     return Ok(None);
                 }
@@ -36,9 +36,11 @@ impl Updater {
         match found {
             Ok(None) => Ok(Report::default()),
             Ok(Some(Survey { plan: Err(refusal), .. })) => Err(refusal),
-            Ok(Some(Survey { plan: Ok(plan), is_half_reverted: false, .. })) if plan.actions.is_empty() => {
+            Ok(Some(Survey { plan: Ok(plan), is_half_reverted: false, has_open_record, .. }))
+                if plan.actions.is_empty() =>
+            {
                 // Bringing the heads up to date makes the next check quick again, but a reader can do without.
-                if !plan.edits.is_empty()
+                if (has_open_record || !plan.edits.is_empty())
                     && let Err(error) = self.clone().lock_wait(Duration::ZERO).run_pending(steps, databases)
                 {
                     log::info!("the database is current, but its heads stay as they are: {error}");
@@ -58,6 +60,11 @@ impl Updater {
                 run.databases.iter_mut().map(|database| (&mut *database.connection as _, &database.ledger)).collect();
             self.plan_after_others(steps, histories, &mut ledgers)
         })
+    }
+
+    /// Takes the heads of each database.
+    pub(super) fn has_nothing_to_do(&self, steps: &Steps, heads: &[Vec<Row>]) -> Result<bool> {
+        Ok(heads_are_current(&self.options, steps, self.request.site.as_deref(), heads)? && !has_open_record(heads))
     }
 }
 

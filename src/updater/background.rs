@@ -27,7 +27,7 @@ impl Updater {
         let (pools, sighting) = (target.pools(), Arc::default());
         let mut updater = self.clone();
         updater.options.sighting = Some(Arc::clone(&sighting));
-        let login = if updater.is_plainly_current(&mut target).await? {
+        let login = if updater.is_plainly_current(&mut target, role).await? {
             drop(target);
             Login::Current
         } else {
@@ -70,7 +70,7 @@ impl Updater {
     }
 
     /// The check, with no thread. Where this says no, the blocking call looks again and explains.
-    async fn is_plainly_current(&self, target: &mut AsyncTarget<'_>) -> Result<bool> {
+    async fn is_plainly_current(&self, target: &mut AsyncTarget<'_>, role: Role) -> Result<bool> {
         let reads_files = !self.sources.folders.is_empty();
         if target.blocks() || reads_files || self.request.forces_tasks() {
             return Ok(false);
@@ -79,6 +79,7 @@ impl Updater {
         warn_of_unmatched(&steps, &self.request);
         let table = self.options.ledger_base()? + "heads";
         match target.heads(&table, &self.options.setup).await? {
+            Some(heads) if role == Role::Admin => self.has_nothing_to_do(&steps, &heads),
             Some(heads) => heads_are_current(&self.options, &steps, self.request.site.as_deref(), &heads),
             None => Ok(false),
         }

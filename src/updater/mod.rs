@@ -5,6 +5,7 @@ mod apply;
 mod background;
 mod baseline;
 mod cautions;
+mod drift;
 mod gate;
 #[cfg(feature = "snapshot")]
 mod generate;

@@ -189,7 +189,7 @@ impl Updater {
         self
     }
 
-    /// Keeps `snapshot`, `diff` and `sync` away from a name, as [`Schema::exclude`](crate::schema::Schema::exclude) does.
+    /// Keeps `snapshot`, `diff`, `sync` and `drift` away from a name, as [`Schema::exclude`](crate::schema::Schema::exclude) does.
     pub fn exclude(mut self, name: impl Into<String>) -> Self {
         self.excluded.push(name.into());
         self
@@ -225,7 +225,7 @@ impl Updater {
         self
     }
 
-    /// Makes `verify` compare its result with this schema, such as a committed snapshot.
+    /// Makes `verify` compare its result with this schema, such as a committed snapshot. `drift` falls back on it.
     pub fn expect_schema(mut self, schema: Schema) -> Self {
         self.expected = Some(schema);
         self

@@ -66,6 +66,7 @@ impl Updater {
         }
         let marks: Vec<Step> = names.iter().map(|name| Step::new(StepKind::Uninstall, name, RESET, RESET)).collect();
         let mut statements: Vec<String> = names.iter().flat_map(|name| ledger.remove_chain(name)).collect();
+        statements.extend(ledger.remove_schema_record());
         statements.extend(marks.iter().map(|mark| ledger.mark_unfinished(mark)));
         statements.extend(self.drops(*connection, chains)?);
         statements.extend(marks.iter().map(|mark| ledger.remove_journal(mark)));

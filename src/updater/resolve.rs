@@ -63,6 +63,8 @@ enum End {
 /// Removes the step's journal from every database, and records it in its own if it was finished.
 fn end(run: &mut Run<'_>, steps: &Steps, chain: usize, step: &Step, end: End) -> Result<()> {
     let own = steps.chains[chain].database;
+    // What was done by hand is the step's work, and no drift.
+    run.reopen_records()?;
     for (at, LockedDatabase { connection, ledger, .. }) in run.databases.iter_mut().enumerate() {
         let is_recorded = at == own && end == End::Finished;
         if !ledger.is_unfinished(step) && !is_recorded {
@@ -78,6 +80,7 @@ fn end(run: &mut Run<'_>, steps: &Steps, chain: usize, step: &Step, end: End) ->
         let head = Some(step.chain.as_str()).filter(|_| at == own && !removes_chain);
         ledger.write(*connection, &statements.join(";"), head)?;
     }
+    run.close_records(None);
     Ok(())
 }
 

@@ -4,7 +4,7 @@ use super::Updater;
 use super::cautions::warn_of_edited_functions;
 use crate::Result;
 use crate::engine::{Connection, Database};
-use crate::ledger::Ledger;
+use crate::ledger::{Ledger, RecordState};
 use crate::plan::{History, Plan};
 use crate::run::read_histories;
 use crate::source::{Body, Steps};
@@ -15,6 +15,8 @@ pub(super) struct Survey<'s> {
     pub plan: Result<Plan<'s, Body>>,
     /// A step that goes back is under way, or was cut short. Its update still has its row.
     pub is_half_reverted: bool,
+    /// A run has yet to record its schema.
+    pub has_open_record: bool,
 }
 
 /// On MySQL a step's LOCK TABLES also locks the journal, so whoever must not wait leaves it unread.
@@ -37,6 +39,7 @@ pub(super) fn survey<'s>(
         }
         histories.iter_mut().zip(&steps.chains).for_each(|(history, chain)| history.note_prerequisites(chain, &found));
     }
+    let has_open_record = ledgers.iter().any(|ledger| ledger.record_state == RecordState::Open);
     let mut ledgers: Vec<(&mut dyn Connection, &Ledger)> =
         databases.iter_mut().map(|database| &mut *database.connection as _).zip(&ledgers).collect();
     let plan = updater
@@ -44,6 +47,7 @@ pub(super) fn survey<'s>(
         .and_then(|plan| plan.refuse_unfinished(&histories).map(|()| plan));
     Ok(Survey {
         is_half_reverted: histories.iter().any(|history| history.head.as_deref() == Some("")),
+        has_open_record,
         histories,
         plan,
     })

@@ -139,7 +139,7 @@ fn an_install_script_records_its_updates_releases(db: TestDb) {
         Folder::with(&[("1_a.sql", "-- schema-chain: release 1.0\nnot run"), ("install.sql", "CREATE TABLE a (n)")]);
     folder.updater().ensure_current(&db.url).unwrap();
     assert_eq!(
-        db.rows("SELECT kind, origin FROM schema_chain_steps ORDER BY seq"),
+        db.rows("SELECT kind, origin FROM schema_chain_steps WHERE seq > 0 ORDER BY seq"),
         ["install|ran", "update|installed"]
     );
     assert_eq!(db.rows("SELECT version FROM schema_chain_releases"), ["1.0"]);

@@ -13,6 +13,7 @@ mod changes;
 mod command;
 mod conversions;
 mod defaults;
+mod drift;
 mod dumps;
 mod extensions;
 mod files;

@@ -17,7 +17,7 @@ use schema_chain::Engine;
 
 use crate::support::{Folder, Server, TestDb};
 
-on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema, authoring, goals, rehearsals, older_code] }
+on_engines! { every: [files, faults, schema, tasks, operate, statements, connections, layouts, histories, whole_schema, authoring, goals, rehearsals, older_code, drift] }
 
 fn files(db: TestDb) {
     play_all(&db, include_str!("../scenarios/files.txt"));
@@ -73,6 +73,10 @@ fn rehearsals(db: TestDb) {
 
 fn older_code(db: TestDb) {
     play_all(&db, include_str!("../scenarios/older-code.txt"));
+}
+
+fn drift(db: TestDb) {
+    play_all(&db, include_str!("../scenarios/drift.txt"));
 }
 
 /// For scenarios that change the server's accounts or settings.

@@ -168,7 +168,7 @@ fn text_is_read_as_the_update_has_set(db: TestDb) {
     db.run("CREATE TABLE gate (n int)");
     folder.updater().ensure_current(&db.url).unwrap();
     assert_eq!(db.contents(), twin.contents());
-    assert_eq!(db.rows("SELECT name FROM schema_chain_steps"), ["größe"]);
+    assert_eq!(db.rows("SELECT name FROM schema_chain_steps WHERE seq > 0"), ["größe"]);
 }
 
 fn a_failure_in_the_result_rows_is_a_failure(db: TestDb) {

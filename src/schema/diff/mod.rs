@@ -9,6 +9,7 @@ mod words;
 use std::collections::HashMap;
 
 pub(crate) use table::TableDiff;
+pub(crate) use words::definition as column_definition;
 
 use super::{Constraint, EnumType, Object, Rules, Schema, Table, Trigger, View};
 

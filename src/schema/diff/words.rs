@@ -84,7 +84,7 @@ fn sides(kind: &str, expected: impl Iterator<Item = String>, found: impl Iterato
         .collect()
 }
 
-fn definition(column: &Column) -> String {
+pub(crate) fn definition(column: &Column) -> String {
     let labelled = [
         ("DEFAULT", &column.default),
         ("COLLATE", &column.collation),

@@ -5,7 +5,7 @@ mod scratch;
 use scratch::Scratch;
 
 use crate::engine::{Access, Database, adapt, with_standard_settings};
-use crate::options::Options;
+use crate::options::{Options, Recording};
 use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
 use crate::schema::{Diff, Leniency, NAMES_OF_NOT_NULL, Schema};
@@ -29,6 +29,7 @@ impl Updater {
         let options = Options {
             listener: Default::default(),
             backup: false,
+            recording: Recording::Off,
             role_statements: Some(Default::default()),
             ..self.options.clone()
         };

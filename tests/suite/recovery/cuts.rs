@@ -75,7 +75,11 @@ pub fn expect_once(db: &TestDb, prefix: &str) {
     let mut rows = |sql: &str| client.rows(&sql.replace("#__", prefix));
     assert_eq!(rows("SELECT n FROM #__marks ORDER BY n"), ["1", "3", "4", "30", "103"], "{prefix}");
     assert_eq!(rows("SELECT * FROM #__items ORDER BY id"), ["1|11", "2|21", "3|31"], "{prefix}");
-    assert_eq!(rows("SELECT step FROM #__schema_chain_steps ORDER BY seq"), ["1", "2", "3", "4", "view"], "{prefix}");
+    assert_eq!(
+        rows("SELECT step FROM #__schema_chain_steps WHERE seq > 0 ORDER BY seq"),
+        ["1", "2", "3", "4", "view"],
+        "{prefix}"
+    );
     assert_eq!(
         rows(
             "SELECT n, version, (SELECT count(*) FROM #__schema_chain_journal) FROM (SELECT n FROM #__totals) t, (SELECT version FROM #__schema_chain_releases) r"
@@ -145,7 +149,11 @@ fn a_full_disk_loses_nothing(db: TestDb) {
             .ensure_current(&db.url);
         let Err(error) = result else { break };
         assert!(error.to_string().contains("full"), "{error}");
-        let kept = if db.all_tables().is_empty() { 0 } else { db.rows("SELECT 1 FROM schema_chain_steps").len() };
+        let kept = if db.all_tables().is_empty() {
+            0
+        } else {
+            db.rows("SELECT 1 FROM schema_chain_steps WHERE seq > 0").len()
+        };
         assert_eq!(error.completed().len(), kept, "{error}");
         assert!(
             error.step().is_none_or(|step| step.name() != "large") || kept == 4,

@@ -1,0 +1,91 @@
+//! A restored dump, or an upgraded server, may print the same thing in other words. That is no drift.
+
+use std::collections::HashSet;
+
+use super::deviation::Deviation;
+use super::inventory::{Inventory, assemble, take_apart};
+use super::part::Part;
+use crate::Result;
+use crate::engine::{Connection, adapt, with_standard_settings};
+use crate::schema::{Object, Rules, Schema, Trigger, View};
+use crate::sql::{Token, Words};
+
+/// The server that printed the expected texts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Printer {
+    Same,
+    /// Another version, or one that is not known.
+    Other,
+}
+
+pub(super) fn without_respellings(
+    connection: &mut dyn Connection,
+    mut deviations: Vec<Deviation>,
+    mut expected: Vec<Part>,
+    live: &Schema,
+    printer: Printer,
+) -> Result<Vec<Deviation>> {
+    let rules = connection.rules();
+    let changed = deviations.iter().filter(|own| matches!(own, Deviation::Changed { .. }));
+    let owners: HashSet<String> = changed.map(|own| own.part().owner().to_owned()).collect();
+    if owners.is_empty() {
+        return Ok(deviations);
+    }
+    expected.retain(|part| owners.contains(part.owner()));
+    let adapted = in_servers_words(connection, assemble(expected, &rules), live)?;
+    let adapted = Inventory::new(&adapted, rules);
+    deviations.retain(|deviation| {
+        let Deviation::Changed { expected, found } = deviation else { return true };
+        let candidates = [Some(&**expected), adapted.counterpart(found)];
+        !candidates.into_iter().flatten().any(|expected| {
+            expected.is_like(found, &rules) || (printer == Printer::Other && is_reprinted(expected, found, &rules))
+        })
+    });
+    Ok(deviations)
+}
+
+fn in_servers_words(connection: &mut dyn Connection, mut schema: Schema, live: &Schema) -> Result<Vec<Part>> {
+    let rules = connection.rules();
+    if rules.lowers_tables {
+        schema = schema.with_prefix("", &rules);
+    }
+    match with_standard_settings(connection, |own, _| adapt(own, &mut schema, live)) {
+        Err(error) if error.fault().is_some() => Err(error),
+        // A table that could not be made to match still differs.
+        _ => Ok(take_apart(schema)),
+    }
+}
+
+/// Whether two parts differ only as two versions of a server print one thing.
+fn is_reprinted(expected: &Part, found: &Part, rules: &Rules) -> bool {
+    let is_same =
+        |one: &str, other: &str| lacks_only_qualifiers(one, other, rules) || lacks_only_qualifiers(other, one, rules);
+    match (expected, found) {
+        (Part::View(one), Part::View(other)) => {
+            is_same(&one.query, &other.query) && *one == View { query: one.query.clone(), ..other.clone() }
+        }
+        (Part::Trigger(one), Part::Trigger(other)) => {
+            is_same(&one.sql, &other.sql) && *one == Trigger { sql: one.sql.clone(), ..other.clone() }
+        }
+        (Part::Object(one), Part::Object(other)) => {
+            is_same(&one.sql, &other.sql) && *one == Object { sql: one.sql.clone(), ..other.clone() }
+        }
+        _ => false,
+    }
+}
+
+/// From version 16 on, PostgreSQL prints a column without its table where a query reads only one.
+fn lacks_only_qualifiers(long: &str, short: &str, rules: &Rules) -> bool {
+    let [long, short]: [Vec<Token<'_>>; 2] = [long, short].map(|sql| Words::new(sql, rules.dialect).collect());
+    let starts_qualified = |words: &[Token<'_>]| words.get(1).is_some_and(|word| word.is("."));
+    let (mut long, mut short) = (&long[..], &short[..]);
+    loop {
+        match (long, short) {
+            ([_, _, rest @ ..], _) if starts_qualified(long) && !starts_qualified(short) => long = rest,
+            ([one, long_rest @ ..], [other, short_rest @ ..]) if one.text == other.text => {
+                (long, short) = (long_rest, short_rest);
+            }
+            _ => return long.is_empty() && short.is_empty(),
+        }
+    }
+}

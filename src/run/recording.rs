@@ -1,0 +1,182 @@
+//! Keeps the ledger's record of the schema in step with the runs: opened before the first step, closed after the last.
+//!
+//! A run that cannot keep the record still runs. The record is then outdated, and `drift` says so.
+
+use std::time::Duration;
+
+use super::runner::{LockedDatabase, Run};
+use crate::backoff::Backoff;
+use crate::drift::{Difference, Live, SchemaRecord, Start, has_tables};
+use crate::engine::Connection;
+use crate::error::Fault;
+use crate::ledger::{Ledger, RecordState};
+use crate::options::{Options, Recording};
+use crate::sql::PREFIX_MARK;
+use crate::value::Stored;
+use crate::{Error, Result};
+
+/// How long to go on trying while a table's lock keeps its definition from us. The steps may not need that table.
+const PATIENCE: Duration = Duration::from_millis(500);
+
+/// How many differences an error names.
+const NAMED: usize = 4;
+
+impl Run<'_> {
+    /// Before a run's steps: notes the drift so far, in each database that has a ledger.
+    pub(super) fn open_records(&mut self) -> Result<()> {
+        self.open_with(|connection, ledger, options| {
+            let stored = ledger.schema_record(connection)?;
+            let record = match SchemaRecord::from_stored(&stored) {
+                None if has_tables(connection, &options.prefix)? => SchemaRecord::first(Start::Inherited),
+                None => SchemaRecord::first(Start::Known),
+                Some(record) if ledger.record_state == RecordState::Open => record,
+                Some(record) if record.is_outdated(&ledger.stamp(connection)?) => record.inheriting(),
+                Some(record) => {
+                    let live = Live::inspect(connection, &options.prefix)?;
+                    record.before_run(connection, &live)?
+                }
+            };
+            Ok(Some(Opening { is_stored: record.to_stored() == stored, record }))
+        })
+    }
+
+    /// Takes all that was changed by hand since the last run for that run's work.
+    pub fn reopen_records(&mut self) -> Result<()> {
+        self.open_with(|connection, ledger, _| {
+            let (record, stamp) =
+                (SchemaRecord::from_stored(&ledger.schema_record(connection)?), ledger.stamp(connection)?);
+            Ok(record.filter(|record| !record.is_outdated(&stamp)).map(|record| Opening { record, is_stored: true }))
+        })
+    }
+
+    fn open_with(
+        &mut self,
+        find: impl Fn(&mut dyn Connection, &Ledger, &Options) -> Result<Option<Opening>>,
+    ) -> Result<()> {
+        let options = self.options;
+        for at in (0..self.databases.len()).filter(|_| options.recording == Recording::On) {
+            let LockedDatabase { connection, ledger, .. } = &mut self.databases[at];
+            if !ledger.location.has("heads") {
+                continue;
+            }
+            connection.flush()?;
+            connection.follow_defaults()?;
+            let opening = match looking(*connection, options, |connection| find(connection, ledger, options))? {
+                Ok(Some(opening)) => opening,
+                Ok(None) => continue,
+                Err(error) => {
+                    warn(&error);
+                    continue;
+                }
+            };
+            let text = (!opening.is_stored).then(|| opening.record.to_stored());
+            match ledger.write_schema_record(*connection, text.as_deref(), RecordState::Open) {
+                Err(error) if error.fault().is_some_and(Fault::is_fatal) => return Err(error),
+                Err(error) => {
+                    warn(&error);
+                    self.recover();
+                }
+                Ok(()) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// After a run's steps, also those of one that was cut short. Gives the drift of what `failure` names.
+    pub fn close_records(&mut self, failure: Option<&Error>) -> Vec<Difference> {
+        let options = self.options;
+        let text = failure.map(|error| [error.message(), error.statement().unwrap_or_default()].join(" "));
+        let text = text.unwrap_or_default().replace(PREFIX_MARK, &options.prefix);
+        let mut differences = Vec::new();
+        for LockedDatabase { connection, ledger, .. } in &mut self.databases {
+            if ledger.record_state == RecordState::Open && options.recording == Recording::On {
+                connection.set_group_commit(false);
+                if let Err(error) = close(*connection, ledger, options, &text, &mut differences) {
+                    warn(&error);
+                    drop(connection.abandon());
+                }
+            }
+        }
+        differences
+    }
+
+    /// Closes the records after a run, and says so if it has failed on something that has drifted.
+    pub(super) fn conclude_records(&mut self, result: Result<()>) -> Result<()> {
+        let error = match result {
+            Ok(()) => {
+                self.close_records(None);
+                return Ok(());
+            }
+            Err(error) if error.fault() == Some(Fault::Disconnected) => return Err(error),
+            Err(error) => error,
+        };
+        let differences = self.close_records(Some(&error));
+        let is_refusal = error.step().is_some() && error.fault() != Some(Fault::LockTimeout);
+        if differences.is_empty() || !is_refusal {
+            return Err(error);
+        }
+        let mut named: Vec<String> = differences.iter().take(NAMED).map(ToString::to_string).collect();
+        named.extend((differences.len() > NAMED).then(|| format!("and {} more", differences.len() - NAMED)));
+        Err(error.with_drift(format!(
+            "the schema was changed outside the updates: {}.\n`drift` lists it all, and `drift --repair` puts back what is missing",
+            named.join("; ")
+        )))
+    }
+}
+
+/// The record as a run starts with it.
+struct Opening {
+    record: SchemaRecord,
+    is_stored: bool,
+}
+
+/// Adds the differences of what `text` names to `named`.
+fn close(
+    connection: &mut dyn Connection,
+    ledger: &mut Ledger,
+    options: &Options,
+    text: &str,
+    named: &mut Vec<Difference>,
+) -> Result<()> {
+    connection.follow_defaults()?;
+    let found = looking(connection, options, |connection| {
+        let record = SchemaRecord::from_stored(&ledger.schema_record(connection)?);
+        let live = Live::inspect(connection, &options.prefix)?;
+        let record =
+            record.unwrap_or(SchemaRecord::first(Start::Inherited)).after_run(&live, ledger.stamp(connection)?);
+        named.extend(record.differences_named_in(text, &live));
+        Ok(record.to_stored())
+    })?;
+    match found {
+        Ok(record) => ledger.write_schema_record(connection, Some(&record), RecordState::Closed),
+        // The next run tries again.
+        Err(error) if error.fault().is_some_and(Fault::is_fatal) => Err(error),
+        // It would fail again, and no check would ever be quick.
+        Err(error) => ledger.write_schema_record(connection, None, RecordState::Closed).and(Err(error)),
+    }
+}
+
+/// Does `look` in a transaction, which limits its waiting, and rolls back. The inner error is that of `look`.
+pub(crate) fn looking<T>(
+    connection: &mut dyn Connection,
+    options: &Options,
+    mut look: impl FnMut(&mut dyn Connection) -> Result<T>,
+) -> Result<Result<T>> {
+    let mut backoff = Backoff::for_table(options.limits.table_wait.min(PATIENCE));
+    loop {
+        connection.begin()?;
+        let found = look(connection);
+        if found.as_ref().is_err_and(|error| error.fault() == Some(Fault::Disconnected)) {
+            return found.map(Ok);
+        }
+        connection.rollback()?;
+        let is_blocked = found.as_ref().is_err_and(|error| error.fault() == Some(Fault::LockTimeout));
+        if !is_blocked || backoff.pause().is_none() {
+            return Ok(found);
+        }
+    }
+}
+
+fn warn(error: &Error) {
+    log::warn!("the schema could not be recorded for `drift`: {}", error.message());
+}
