@@ -4,6 +4,7 @@
 //! background.
 
 mod accounts;
+mod admin;
 mod database;
 mod error;
 mod login;

@@ -19,6 +19,9 @@ pub fn layer(gate: &Gate) -> GateLayer {
     gate.layer("/login")
         .allow("/logout")
         .allow("/update")
+        // An update that fails on drift needs the repair.
+        .allow("/admin")
+        .allow("/admin/repair")
         .allow("/style.css")
         .page(pages::maintenance::html())
         .retry_after(Duration::from_secs(RETRY_SECONDS))

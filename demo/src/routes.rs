@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::publications::{self, Selection};
 use crate::site::Site;
 use crate::visitors::Visitor;
-use crate::{login, maintenance, pages, protection, update};
+use crate::{admin, login, maintenance, pages, protection, update};
 
 pub fn router(site: Site) -> Router {
     Router::new()
@@ -21,6 +21,8 @@ pub fn router(site: Site) -> Router {
         .route("/login", get(login::form).post(login::log_in))
         .route("/logout", post(login::log_out))
         .route("/update", get(update::show).post(update::start))
+        .route("/admin", get(admin::show))
+        .route("/admin/repair", post(admin::repair))
         .route("/style.css", get(([(CONTENT_TYPE, "text/css")], include_str!("../assets/style.css"))))
         .fallback(async || pages::not_found())
         .layer(maintenance::layer(site.runner.gate()))

@@ -7,7 +7,7 @@ use super::inventory::{Inventory, assemble, take_apart};
 use super::part::Part;
 use crate::Result;
 use crate::engine::{Connection, adapt, with_standard_settings};
-use crate::schema::{Object, Rules, Schema, Trigger, View};
+use crate::schema::{Object, Rules, Schema, Table, Trigger, View};
 use crate::sql::{Token, Words};
 
 /// The server that printed the expected texts.
@@ -25,23 +25,40 @@ pub(super) fn without_respellings(
     live: &Schema,
     printer: Printer,
 ) -> Result<Vec<Deviation>> {
-    let rules = connection.rules();
+    deviations.retain(|deviation| match deviation {
+        Deviation::Changed { expected, found } => !say_the_same(connection, expected, found, printer),
+        _ => true,
+    });
     let changed = deviations.iter().filter(|own| matches!(own, Deviation::Changed { .. }));
     let owners: HashSet<String> = changed.map(|own| own.part().owner().to_owned()).collect();
     if owners.is_empty() {
         return Ok(deviations);
     }
+    // Only the server can tell about the rest.
     expected.retain(|part| owners.contains(part.owner()));
+    let rules = connection.rules();
     let adapted = in_servers_words(connection, assemble(expected, &rules), live)?;
     let adapted = Inventory::new(&adapted, rules);
-    deviations.retain(|deviation| {
-        let Deviation::Changed { expected, found } = deviation else { return true };
-        let candidates = [Some(&**expected), adapted.counterpart(found)];
-        !candidates.into_iter().flatten().any(|expected| {
-            expected.is_like(found, &rules) || (printer == Printer::Other && is_reprinted(expected, found, &rules))
-        })
+    deviations.retain(|deviation| match deviation {
+        Deviation::Changed { found, .. } => {
+            !adapted.counterpart(found).is_some_and(|expected| say_the_same(connection, expected, found, printer))
+        }
+        _ => true,
     });
     Ok(deviations)
+}
+
+fn say_the_same(connection: &dyn Connection, expected: &Part, found: &Part, printer: Printer) -> bool {
+    let rules = connection.rules();
+    let canonical = |part: &Part| {
+        let table = part.parent().map(|name| Part::Table(Table::new(name)));
+        let mut schema = assemble(table.into_iter().chain([part.clone()]), &rules);
+        connection.canonicalize(&mut schema);
+        take_apart(schema).pop()
+    };
+    canonical(expected).zip(canonical(found)).is_some_and(|(expected, found)| {
+        expected.is_like(&found, &rules) || (printer == Printer::Other && is_reprinted(&expected, &found, &rules))
+    })
 }
 
 fn in_servers_words(connection: &mut dyn Connection, mut schema: Schema, live: &Schema) -> Result<Vec<Part>> {

@@ -55,6 +55,9 @@ pub(crate) trait Catalog {
     /// Whether the engine would store `wanted` as `found`, where their words differ.
     fn stores_as(&mut self, subject: Subject<'_>, wanted: &str, found: &str) -> Result<bool>;
 
+    /// Takes out of a schema what a dump and its restore do not keep. The result is only fit to be compared.
+    fn canonicalize(&self, _schema: &mut Schema) {}
+
     /// An expression that converts the expression `sql`.
     fn cast(&self, sql: &str, cast: Cast) -> String;
 

@@ -31,7 +31,7 @@ impl Ledger {
     /// Empty if there is none.
     pub(crate) fn schema_record(&self, connection: &mut dyn Connection) -> Result<String> {
         let mut pieces = self.select(connection, "step, name", "steps", &format!("WHERE chain = '{RECORD_CHAIN}'"))?;
-        pieces.sort_by_key(|piece| piece.text(0).parse::<u64>().ok());
+        pieces.sort_by_key(|piece| piece.text(0).trim_start_matches("piece ").parse::<u64>().ok());
         Ok(pieces.iter().map(|piece| piece.text(1)).collect())
     }
 
@@ -77,7 +77,7 @@ impl Ledger {
         let (table, kind, now) = (self.table("steps"), StepKind::Declares.word(), clock::now());
         let (origin, outcome) = (Origin::Ran, Outcome::Done);
         format!(
-            "INSERT INTO {table} VALUES ('{RECORD_CHAIN}', '{kind}', '{number}', 0, '{piece}', '', '{now}', 0, '{origin}', '{outcome}')"
+            "INSERT INTO {table} VALUES ('{RECORD_CHAIN}', '{kind}', 'piece {number}', 0, '{piece}', '', '{now}', 0, '{origin}', '{outcome}')"
         )
     }
 }

@@ -1,6 +1,6 @@
 //! Keeps the ledger's record of the schema in step with the runs: opened before the first step, closed after the last.
 //!
-//! A run that cannot keep the record still runs. The record is then outdated, and `drift` says so.
+//! A run that cannot keep the record still runs. The record is then inherited or outdated, and `drift` says so.
 
 use std::time::Duration;
 
@@ -26,16 +26,19 @@ impl Run<'_> {
     pub(super) fn open_records(&mut self) -> Result<()> {
         self.open_with(|connection, ledger, options| {
             let stored = ledger.schema_record(connection)?;
-            let record = match SchemaRecord::from_stored(&stored) {
-                None if has_tables(connection, &options.prefix)? => SchemaRecord::first(Start::Inherited),
-                None => SchemaRecord::first(Start::Known),
-                Some(record) if ledger.record_state == RecordState::Open => record,
-                Some(record) if record.is_outdated(&ledger.stamp(connection)?) => record.inheriting(),
+            let old = SchemaRecord::from_stored(&stored);
+            let stamp = ledger.stamp(connection)?;
+            let found = looking(connection, options, |connection| match old.clone() {
+                None if has_tables(connection, &options.prefix)? => Ok(SchemaRecord::first(Start::Inherited)),
+                None => Ok(SchemaRecord::first(Start::Known)),
+                Some(record) if ledger.record_state == RecordState::Open => Ok(record),
+                Some(record) if record.is_outdated(&stamp) => Ok(record.inheriting()),
                 Some(record) => {
                     let live = Live::inspect(connection, &options.prefix)?;
-                    record.before_run(connection, &live)?
+                    record.before_run(connection, &live)
                 }
-            };
+            })?;
+            let record = found.inspect_err(warn).unwrap_or_else(|_| old.unwrap_or_default().inheriting());
             Ok(Some(Opening { is_stored: record.to_stored() == stored, record }))
         })
     }
@@ -61,16 +64,12 @@ impl Run<'_> {
             }
             connection.flush()?;
             connection.follow_defaults()?;
-            let opening = match looking(*connection, options, |connection| find(connection, ledger, options))? {
-                Ok(Some(opening)) => opening,
-                Ok(None) => continue,
-                Err(error) => {
-                    warn(&error);
-                    continue;
-                }
-            };
-            let text = (!opening.is_stored).then(|| opening.record.to_stored());
-            match ledger.write_schema_record(*connection, text.as_deref(), RecordState::Open) {
+            let opened = find(*connection, ledger, options).and_then(|opening| {
+                let Some(Opening { record, is_stored }) = opening else { return connection.rollback() };
+                let text = (!is_stored).then(|| record.to_stored());
+                ledger.write_schema_record(*connection, text.as_deref(), RecordState::Open)
+            });
+            match opened {
                 Err(error) if error.fault().is_some_and(Fault::is_fatal) => return Err(error),
                 Err(error) => {
                     warn(&error);

@@ -61,6 +61,14 @@ impl Schema {
         found.into_inner()
     }
 
+    /// Rewrites its expressions, queries and statements, but no type.
+    pub(crate) fn change_sql(&mut self, change: &dyn Fn(&str) -> String) {
+        self.change_texts(&|what, text| match what {
+            Text::Sql(_) if !text.starts_with("::") => change(text),
+            _ => text.to_owned(),
+        });
+    }
+
     fn change_texts(&mut self, change: &dyn Fn(Text<'_>, &str) -> String) {
         let set = |what: Text<'_>, text: &mut String| *text = change(what, text);
         self.tables.iter_mut().for_each(|table| change_table(table, &set));

@@ -99,19 +99,40 @@ fn the_check_stays_one_query(db: TestDb) {
 }
 
 fn a_dump_and_its_restore_are_no_drift(db: TestDb) {
-    let (updater, copy) = (whole(&db), db.sibling());
-    updater.updater().ensure_current(&db.url).unwrap();
-    assert_eq!(drift(&updater.updater(), &db.url), [""; 0]);
+    let (folder, copy) = (whole(&db), db.sibling());
+    if db.engine == Engine::Postgres {
+        folder.put("2_reprinted.sql", include_str!("../schemas/reprinted.postgres.sql"));
+    } else if db.is_mariadb() {
+        folder.put("2_reprinted.sql", "CREATE TABLE aria (n INT) ENGINE = Aria; CREATE SEQUENCE tickets;");
+    }
+    let updater = folder.updater();
+    updater.ensure_current(&db.url).unwrap();
+    assert_eq!(drift(&updater, &db.url), [""; 0]);
     copy.run_in_own_client(&db.dump(db.pick(&[".dump"][..], &[], &["--events"])));
-    assert_eq!(drift(&updater.updater(), &copy.url), [""; 0]);
-    assert_eq!(updater.updater().drift(&copy.url).unwrap().basis(), DriftBasis::Record);
+    assert_eq!(drift(&updater, &copy.url), [""; 0]);
+    assert_eq!(updater.drift(&copy.url).unwrap().basis(), DriftBasis::Record);
+    if db.engine == Engine::Postgres {
+        copy.run("ALTER TABLE t DROP CONSTRAINT t_s_check, ADD CHECK (s IN ('a', 'c'))");
+        copy.run("ALTER TABLE t DROP CONSTRAINT t_n_check, ADD CHECK (n BETWEEN 1 AND 5 OR n <> 3)");
+        assert_eq!(
+            drift(&updater, &copy.url),
+            ["check t_n_check of t has changed", "check t_s_check of t has changed"]
+        );
+    }
 }
 
 fn a_whole_schema_is_put_back(db: TestDb) {
     let folder = whole(&db);
     let updater = folder.updater();
     updater.ensure_current(&db.url).unwrap();
-    let before = updater.snapshot(&db.url, &[]).unwrap().to_toml();
+    // Extensions are listed in the order of their creation.
+    let lines = || {
+        let toml = updater.snapshot(&db.url, &[]).unwrap().to_toml();
+        let mut lines: Vec<String> = toml.lines().map(str::to_owned).collect();
+        lines.sort();
+        lines
+    };
+    let before = lines();
     db.run(db.pick(
         "DROP TABLE search_content; DROP TABLE search; DROP TABLE notes; DROP TABLE places",
         "DROP SCHEMA audit CASCADE; DROP TABLE loans, readers CASCADE; DROP TYPE address, mood; DROP EXTENSION citext",
@@ -122,7 +143,7 @@ fn a_whole_schema_is_put_back(db: TestDb) {
     assert!(found.differences().iter().all(|own| own.kind() == DifferenceKind::Missing), "{found:?}");
     let repair = updater.repair_drift(&db.url).unwrap();
     assert_eq!((repair.repaired(), repair.remaining().differences()), (found.differences(), &[][..]));
-    assert_eq!(updater.snapshot(&db.url, &[]).unwrap().to_toml(), before);
+    assert_eq!(lines(), before);
 }
 
 /// The first release writes a step's row, and passes over those of the record.
@@ -200,6 +221,7 @@ fn a_locked_table_stops_no_update(db: TestDb) {
     assert_eq!(db.tables(), ["a", "b"]);
     folder.updater().ensure_current(&db.url).unwrap();
     assert_eq!(drift(&folder.updater(), &db.url), [""; 0]);
+    assert_eq!(folder.updater().drift(&db.url).unwrap().basis(), DriftBasis::InheritedRecord);
 }
 
 fn a_record_fits_small_packets_and_a_user_who_sees_less(_: TestDb) {

@@ -1,6 +1,7 @@
 //! The HTML. `html!` escapes every value that is not wrapped in `PreEscaped`.
 
 pub mod about;
+pub mod admin;
 mod format;
 pub mod login;
 pub mod maintenance;
@@ -61,7 +62,10 @@ fn document(title: &str, account_links: Markup, content: Markup) -> String {
 fn account_links(visitor: Option<&Account>) -> Markup {
     html! {
         @if let Some(account) = visitor {
-            @if account.is_admin() { a href="/update" { "Update" } }
+            @if account.is_admin() {
+                a href="/update" { "Update" }
+                a href="/admin" { "Database" }
+            }
             form method="post" action="/logout" { button { "Log out " (account.name) } }
         } @else {
             a href="/login" { "Log in" }

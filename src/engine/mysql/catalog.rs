@@ -195,6 +195,14 @@ impl Catalog for Mysql<'_> {
         }
     }
 
+    /// A dump spells out Aria's default, and leaves out a sequence's collation, which nothing uses.
+    fn canonicalize(&self, schema: &mut Schema) {
+        for table in &mut schema.tables {
+            let is_sequence = table.beyond.as_ref().is_some_and(|what| what.contains("`sequence`"));
+            table.options.retain(|name, _| name != "page_checksum" && !(is_sequence && name == "collation"));
+        }
+    }
+
     fn cast(&self, sql: &str, cast: Cast) -> String {
         match cast {
             Cast::Text => format!(

@@ -193,6 +193,10 @@ impl Catalog for Postgres<'_> {
         }
     }
 
+    fn canonicalize(&self, schema: &mut Schema) {
+        schema.change_sql(&super::canonical::canonical);
+    }
+
     fn cast(&self, sql: &str, cast: Cast) -> String {
         match cast {
             Cast::Text => format!("({sql})::text"),

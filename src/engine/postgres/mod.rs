@@ -3,6 +3,7 @@
 //! All of it works through a pooler in transaction mode, so no statement is prepared by name and nothing is left
 //! on a server connection between two transactions unless that connection is known to be ours.
 
+mod canonical;
 mod catalog;
 mod confinement;
 mod connect;
