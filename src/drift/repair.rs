@@ -93,13 +93,14 @@ fn put_back(connection: &mut dyn Connection, table: &mut Table, deviation: &Devi
     Ok(())
 }
 
-/// `found`, with the default that it has lost, and with NOT NULL if every row has a value.
+/// `found`, with the default and the check that it has lost, and with NOT NULL if every row has a value.
 fn completed(connection: &mut dyn Connection, table: &Table, found: &Column, expected: &Column) -> Result<Column> {
     let mut column = found.clone();
     if found.kind != expected.kind || found.generated.is_some() || found.auto_increment {
         return Ok(column);
     }
     column.default = found.default.clone().or(expected.default.clone());
+    column.check = found.check.clone().or(expected.check.clone());
     if found.nullable && !expected.nullable {
         let is_null = format!("{} IS NULL", connection.dialect().name(&found.name));
         column.nullable = has_row(connection, table, &is_null)?;

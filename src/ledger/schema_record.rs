@@ -35,13 +35,14 @@ impl Ledger {
         Ok(pieces.iter().map(|piece| piece.text(1)).collect())
     }
 
-    /// A text that changes whenever a step runs, or is taken back.
+    /// A text that changes whenever a step runs, is left half applied, or is taken back.
     pub(crate) fn stamp(&self, connection: &mut dyn Connection) -> Result<String> {
         let (ran, installed, declares) = (Origin::Ran, Origin::Installed, StepKind::Declares.word());
         let chosen = format!("WHERE origin IN ('{ran}', '{installed}') AND kind <> '{declares}'");
         let rows = self.select(connection, "count(*), sum(seq), max(applied_at)", "steps", &chosen)?;
         let cell = |at: usize| rows.first().and_then(|row| row.get::<String>(at).ok()).unwrap_or_default();
-        Ok([cell(0), cell(1), cell(2)].join(" "))
+        let half_applied = self.select(connection, "DISTINCT chain, kind, step", "journal", "")?.len();
+        Ok([cell(0), cell(1), cell(2), half_applied.to_string()].join(" "))
     }
 
     /// One transaction. `text` is plain ASCII that needs no quoting; with none, the stored one stays.

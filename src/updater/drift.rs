@@ -75,24 +75,12 @@ impl Updater {
         self.with_snapshot(target.into(), Access::Write, |databases, snapshot| {
             let mut run = Run::lock(&options, databases)?;
             settle(&mut run)?;
-            let (mut before, mut after, mut statements) = (Drift::default(), Drift::default(), Vec::new());
-            for at in 0..run.databases.len() {
-                let LockedDatabase { connection, ledger, names } = &mut run.databases[at];
-                let name = name_of(at, names);
-                let goal = looking(*connection, &options, |connection| {
-                    let Some(found) = self.compare(connection, ledger, at, snapshot)? else { return Ok(None) };
-                    let goal = repair_goal(connection, &self.admitted(&found), &found.live)?;
-                    self.add_to(&mut before, &found, name);
-                    Ok(goal)
-                })??;
-                if let Some(goal) = goal {
-                    statements.extend(synchronize(&mut run, at, goal)?);
-                }
-                let LockedDatabase { connection, ledger, .. } = &mut run.databases[at];
-                let found =
-                    looking(*connection, &options, |connection| self.compare(connection, ledger, at, snapshot))??;
-                found.inspect(|found| self.add_to(&mut after, found, name));
+            let (before, goals) = self.plan_repair(&mut run, snapshot)?;
+            let mut statements = Vec::new();
+            for (database, goal) in goals {
+                statements.extend(synchronize(&mut run, database, goal)?);
             }
+            let (after, _) = self.plan_repair(&mut run, snapshot)?;
             Ok(DriftRepair::new(before, statements, after))
         })
     }
@@ -127,6 +115,20 @@ impl Updater {
         })
     }
 
+    /// The drift, and a goal for each database in which something can be put back.
+    fn plan_repair(&self, run: &mut Run<'_>, snapshot: Snapshot<'_>) -> Result<(Drift, Vec<(usize, Schema)>)> {
+        let (mut drift, mut goals) = (Drift::default(), Vec::new());
+        for (at, LockedDatabase { connection, ledger, names }) in run.databases.iter_mut().enumerate() {
+            looking(*connection, &self.options, |connection| {
+                let Some(found) = self.compare(connection, ledger, at, snapshot)? else { return Ok(()) };
+                goals.extend(repair_goal(connection, &self.admitted(&found), &found.live)?.map(|goal| (at, goal)));
+                self.add_to(&mut drift, &found, name_of(at, names));
+                Ok(())
+            })??;
+        }
+        Ok((drift, goals))
+    }
+
     /// The code's steps are needed only to tell whether its snapshot is of the database's version.
     fn with_snapshot<T: Send>(
         &self,
@@ -153,14 +155,16 @@ impl Updater {
         snapshot: Snapshot<'_>,
     ) -> Result<Option<Comparison<'_>>> {
         let heads = ledger.heads(connection)?;
+        if RecordState::of(&heads) == RecordState::Open {
+            return Err(unfinished());
+        }
         let (text, stamp) = (ledger.schema_record(connection)?, ledger.stamp(connection)?);
         if database > 0 && heads.is_empty() && text.is_empty() {
             return Ok(None);
         }
         let live = Live::inspect(connection, &self.options.prefix)?;
         // Without the lock, a run may have begun meanwhile.
-        let states = [RecordState::of(&heads), RecordState::of(&ledger.heads(connection)?)];
-        if states.contains(&RecordState::Open) || ledger.stamp(connection)? != stamp {
+        if RecordState::of(&ledger.heads(connection)?) == RecordState::Open || ledger.stamp(connection)? != stamp {
             return Err(unfinished());
         }
         let snapshot = if database == 0 { snapshot } else { Snapshot::None };
