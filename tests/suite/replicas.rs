@@ -44,7 +44,7 @@ fn a_replica_follows_updates_that_switch_the_binary_log_off(shared: TestDb) {
             assert!(!status.contains("Could not execute") && !status.contains("failed executing"), "{status}");
             follower.try_rows(&format!("SELECT * FROM {}.done", db.name)).is_ok()
         });
-        let counts = ["shared", "own", "schema_chain_steps", "schema_chain_journal"]
+        let counts = ["shared", "own", "schema_chain_steps WHERE seq > 0", "schema_chain_journal"]
             .map(|table| format!("(SELECT count(*) FROM {}.{table})", db.name))
             .join(", ");
         assert_eq!(

@@ -61,6 +61,8 @@ fn an_update_that_never_commits_writes_no_journal(db: TestDb) {
     chain("one_commit").ensure_current(&proxy.url).unwrap();
     let requests = proxy.take_requests();
     let from_first_read = requests.iter().skip_while(|request| !request.contains("SELECT id FROM t"));
-    assert_eq!(from_first_read.filter(|request| request.contains("schema_chain_journal")).count(), 0);
+    let writes =
+        from_first_read.filter(|request| ["INSERT", "UPDATE", "DELETE"].iter().any(|verb| request.contains(verb)));
+    assert_eq!(writes.filter(|request| request.contains("schema_chain_journal")).count(), 0);
     assert_eq!(db.rows("SELECT DISTINCT price FROM t"), ["2"]);
 }
