@@ -298,10 +298,11 @@ impl Error {
         self
     }
 
-    /// The same kind, step and place, with other texts and none that the engine or a step has worded.
+    /// The same kind, step, place and drift, with other texts and none that the engine or a step has worded.
     pub(crate) fn with_only(&self, message: String, statement: Option<String>) -> Self {
         let mut error = Self::new(self.kind(), message);
         (error.0.step, error.0.place, error.0.statement) = (self.0.step.clone(), self.0.place.clone(), statement);
+        error.0.drift.clone_from(&self.0.drift);
         error
     }
 

@@ -32,7 +32,7 @@ use {extension as _, updates as _};
 
 use crate::error::Result;
 use crate::pool::Pool;
-use crate::settings::Settings;
+use crate::settings::{Rehearsal, Settings};
 use crate::site::Site;
 
 fn main() -> ExitCode {
@@ -58,10 +58,13 @@ async fn serve() -> Result<()> {
 
     println!("Database: {}", settings.database);
     println!("Address:  http://{}", listener.local_addr()?);
+    if matches!(settings.rehearsal, Rehearsal::Nowhere) {
+        println!("Updates are not rehearsed. For that, set SCRATCH_URL to an empty database.");
+    }
     println!("Log in as the member first, then as the administrator. The passwords are new at every start.");
     for login in logins {
         println!("  {:<7} {}", login.name, login.password);
     }
 
-    Ok(axum::serve(listener, routes::router(Site::new(pool))).await?)
+    Ok(axum::serve(listener, routes::router(Site::new(pool, &settings.rehearsal))).await?)
 }

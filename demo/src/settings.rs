@@ -14,6 +14,15 @@ pub struct Settings {
     pub port: u16,
     /// How many generated publications the early release's database gets.
     pub seed_rows: u32,
+    pub rehearsal: Rehearsal,
+}
+
+/// Where an update is tried before it is applied.
+pub enum Rehearsal {
+    Nowhere,
+    /// SQLite needs no scratch database.
+    InTemporaryFile,
+    InScratchDatabase(String),
 }
 
 impl Settings {
@@ -22,8 +31,16 @@ impl Settings {
         if seed_rows > MAX_SEED_ROWS {
             return Err(format!("SEED_ROWS is {seed_rows}, and may be {MAX_SEED_ROWS} at most").into());
         }
+        let url = text("DATABASE_URL")?.unwrap_or_else(|| "sqlite:demo.db".to_owned());
+        let rehearsal = match text("SCRATCH_URL")? {
+            Some(scratch) if scratch == "none" => Rehearsal::Nowhere,
+            Some(scratch) => Rehearsal::InScratchDatabase(scratch),
+            None if url.starts_with("sqlite:") => Rehearsal::InTemporaryFile,
+            None => Rehearsal::Nowhere,
+        };
         Ok(Self {
-            database: Database::from_url(text("DATABASE_URL")?.as_deref().unwrap_or("sqlite:demo.db"))?,
+            database: Database::from_url(&url)?,
+            rehearsal,
             port: number("PORT", "a port number")?.unwrap_or(0),
             seed_rows,
         })

@@ -2,6 +2,7 @@
 
 use crate::pool::Pool;
 use crate::sessions::Sessions;
+use crate::settings::Rehearsal;
 use crate::update::Runner;
 
 #[derive(Clone)]
@@ -12,7 +13,7 @@ pub struct Site {
 }
 
 impl Site {
-    pub fn new(pool: Pool) -> Self {
-        Self { runner: Runner::new(&pool), pool, sessions: Sessions::default() }
+    pub fn new(pool: Pool, rehearsal: &Rehearsal) -> Self {
+        Self { runner: Runner::new(&pool, rehearsal), pool, sessions: Sessions::default() }
     }
 }

@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::terminal::{self, GOOD, NOTICE};
-use super::text::count;
 use super::{Exit, Output};
 use crate::source::read_snapshot;
+use crate::wording::count;
 use crate::{Difference, Drift, DriftBasis, Result, Target, Updater};
 
 #[derive(clap::Args)]

@@ -8,6 +8,7 @@ use schema_chain::{Error, Gate, Login, Result, Role, Status};
 use super::run::Run;
 use super::{Timeline, updater};
 use crate::pool::Pool;
+use crate::settings::Rehearsal;
 
 /// How soon the site notices that another process has changed the schema.
 const RECHECK_INTERVAL: Duration = Duration::from_secs(1);
@@ -26,10 +27,15 @@ pub struct Runner {
 }
 
 impl Runner {
-    pub fn new(pool: &Pool) -> Self {
+    pub fn new(pool: &Pool, rehearsal: &Rehearsal) -> Self {
         let run: Arc<Mutex<Run>> = Arc::default();
         let watched = Arc::clone(&run);
-        let updater = updater().on_progress(move |progress| {
+        let updater = match rehearsal {
+            Rehearsal::Nowhere => updater(),
+            Rehearsal::InTemporaryFile => updater().rehearse_first(true),
+            Rehearsal::InScratchDatabase(url) => updater().rehearse_first(true).scratch(url),
+        };
+        let updater = updater.on_progress(move |progress| {
             eprintln!("{progress}");
             lock(&watched).record(progress);
         });

@@ -19,6 +19,10 @@ pub enum Activity {
     WaitingForLock {
         holder: String,
     },
+    /// Copying the database, or trying a step on the copy.
+    Rehearsing {
+        doing: String,
+    },
     InStep(CurrentStep),
     BetweenSteps,
 }
@@ -42,6 +46,13 @@ impl Timeline {
         match (*progress, &mut self.activity) {
             (Progress::Waiting { holder, .. }, _) => {
                 self.activity = Activity::WaitingForLock { holder: holder.to_owned() };
+            }
+            (Progress::Copying { table, .. }, _) => {
+                self.activity = Activity::Rehearsing { doing: format!("Copying {}", table.unwrap_or("the database")) };
+            }
+            (Progress::Rehearsing { step, number, total, .. }, _) => {
+                self.activity =
+                    Activity::Rehearsing { doing: format!("Trying {step} on a copy ({number} of {total})") };
             }
             (Progress::StepStarted { step, .. }, _) => self.start_step(step),
             (Progress::RowsDone { rows, .. }, Activity::InStep(current)) => {
@@ -89,7 +100,7 @@ impl Timeline {
     pub fn current_step(&self) -> Option<&CurrentStep> {
         match &self.activity {
             Activity::InStep(current) => Some(current),
-            Activity::Preparing | Activity::WaitingForLock { .. } | Activity::BetweenSteps => None,
+            _ => None,
         }
     }
 

@@ -22,7 +22,7 @@ fn log_in(browser: &Browser, demo: &Demo, name: &str, password: &str) {
 #[test]
 fn a_member_waits_until_an_administrator_has_logged_in() {
     let database = Database::sqlite();
-    let demo = Demo::start(&database);
+    let demo = Demo::spawn(Demo::command().env("DATABASE_URL", &database.url));
     let browser = Browser::start();
 
     log_in(&browser, &demo, "member", &demo.member_password);
@@ -36,7 +36,7 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
     browser.wait_for_heading("The update stopped");
     browser.screenshot("failed");
     assert_eq!(browser.status(), 500);
-    assert!(browser.texts(".error")[0].contains("no such column: doi"));
+    assert!(browser.texts(".error")[0].contains("nothing was applied: no such column: doi"));
     database.execute("ALTER TABLE #__publications RENAME COLUMN link TO doi");
 
     browser.click("main button");
@@ -44,6 +44,7 @@ fn a_member_waits_until_an_administrator_has_logged_in() {
     browser.screenshot("applied");
     assert_eq!(browser.texts(".done code"), STEPS);
     assert_eq!(browser.texts(".rows p")[1], "Authors get a table of their own.");
+    assert!(browser.texts(".rehearsal p")[0].starts_with("The rehearsal passed: 7 steps"));
     assert_eq!(browser.evaluate("document.cookie"), "", "scripts must not see the session");
     assert_eq!(database.serial(), 8);
 

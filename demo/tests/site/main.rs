@@ -4,6 +4,7 @@ mod admin;
 mod browser;
 mod login;
 mod progress;
+mod rehearsing;
 mod settings;
 mod support;
 mod updating;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use axum::http::StatusCode;
 use axum::response::Response;
-use maud::{Markup, html};
+use maud::{Markup, PreEscaped, html};
 use schema_chain::{Error, Report, Status};
 
 use super::steps;
@@ -27,6 +27,10 @@ pub fn report(admin: &Account, report: &Report, time: Duration) -> Response {
             p.faint { "The database as it was before: " code { (path.display()) } }
         }
         (links_to_the_site())
+        @if let Some(rehearsal) = report.rehearsal() {
+            h2 { "The rehearsal before it" }
+            (PreEscaped(rehearsal.to_html()))
+        }
     };
     layout(StatusCode::OK, UP_TO_DATE, Some(admin), content)
 }
@@ -44,7 +48,7 @@ pub fn failed(admin: &Account, error: &Error) -> Response {
     let title = "The update stopped";
     let content = html! {
         h1 { (title) }
-        p.lead { "Fix the cause and try again: the update goes on from where it stopped." }
+        p.lead { "Fix the cause and try again: the update goes on from where the database stands." }
         pre.error role="alert" { (error) }
         (start_button("Try again"))
         @if !error.completed().is_empty() {

@@ -43,6 +43,7 @@ fn step(timeline: &Timeline) -> String {
     match timeline.activity() {
         Activity::Preparing => "Preparing".to_owned(),
         Activity::WaitingForLock { .. } => "Waiting".to_owned(),
+        Activity::Rehearsing { .. } => "Rehearsal".to_owned(),
         Activity::InStep(_) | Activity::BetweenSteps => {
             format!("{} of {}", timeline.steps_begun(), timeline.total_steps())
         }
@@ -52,6 +53,7 @@ fn step(timeline: &Timeline) -> String {
 fn note(activity: &Activity) -> Option<String> {
     match activity {
         Activity::WaitingForLock { holder } => Some(format!("Another update has the lock: {holder}.")),
+        Activity::Rehearsing { doing } => Some(format!("{doing}. The database is not changed unless all steps pass.")),
         Activity::InStep(current) => current.message.clone(),
         Activity::Preparing | Activity::BetweenSteps => None,
     }

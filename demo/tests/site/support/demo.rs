@@ -18,17 +18,23 @@ pub struct Demo {
 impl Demo {
     pub fn command() -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_demo"));
-        command.env_remove("PORT").env_remove("DATABASE_URL").env_remove("SEED_ROWS");
+        command.env_remove("PORT").env_remove("DATABASE_URL").env_remove("SEED_ROWS").env_remove("SCRATCH_URL");
         command
     }
 
+    /// Without a rehearsal.
     pub fn start(database: &Database) -> Self {
-        Self::spawn(Self::command().env("DATABASE_URL", &database.url))
+        Self::start_seeded(database, 0)
     }
 
-    /// The generated publications have two authors each, and the ids from 1001.
+    /// Without a rehearsal. The generated publications have two authors each, and the ids from 1001.
     pub fn start_seeded(database: &Database, rows: u32) -> Self {
-        Self::spawn(Self::command().env("DATABASE_URL", &database.url).env("SEED_ROWS", rows.to_string()))
+        Self::spawn(
+            Self::command()
+                .env("DATABASE_URL", &database.url)
+                .env("SEED_ROWS", rows.to_string())
+                .env("SCRATCH_URL", "none"),
+        )
     }
 
     pub fn spawn(command: &mut Command) -> Self {
