@@ -40,6 +40,9 @@ pub(super) trait Pool: Send + Sync {
     /// Equal for all clones of one pool.
     fn identity(&self) -> usize;
 
+    /// Tells later whether this pool still exists. Once it does not, another may get its identity.
+    fn life_sign(&self) -> LifeSign;
+
     fn acquire(&self) -> BoxFuture<'_, Result<Box<dyn Loan>>>;
 
     /// Makes its connections forget what they have prepared for an earlier schema. This blocks.
@@ -48,6 +51,8 @@ pub(super) trait Pool: Send + Sync {
     /// As much of that as needs no waiting, for the connections that have cached anything.
     fn refresh_cheaply(&self);
 }
+
+pub(super) type LifeSign = Box<dyn Fn() -> bool + Send>;
 
 /// A connection of an async driver's. Until it is lent on, dropping it gives it back.
 pub(super) trait Loan: Send {

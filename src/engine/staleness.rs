@@ -3,11 +3,27 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use super::async_target::Pool;
+use super::async_target::{LifeSign, Pool};
 use crate::runtime::locked;
 
-/// By pool and ledger: a hash of the heads that it has last been refreshed for.
-static FRESH_FOR: Mutex<BTreeMap<(usize, u64), u64>> = Mutex::new(BTreeMap::new());
+/// By pool and ledger.
+static FRESH_FOR: Mutex<BTreeMap<(usize, u64), Refresh>> = Mutex::new(BTreeMap::new());
+
+struct Refresh {
+    /// A hash of those that the pool has last been refreshed for.
+    heads: u64,
+    pool_exists: LifeSign,
+}
+
+fn last_heads(pool: &dyn Pool, ledger: u64) -> Option<u64> {
+    locked(&FRESH_FOR).get(&(pool.identity(), ledger)).filter(|last| (last.pool_exists)()).map(|last| last.heads)
+}
+
+fn note_heads(pool: &dyn Pool, ledger: u64, heads: u64) {
+    let mut known = locked(&FRESH_FOR);
+    known.retain(|_, last| (last.pool_exists)());
+    known.insert((pool.identity(), ledger), Refresh { heads, pool_exists: pool.life_sign() });
+}
 
 pub(crate) struct Pools(Vec<Arc<dyn Pool>>);
 
@@ -17,27 +33,24 @@ impl Pools {
     }
 
     pub fn are_fresh_for(&self, ledger: u64, heads: u64) -> bool {
-        let known = locked(&FRESH_FOR);
-        self.0.iter().all(|pool| known.get(&(pool.identity(), ledger)) == Some(&heads))
+        self.0.iter().all(|pool| last_heads(&**pool, ledger) == Some(heads))
     }
 
     /// This blocks. A pool that is seen for the first time has most likely seen no other schema.
     pub fn refresh_for(&self, ledger: u64, heads: u64) {
         for pool in &self.0 {
-            let key = (pool.identity(), ledger);
-            let earlier = locked(&FRESH_FOR).get(&key).copied();
-            match earlier {
+            match last_heads(&**pool, ledger) {
                 Some(earlier) if earlier == heads => {}
                 Some(_) => pool.refresh(),
                 None => pool.refresh_cheaply(),
             }
-            locked(&FRESH_FOR).insert(key, heads);
+            note_heads(&**pool, ledger, heads);
         }
     }
 
     /// The database is behind, so whatever is found current later is another schema.
     pub fn expect_change(&self, ledger: u64) {
-        locked(&FRESH_FOR).extend(self.0.iter().map(|pool| ((pool.identity(), ledger), 0)));
+        self.0.iter().for_each(|pool| note_heads(&**pool, ledger, 0));
     }
 
     /// A run of our own has refreshed them.

@@ -8,7 +8,7 @@ use sqlx_core::database::{Database, HasStatementCache};
 use sqlx_core::pool::PoolConnection;
 
 use super::{Hold, Wear, no_connection};
-use crate::engine::async_target::{Lent, Loan, Pool};
+use crate::engine::async_target::{Lent, LifeSign, Loan, Pool};
 use crate::engine::{AsyncTarget, Engine, Setup};
 use crate::error::{Fault, with_causes};
 use crate::runtime::{BoxFuture, RuntimeContext};
@@ -88,6 +88,12 @@ impl<DB: SqlxEngine> Pool for SqlxPool<DB> {
 
     fn identity(&self) -> usize {
         std::ptr::from_ref(self.pool.options()).addr()
+    }
+
+    /// sqlx has no weak pool. A pool that is given other options counts as gone, and is refreshed once more.
+    fn life_sign(&self) -> LifeSign {
+        let options = Arc::downgrade(&self.pool.connect_options());
+        Box::new(move || options.strong_count() > 0)
     }
 
     fn acquire(&self) -> BoxFuture<'_, Result<Box<dyn Loan>>> {

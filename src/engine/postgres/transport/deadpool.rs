@@ -6,7 +6,7 @@ use deadpool_postgres::Object;
 use tokio_postgres::Client;
 
 use super::tokio::{lend, read_heads};
-use crate::engine::async_target::{Lent, Loan, Pool};
+use crate::engine::async_target::{Lent, LifeSign, Loan, Pool};
 use crate::engine::pools::{Hold, Wear, no_connection};
 use crate::engine::postgres::location::HeadsQuery;
 use crate::engine::{AsyncTarget, Engine, Setup};
@@ -20,6 +20,11 @@ impl Pool for deadpool_postgres::Pool {
 
     fn identity(&self) -> usize {
         std::ptr::from_ref(self.manager()).addr()
+    }
+
+    fn life_sign(&self) -> LifeSign {
+        let pool = self.weak();
+        Box::new(move || pool.upgrade().is_some())
     }
 
     fn acquire(&self) -> BoxFuture<'_, Result<Box<dyn Loan>>> {
