@@ -9,6 +9,7 @@ use std::time::Instant;
 
 use super::place::{Place, script_here};
 use crate::Progress;
+use crate::drift::Evidence;
 use crate::engine::{Connection, Database};
 use crate::options::Options;
 use crate::plan::Timing;
@@ -55,6 +56,8 @@ pub struct Db<'a> {
     pub(crate) ledger_rows: Vec<String>,
     /// The DDL that synchronising has run.
     pub(crate) synchronized: Vec<String>,
+    /// For the record of the schema.
+    pub(crate) evidence: Evidence,
 }
 
 pub(crate) enum Binding<'a> {
@@ -82,6 +85,7 @@ impl<'a> Db<'a> {
             sections: HashSet::new(),
             ledger_rows: Vec::new(),
             synchronized: Vec::new(),
+            evidence: Evidence::default(),
         }
     }
 

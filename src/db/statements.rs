@@ -93,6 +93,7 @@ impl<'a> Db<'a> {
         self.options.confinements.get(self.at).map_or(Ok(()), |scratch| scratch.admit(&sql, statement.dialect))?;
         self.keep_inside_copy(&sql).map_err(|error| self.abort(explained(error, statement).at(place)))?;
         self.options.note_roles_of(&sql);
+        self.evidence.note(&sql, statement.dialect);
         let call = Call { sql: &sql, params, input: statement.rows, wants_rows, sink: None };
         let is_read = wants_rows && self.connection().is_read(&sql);
         let sink = sink.filter(|_| is_read);

@@ -3,16 +3,23 @@
 //! A deviation ends only where the run itself has made, dropped or replaced the thing.
 
 use super::deviation::Deviation;
+use super::evidence::Evidence;
 use super::inventory::Inventory;
 use super::part::Part;
 use super::renames::Renames;
 use crate::schema::{Column, EnumType, Rules, Table};
 
-pub(super) fn carry(deviations: &[Deviation], before: &[Part], after: &[Part], rules: Rules) -> Vec<Deviation> {
+pub(super) fn carry(
+    deviations: &[Deviation],
+    before: &[Part],
+    after: &[Part],
+    evidence: &Evidence,
+    rules: Rules,
+) -> Vec<Deviation> {
     if deviations.is_empty() {
         return Vec::new();
     }
-    let renames = Renames::between(before, after, rules);
+    let renames = Renames::between(before, after, evidence, rules);
     let before: Vec<Part> = before.iter().map(|part| renames.apply(part)).collect();
     let (all_before, all_after) = (Inventory::new(&before, rules), Inventory::new(after, rules));
     let run = Changes {
@@ -21,6 +28,7 @@ pub(super) fn carry(deviations: &[Deviation], before: &[Part], after: &[Part], r
         after: all_after,
         missing: Inventory::new(deviations.iter().filter_map(Deviation::missing), rules),
         renames,
+        evidence,
         rules,
     };
     deviations.iter().filter_map(|deviation| run.carry(deviation)).collect()
@@ -34,6 +42,7 @@ struct Changes<'a> {
     /// What was missing before it.
     missing: Inventory<'a>,
     renames: Renames,
+    evidence: &'a Evidence,
     rules: Rules,
 }
 
@@ -58,18 +67,27 @@ impl Changes<'_> {
     /// What has become of a part. MySQL renames the constraints that it has named together with their table.
     fn successor(&self, part: &Part) -> Option<&Part> {
         let renamed = self.renames.apply(part);
-        let is_same_constraint = |new: &&Part| match (new, &renamed) {
+        let is_same = |new: &&Part| match (new, &renamed) {
             (Part::Constraint(table, new), Part::Constraint(own_table, own)) => {
                 table == own_table && new.rule == own.rule && table != part.owner()
             }
+            (Part::Index(table, new), Part::Index(own_table, own)) => {
+                table == own_table && new.keys == own.keys && self.evidence.may_have_renamed(&own.name, &new.name)
+            }
             _ => false,
         };
-        self.after.counterpart(&renamed).or_else(|| self.added.iter().copied().find(is_same_constraint))
+        self.after.counterpart(&renamed).or_else(|| self.added.iter().copied().find(is_same))
     }
 
-    /// Tables, columns and enums are altered in place. All else is written whole, unless a rename has touched it.
+    /// Tables, columns and enums are altered in place, and so may views and objects be. The rest is written whole,
+    /// unless a rename has touched it.
     fn has_replaced(&self, was: &Part, now: &Part) -> bool {
-        let is_written_whole = !matches!(was, Part::Table(_) | Part::Column(_) | Part::Enum(_));
+        let is_written_whole = match was {
+            Part::Table(_) | Part::Column(_) | Part::Enum(_) => false,
+            Part::View(_) | Part::Object(_) => self.evidence.may_have_created(was.name()),
+            Part::Index(..) => was.name() == now.name(),
+            _ => true,
+        };
         is_written_whole && !was.is_like(now, &self.rules) && self.renames.apply(was) == *was
     }
 
@@ -128,6 +146,10 @@ fn with_changes(expected: Part, before: &Part, after: &Part) -> Part {
         (Part::Constraint(table, mut constraint), Part::Constraint(_, before), Part::Constraint(_, after)) => {
             follow!(constraint, before, after: name);
             Part::Constraint(table, constraint)
+        }
+        (Part::Index(table, mut index), Part::Index(_, before), Part::Index(_, after)) => {
+            follow!(index, before, after: name);
+            Part::Index(table, index)
         }
         (expected, ..) => expected,
     }

@@ -7,6 +7,7 @@
 
 mod carry;
 mod deviation;
+mod evidence;
 mod exclusions;
 mod inventory;
 mod live;
@@ -18,6 +19,7 @@ mod report;
 mod spelling;
 
 pub(crate) use deviation::Deviation;
+pub(crate) use evidence::Evidence;
 pub(crate) use exclusions::Exclusions;
 pub(crate) use live::{Live, has_tables};
 pub(crate) use record::{SchemaRecord, Start, gaps};

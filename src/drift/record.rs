@@ -2,6 +2,7 @@
 
 use super::carry::carry;
 use super::deviation::{Deviation, undo};
+use super::evidence::Evidence;
 use super::exclusions::Exclusions;
 use super::live::Live;
 use super::part::Part;
@@ -89,8 +90,8 @@ impl SchemaRecord {
     }
 
     /// Takes all that has changed since it was written for the updates' work.
-    pub fn after_run(&self, live: &Live<'_>, stamp: String) -> Self {
-        self.with(live, carry(&self.deviations, &self.seen, &live.parts, live.rules), stamp)
+    pub fn after_run(&self, live: &Live<'_>, evidence: &Evidence, stamp: String) -> Self {
+        self.with(live, carry(&self.deviations, &self.seen, &live.parts, evidence, live.rules), stamp)
     }
 
     /// The known differences of the tables and other things that `text` names.

@@ -1,5 +1,6 @@
-//! The tables and columns that a run has renamed, told from the schemas before and after it.
+//! The tables and columns that a run has renamed, as far as the schemas before and after it agree with its statements.
 
+use super::evidence::Evidence;
 use super::inventory::assemble;
 use super::part::Part;
 use crate::schema::{Column, Constraint, Index, IndexKey, Rule, Rules, Table, bare};
@@ -18,16 +19,20 @@ struct Rename {
 }
 
 impl Renames {
-    pub fn between(before: &[Part], after: &[Part], rules: Rules) -> Self {
+    pub fn between(before: &[Part], after: &[Part], evidence: &Evidence, rules: Rules) -> Self {
         let [before, after] = [before, after].map(|parts| assemble(parts.iter().cloned(), &rules));
         let mut new: Vec<&Table> = after.tables.iter().filter(|own| before.table(&own.name).is_none()).collect();
         let mut renames = Self { tables: Vec::new(), columns: Vec::new(), rules };
         for old in &before.tables {
-            let Some(now) = after.table(&old.name).or_else(|| take_heir(old, &mut new, &rules)) else { continue };
+            let Some(now) = after.table(&old.name).or_else(|| take_heir(old, &mut new, evidence, &rules)) else {
+                continue;
+            };
             if old.name != now.name {
                 renames.tables.push(Rename { old: old.name.clone(), new: now.name.clone() });
             }
-            renames.columns.extend(renamed_columns(old, now, &rules).into_iter().map(|own| (old.name.clone(), own)));
+            renames
+                .columns
+                .extend(renamed_columns(old, now, evidence, &rules).into_iter().map(|own| (old.name.clone(), own)));
         }
         renames
     }
@@ -122,20 +127,22 @@ impl Renames {
 }
 
 /// The new table that has the most of `old`'s columns, if that is more than half of them. A renamed one counts half.
-fn take_heir<'a>(old: &Table, new: &mut Vec<&'a Table>, rules: &Rules) -> Option<&'a Table> {
+fn take_heir<'a>(old: &Table, new: &mut Vec<&'a Table>, evidence: &Evidence, rules: &Rules) -> Option<&'a Table> {
     let halves = |table: &Table| {
         let is_kept = |column: &&Column| table.find_column(&column.name, rules).is_some();
-        2 * old.columns.iter().filter(is_kept).count() + renamed_columns(old, table, rules).len()
+        2 * old.columns.iter().filter(is_kept).count() + renamed_columns(old, table, evidence, rules).len()
     };
-    let (at, most) = new.iter().map(|table| halves(table)).enumerate().max_by_key(|(_, halves)| *halves)?;
+    let named = new.iter().enumerate().filter(|(_, table)| evidence.may_have_renamed(&old.name, &table.name));
+    let (at, most) = named.map(|(at, table)| (at, halves(table))).max_by_key(|(_, halves)| *halves)?;
     (most > old.columns.len()).then(|| new.remove(at))
 }
 
 /// A renamed column keeps its type, and its place among the columns that stay.
-fn renamed_columns(old: &Table, now: &Table, rules: &Rules) -> Vec<Rename> {
+fn renamed_columns(old: &Table, now: &Table, evidence: &Evidence, rules: &Rules) -> Vec<Rename> {
     let mut new = unmatched_columns(now, old, rules);
     let rename = |(place, gone): (usize, &Column)| {
-        let at = new.iter().position(|(own_place, own)| *own_place == place && own.kind == gone.kind)?;
+        let is_heir = |own: &Column| own.kind == gone.kind && evidence.may_have_renamed(&gone.name, &own.name);
+        let at = new.iter().position(|(own_place, own)| *own_place == place && is_heir(own))?;
         let (_, heir) = new.remove(at);
         Some(Rename { old: gone.name.clone(), new: heir.name.clone() })
     };

@@ -6,7 +6,8 @@ use super::live::Live;
 use super::part::Part;
 use crate::Result;
 use crate::engine::Connection;
-use crate::schema::{Column, EnumType, Rules, Schema, Table};
+use crate::schema::{Column, Constraint, EnumType, Rule, Schema, Table, schema_of};
+use crate::sql::has_word;
 
 /// It lists only what gains something, so that synchronising leaves all else alone. `None` if nothing can be put back.
 pub(crate) fn repair_goal(
@@ -23,10 +24,11 @@ pub(crate) fn repair_goal(
         live.schema.has(&trigger.table, rules) || made.into_iter().any(is_made)
     });
     for old in live.schema.tables.iter().filter(|table| table.beyond.is_none()) {
-        let mut table = old.clone();
+        let mut repair = TableRepair { connection, old, table: old.clone(), left_out: Vec::new(), live };
         for deviation in deviations.iter().filter(|own| rules.same_table(own.part().owner(), &old.name)) {
-            put_back(connection, &mut table, deviation, rules)?;
+            repair.put_back(deviation)?;
         }
+        let table = repair.table;
         if table != *old {
             // A listed table loses the policies that are not listed.
             let is_its_own = |table: &Option<String>| table.as_ref() == Some(&old.name);
@@ -63,52 +65,101 @@ fn can_be_made(part: &Part, live: &Live<'_>) -> bool {
     }
 }
 
-/// Columns come before the keys that use them.
-fn put_back(connection: &mut dyn Connection, table: &mut Table, deviation: &Deviation, rules: &Rules) -> Result<()> {
-    match deviation {
-        Deviation::Missing(Part::Column(column)) => {
-            let fills_itself = column.default.is_some() || column.generated.is_some() || column.auto_increment;
-            let nullable = column.nullable || (!fills_itself && has_row(connection, table, "1 = 1")?);
-            table.columns.push(Column { nullable, ..column.clone() });
-        }
-        Deviation::Missing(Part::Index(_, index)) => {
-            // Any index of this name is an invalid one.
-            table.indexes.retain(|own| own.name != index.name);
-            table.indexes.push(index.clone());
-        }
-        Deviation::Missing(Part::Constraint(_, constraint)) => {
-            let is_empty = |column: &Column| column.nullable && constraint.uses(&column.name, rules);
-            let waits_for_values = constraint.is_primary_key() && table.columns.iter().any(is_empty);
-            table.constraints.extend((!waits_for_values).then(|| constraint.clone()));
-        }
-        Deviation::Missing(Part::Setting(_, setting)) => table.settings.push(setting.clone()),
-        Deviation::Changed { expected, found: Part::Column(found) } => {
-            if let Part::Column(expected) = &**expected {
-                let column = completed(connection, table, found, expected)?;
-                table.columns.iter_mut().filter(|own| own.name == found.name).for_each(|own| own.clone_from(&column));
+/// A live table, and what it gets back.
+struct TableRepair<'a> {
+    connection: &'a mut dyn Connection,
+    old: &'a Table,
+    table: Table,
+    /// The columns that stay missing.
+    left_out: Vec<String>,
+    live: &'a Live<'a>,
+}
+
+impl TableRepair<'_> {
+    /// Columns come before the keys that use them.
+    fn put_back(&mut self, deviation: &Deviation) -> Result<()> {
+        let rules = &self.live.rules;
+        match deviation {
+            // New ids would pass for the lost ones, and join rows that never belonged together.
+            Deviation::Missing(Part::Column(column)) if counts(column) && self.has_row("1 = 1")? => {
+                self.left_out.push(column.name.clone());
             }
+            Deviation::Missing(Part::Column(column)) => {
+                let fills_itself = column.default.is_some() || column.generated.is_some();
+                let nullable = column.nullable || (!fills_itself && self.has_row("1 = 1")?);
+                self.table.columns.push(Column { nullable, ..column.clone() });
+            }
+            Deviation::Missing(Part::Index(_, index)) if !self.left_out.iter().any(|own| index.uses(own, rules)) => {
+                // Any index of this name is an invalid one.
+                self.table.indexes.retain(|own| own.name != index.name);
+                self.table.indexes.push(index.clone());
+            }
+            Deviation::Missing(Part::Constraint(_, constraint)) if !self.must_wait(constraint)? => {
+                self.table.constraints.push(constraint.clone());
+            }
+            Deviation::Missing(Part::Setting(_, setting)) => self.table.settings.push(setting.clone()),
+            Deviation::Changed { expected, found: Part::Column(found) } => {
+                if let Part::Column(expected) = &**expected {
+                    let column = self.completed(found, expected)?;
+                    let own = self.table.columns.iter_mut().filter(|own| own.name == found.name);
+                    own.for_each(|own| own.clone_from(&column));
+                }
+            }
+            _ => {}
         }
-        _ => {}
+        Ok(())
     }
-    Ok(())
+
+    /// Whether someone must first bring values back: those of a primary key, or those that a foreign key refers to.
+    fn must_wait(&mut self, constraint: &Constraint) -> Result<bool> {
+        let Live { schema, rules, .. } = self.live;
+        if self.left_out.iter().any(|column| constraint.uses(column, rules)) {
+            return Ok(true);
+        }
+        match &constraint.rule {
+            Rule::PrimaryKey(_) => {
+                let is_empty = |name: &&str| match self.old.find_column(name, rules) {
+                    Some(_) => format!("{} IS NULL", rules.dialect.name(name)),
+                    None => "1 = 1".to_owned(),
+                };
+                let conditions: Vec<String> = constraint.columns().iter().map(is_empty).collect();
+                self.has_row(&conditions.join(" OR "))
+            }
+            Rule::ForeignKey { table, to, .. } => {
+                let parent = schema.tables.iter().find(|own| rules.same_table(&own.name, table));
+                let is_whole =
+                    parent.is_some_and(|parent| to.iter().all(|name| parent.find_column(name, rules).is_some()));
+                Ok(!is_whole && schema_of(table).is_none() && self.has_row("1 = 1")?)
+            }
+            _ => Ok(false),
+        }
+    }
+
+    /// `found`, with the default and the check that it has lost, and with NOT NULL if every row has a value.
+    fn completed(&mut self, found: &Column, expected: &Column) -> Result<Column> {
+        let mut column = found.clone();
+        if found.kind != expected.kind || found.generated.is_some() || found.auto_increment {
+            return Ok(column);
+        }
+        // A sequence that starts again would give the ids that the rows have.
+        if !(counts(expected) && self.has_row("1 = 1")?) {
+            column.default = found.default.clone().or(expected.default.clone());
+        }
+        column.check = found.check.clone().or(expected.check.clone());
+        if found.nullable && !expected.nullable {
+            column.nullable = self.has_row(&format!("{} IS NULL", self.live.rules.dialect.name(&found.name)))?;
+        }
+        Ok(column)
+    }
+
+    fn has_row(&mut self, condition: &str) -> Result<bool> {
+        let sql =
+            format!("SELECT 1 FROM {} WHERE {condition} LIMIT 1", self.live.rules.dialect.qualified(&self.old.name));
+        Ok(!self.connection.select(&sql)?.is_empty())
+    }
 }
 
-/// `found`, with the default and the check that it has lost, and with NOT NULL if every row has a value.
-fn completed(connection: &mut dyn Connection, table: &Table, found: &Column, expected: &Column) -> Result<Column> {
-    let mut column = found.clone();
-    if found.kind != expected.kind || found.generated.is_some() || found.auto_increment {
-        return Ok(column);
-    }
-    column.default = found.default.clone().or(expected.default.clone());
-    column.check = found.check.clone().or(expected.check.clone());
-    if found.nullable && !expected.nullable {
-        let is_null = format!("{} IS NULL", connection.dialect().name(&found.name));
-        column.nullable = has_row(connection, table, &is_null)?;
-    }
-    Ok(column)
-}
-
-fn has_row(connection: &mut dyn Connection, table: &Table, condition: &str) -> Result<bool> {
-    let sql = format!("SELECT 1 FROM {} WHERE {condition} LIMIT 1", connection.dialect().qualified(&table.name));
-    Ok(!connection.select(&sql)?.is_empty())
+/// Whether its values come from a counter.
+fn counts(column: &Column) -> bool {
+    column.auto_increment || column.default.as_ref().is_some_and(|sql| has_word(sql, "nextval"))
 }

@@ -139,11 +139,14 @@ impl Difference {
 impl DriftRepair {
     pub(crate) fn new(before: Drift, statements: Vec<String>, remaining: Drift) -> Self {
         let mut repaired = before.differences;
-        repaired.retain(|difference| !remaining.differences.contains(difference));
+        let is_same = |one: &Difference, other: &Difference| {
+            (&one.database, &one.object, one.kind) == (&other.database, &other.object, other.kind)
+        };
+        repaired.retain(|difference| !remaining.differences.iter().any(|left| is_same(left, difference)));
         Self { repaired, statements, remaining }
     }
 
-    /// The differences that it has ended, or made smaller.
+    /// The differences that it has ended. A column that was missing may now differ in another way.
     pub fn repaired(&self) -> &[Difference] {
         &self.repaired
     }

@@ -93,6 +93,7 @@ impl Run<'_> {
         });
         db.tell_notices(&action.node.place, None);
         let result = result.map_err(|error| fail(&mut db, error, may_wait, &|| outline(body, dialect)));
+        self.evidence.add(db.evidence);
         self.synchronized = db.synchronized;
         result
     }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::runner::{LockedDatabase, Run};
 use crate::backoff::Backoff;
-use crate::drift::{Difference, Live, SchemaRecord, Start, has_tables};
+use crate::drift::{Difference, Evidence, Live, SchemaRecord, Start, has_tables};
 use crate::engine::Connection;
 use crate::error::Fault;
 use crate::ledger::{Ledger, RecordState};
@@ -85,12 +85,12 @@ impl Run<'_> {
     pub fn close_records(&mut self, failure: Option<&Error>) -> Vec<Difference> {
         let options = self.options;
         let text = failure.map(|error| [error.message(), error.statement().unwrap_or_default()].join(" "));
-        let text = text.unwrap_or_default().replace(PREFIX_MARK, &options.prefix);
+        let text = text.unwrap_or_default().replace(PREFIX_MARK, &options.prefix).replace("n't ", " ");
         let mut differences = Vec::new();
         for LockedDatabase { connection, ledger, .. } in &mut self.databases {
             if ledger.record_state == RecordState::Open && options.recording == Recording::On {
                 connection.set_group_commit(false);
-                if let Err(error) = close(*connection, ledger, options, &text, &mut differences) {
+                if let Err(error) = close(*connection, ledger, options, &self.evidence, &text, &mut differences) {
                     warn(&error);
                     drop(connection.abandon());
                 }
@@ -134,6 +134,7 @@ fn close(
     connection: &mut dyn Connection,
     ledger: &mut Ledger,
     options: &Options,
+    evidence: &Evidence,
     text: &str,
     named: &mut Vec<Difference>,
 ) -> Result<()> {
@@ -141,8 +142,11 @@ fn close(
     let found = looking(connection, options, |connection| {
         let record = SchemaRecord::from_stored(&ledger.schema_record(connection)?);
         let live = Live::inspect(connection, &options.prefix)?;
-        let record =
-            record.unwrap_or(SchemaRecord::first(Start::Inherited)).after_run(&live, ledger.stamp(connection)?);
+        let record = record.unwrap_or(SchemaRecord::first(Start::Inherited)).after_run(
+            &live,
+            evidence,
+            ledger.stamp(connection)?,
+        );
         named.extend(record.differences_named_in(text, &live));
         Ok(record.to_stored())
     })?;

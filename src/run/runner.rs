@@ -4,6 +4,7 @@ use super::Report;
 use super::lock::lock;
 use crate::Progress;
 use crate::backoff::Backoff;
+use crate::drift::Evidence;
 use crate::engine::{Connection, Database};
 use crate::error::Fault;
 use crate::ledger::Ledger;
@@ -21,6 +22,8 @@ pub(crate) struct Run<'a> {
     report: Report,
     /// The DDL that synchronising has run.
     pub synchronized: Vec<String>,
+    /// Of the statements of all its steps.
+    pub(super) evidence: Evidence,
     /// Finished transactions that went down with a shared commit.
     pub rolled_back: usize,
 }
@@ -49,8 +52,14 @@ impl<'a> Run<'a> {
             return Err(Error::usage("two of the target's connections reach the same database")
                 .remedy("pass it once; a name that is not mapped means the main database"));
         }
-        let mut run =
-            Self { options, databases: locked, report: Report::default(), synchronized: Vec::new(), rolled_back: 0 };
+        let mut run = Self {
+            options,
+            databases: locked,
+            report: Report::default(),
+            synchronized: Vec::new(),
+            evidence: Evidence::default(),
+            rolled_back: 0,
+        };
         for at in order {
             let LockedDatabase { connection, ledger, .. } = &mut run.databases[at];
             connection.open_run(&ledger.location, &options.limits)?;

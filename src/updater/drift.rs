@@ -237,7 +237,11 @@ fn synchronize(run: &mut Run<'_>, database: usize, goal: Schema) -> Result<Vec<S
     let chains = [Chain::new(SCHEMA_CHAIN, database, Order::Parts)];
     let step = Step::new(StepKind::Sync, SCHEMA_CHAIN, "repair", "repair");
     let node = Node::new(step, "the repair".to_owned(), Body::new(Code::Schema { goal, declared_by: Vec::new() }));
-    run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
+    let done = run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }));
+    done.map_err(|error| {
+        let advice = error.advice().map(|advice| format!("{advice};\nor ")).unwrap_or_default();
+        error.with_remedy(advice + "repair the rest, and leave this as it is with --exclude NAME (Updater::exclude)")
+    })?;
     Ok(std::mem::take(&mut run.synchronized))
 }
 

@@ -25,7 +25,7 @@ fn looks(db: &mut Db) -> Result<()> {
     Ok(())
 }
 
-/// The lines of a dump, sorted, without the copy's marker and what an event was to do.
+/// The lines of a dump, sorted, without the copy's marker, and the record that the run on it has opened.
 fn lines(db: &TestDb) -> Vec<String> {
     let dump = match db.engine {
         Engine::Sqlite => full_dump(db).join("\n"),
@@ -33,10 +33,14 @@ fn lines(db: &TestDb) -> Vec<String> {
         _ => db.dump(&["--skip-comments", &format!("--ignore-table={}.schema_chain_rehearsal", db.name)]),
     };
     // A stored program keeps the modes and the collation of the connection that made it.
-    let is_kept =
-        |line: &&str| !line.starts_with('\\') && !line.contains("SET sql_mode") && !line.contains("SET collation_c");
-    let mut lines: Vec<String> =
-        dump.replace(&db.name, "").lines().filter(is_kept).map(|line| line.replace('`', "")).collect();
+    let differing = ["SET sql_mode", "SET collation_c", "schema-chain:schema"];
+    let is_kept = |line: &&str| !line.starts_with('\\') && !differing.iter().any(|words| line.contains(words));
+    let mut lines: Vec<String> = dump
+        .replace(&db.name, "")
+        .lines()
+        .filter(is_kept)
+        .map(|line| line.trim_end_matches([',', ';']).replace('`', ""))
+        .collect();
     lines.sort();
     lines
 }

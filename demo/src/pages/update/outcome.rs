@@ -50,6 +50,7 @@ pub fn failed(admin: &Account, error: &Error) -> Response {
         h1 { (title) }
         p.lead { "Fix the cause and try again: the update goes on from where the database stands." }
         pre.error role="alert" { (error) }
+        p.faint { "If a table was changed by hand, " a href="/admin" { "the Database page" } " can put back what is missing." }
         (start_button("Try again"))
         @if !error.completed().is_empty() {
             h2 { "Applied before it stopped" }
