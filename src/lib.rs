@@ -209,10 +209,19 @@ pub fn releases<'a>(target: impl Into<Target<'a>>) -> Result<Releases> {
     Updater::new().releases(target)
 }
 
-#[cfg(doctest)]
-#[doc = include_str!("../docs/rehearsal.md")]
-struct RehearsalPage;
-
-#[cfg(all(doctest, feature = "sqlx-sqlite", feature = "tower"))]
-#[doc = include_str!("../docs/async.md")]
-struct AsyncHostsPage;
+/// The manual's pages whose examples are tests.
+#[cfg(all(doctest, feature = "sqlx-sqlite", feature = "tower", feature = "cli"))]
+mod manual {
+    #[doc = include_str!("../docs/async.md")]
+    struct AsyncHosts;
+    #[doc = include_str!("../docs/converting.md")]
+    struct Converting;
+    #[doc = include_str!("../docs/desktop.md")]
+    struct Desktop;
+    #[doc = include_str!("../docs/failed-update.md")]
+    struct FailedUpdate;
+    #[doc = include_str!("../docs/rehearsal.md")]
+    struct Rehearsal;
+    #[doc = include_str!("../docs/writing-an-extension.md")]
+    struct WritingAnExtension;
+}

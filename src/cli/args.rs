@@ -31,7 +31,7 @@ pub(super) struct Args {
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Tell whether the database is current (0), pending (3) or at odds with the code (1)
+    /// Tell whether the database is current (0), pending (3) or in conflict with the code (1)
     #[command(after_help = "Example:\n  schema-chain status --database sqlite:app.db || echo 'not current'")]
     Status(Selection),
     /// Show the pending steps and their SQL and warnings, without running them

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum UpdateType {
-    /// It mends faults.
+    /// It fixes faults.
     Bugfix,
     /// It adds something.
     Features,

@@ -37,7 +37,7 @@ impl Status {
         self.versions.iter().map(|(chain, version)| (chain.as_str(), version.as_str()))
     }
 
-    /// Why a run would be refused, if the database is at odds with the code.
+    /// Why a run would be refused, if the database conflicts with the code.
     pub fn problem(&self) -> Option<&Error> {
         self.problem.as_ref()
     }

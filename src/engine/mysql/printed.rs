@@ -12,13 +12,13 @@ pub(super) fn expression(reported: &str) -> String {
         matches!(tokens.get(at..at + 2), Some([mark, text])
             if mark.is_any(&["_utf8mb4", "_utf8mb3", "_utf8"]) && text.kind == Kind::String)
     };
-    let mended = tokens.iter().enumerate().filter(|(at, _)| !is_marked(*at)).map(|(at, token)| {
+    let corrected = tokens.iter().enumerate().filter(|(at, _)| !is_marked(*at)).map(|(at, token)| {
         at.checked_sub(1)
             .filter(|&before| is_marked(before))
             .and_then(|_| joined(token.text))
             .unwrap_or_else(|| token.text.to_owned())
     });
-    mended.collect()
+    corrected.collect()
 }
 
 /// The text whose UTF-8 bytes these characters stand for, if they do.
