@@ -152,7 +152,8 @@ pub(super) fn lost(lost: &Lost) -> Error {
 }
 
 pub(super) fn unrestorable(error: Error) -> Error {
-    if matches!(error.fault(), Some(Fault::Disconnected | Fault::LockTimeout)) {
+    let is_beyond_copy = error.kind() == ErrorKind::Source;
+    if is_beyond_copy || matches!(error.fault(), Some(Fault::Disconnected | Fault::LockTimeout)) {
         return error;
     }
     let cause = format!("this step is half applied, and its session cannot be restored: {}", error.message());

@@ -100,6 +100,11 @@ impl Mysql<'_> {
 }
 
 impl Surroundings {
+    /// The two databases' names, if this is a copy.
+    pub fn original_and_own(&self) -> Option<(String, String)> {
+        (!self.own.is_empty()).then(|| (self.original.clone(), self.own.clone()))
+    }
+
     fn reach(&self, all: Words<'_>) -> Option<String> {
         let is_program =
             all.mentions(&["BEGIN", "PROCEDURE", "FUNCTION", "TRIGGER", "EVENT", "THEN", "STATEMENT", ";"]);

@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::{DIALECT, Sqlite};
+use super::{DIALECT, Sqlite, confinement};
 use crate::Result;
 use crate::engine::effect::is_query;
-use crate::engine::{Driver, Lost, Restore, Session, SessionState};
+use crate::engine::{Driver, Lost, Restore, Session, SessionState, beyond_copy};
 use crate::sql::{Words, with_constant};
 
 impl Restore for Sqlite<'_> {
@@ -31,6 +31,10 @@ impl Restore for Sqlite<'_> {
         self.flush()?;
         self.touch_settings()?;
         for sql in &session.settings {
+            // The step may have attached a file before the copy was taken.
+            if let Some(reach) = confinement::reach(sql).filter(|_| self.is_copy) {
+                return Err(beyond_copy(&reach));
+            }
             self.batch(sql)?;
             self.session.note_pragma(sql.split(' ').nth(1).unwrap_or_default());
         }

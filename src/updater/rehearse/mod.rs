@@ -83,7 +83,8 @@ impl Updater {
 /// The error says nothing of what was committed, since that was the copy's.
 fn nothing_applied(error: &Error) -> Error {
     let message = format!("the rehearsal on a copy failed, so nothing was applied: {}", error.message());
-    let advice = error.advice().filter(|_| stage::is_of_code(error)).unwrap_or("fix the cause and run again");
+    let holds = stage::is_of_code(error) || matches!(error.kind(), ErrorKind::Unresolved | ErrorKind::Edited);
+    let advice = error.advice().filter(|_| holds).unwrap_or("fix the cause and run again");
     error.with_only(message, error.statement().map(str::to_owned)).remedy(advice)
 }
 
