@@ -30,12 +30,15 @@ fn write_dump(path: &Path, megabytes: usize) -> usize {
     rows
 }
 
-fn own_client(site: &Site, database: &Database) -> Command {
-    let port = site.address.rsplit([':', '/']).nth(1).unwrap_or_default();
+pub fn port(site: &Site) -> &str {
+    site.address.rsplit([':', '/']).nth(1).unwrap_or_default()
+}
+
+pub fn own_client(site: &Site, database: &Database) -> Command {
     let words = match site.engine {
         Engine::Sqlite => vec!["sqlite3", "-bail", sqlite_path(&database.url)],
         Engine::Postgres => vec!["psql", "-Xq", "-v", "ON_ERROR_STOP=1", &database.url],
-        _ => vec!["mariadb", "--no-defaults", "-h127.0.0.1", "-uroot", "-P", port, &database.name],
+        _ => vec!["mariadb", "--no-defaults", "-h127.0.0.1", "-uroot", "-P", port(site), &database.name],
     };
     let mut command = Command::new(words[0]);
     command.args(&words[1..]).stdout(Stdio::null());

@@ -4,6 +4,7 @@ mod build_cost;
 mod chains;
 mod contenders;
 mod large;
+mod rehearsal;
 mod results;
 mod servers;
 
@@ -15,12 +16,13 @@ use schema_chain::Updater;
 type Work = (&'static str, bool, fn(&Site) -> Vec<Contest>);
 
 /// Short timings vary threefold unless they are pinned.
-const WORKS: [Work; 5] = [
+const WORKS: [Work; 6] = [
     ("check", true, chains::check),
     ("first", true, chains::first_check),
     ("apply", false, chains::apply),
     ("file", false, large::file),
     ("schema", false, large::schema),
+    ("rehearsal", false, rehearsal::rehearsal),
 ];
 
 fn main() {
@@ -32,6 +34,10 @@ fn main() {
         }
         ["apply-folder", folder, url] => {
             Updater::new().only_chains(["app"]).dir(folder).ensure_current(url).unwrap();
+            println!("{}", large::peak_memory());
+        }
+        ["rehearse", folder, url, scratch] => {
+            rehearsal::rehearse(folder, url, scratch);
             println!("{}", large::peak_memory());
         }
         ["--json", path, ref chosen @ ..] | [ref chosen @ .., "--json", path] => {
