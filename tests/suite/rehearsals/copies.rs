@@ -37,6 +37,8 @@ fn lines(db: &TestDb) -> Vec<String> {
     let is_kept = |line: &&str| !line.starts_with('\\') && !differing.iter().any(|words| line.contains(words));
     let mut lines: Vec<String> = dump
         .replace(&db.name, "")
+        // MySQL prints the character set too once a column was declared with its collation, which implies it.
+        .replace("CHARACTER SET utf8mb4 COLLATE utf8mb4_", "COLLATE utf8mb4_")
         .lines()
         .filter(is_kept)
         .map(|line| line.trim_end_matches([',', ';']).replace('`', ""))
@@ -112,8 +114,8 @@ const MYSQL: &str = r#"
     CREATE TABLE tree (id INT PRIMARY KEY, parent INT, FOREIGN KEY (parent) REFERENCES tree (id));
     INSERT INTO tree VALUES (2, NULL), (1, 2);
     CREATE TABLE digits (n INT) ENGINE = MyISAM; INSERT INTO digits VALUES (0), (1), (2), (3), (4), (5), (6), (7), (8), (9), (10);
-    CREATE TABLE many (n INT PRIMARY KEY) ENGINE = MyISAM
-        SELECT a.n + 11 * b.n + 121 * c.n + 1331 * d.n - 9 AS n FROM digits a, digits b, digits c, digits d ORDER BY 1;
+    CREATE TABLE many (n INT PRIMARY KEY) ENGINE = MyISAM;
+    INSERT INTO many SELECT a.n + 11 * b.n + 121 * c.n + 1331 * d.n - 9 AS n FROM digits a, digits b, digits c, digits d ORDER BY 1;
     /*M! CREATE SEQUENCE numbers NOCACHE */; /*M! CREATE TABLE counted (n INT DEFAULT NEXTVAL(numbers)) */; /*M! INSERT INTO counted VALUES () */;"#;
 
 fn the_copy_has_every_value(db: TestDb) {
