@@ -98,6 +98,10 @@ const POSTGRES: &str = r#"
     CREATE TABLE animals (id int CHECK (id > 0), name text); CREATE TABLE dogs (breed text) INHERITS (animals);
     ALTER TABLE dogs ALTER name SET DEFAULT 'Rex'; INSERT INTO dogs VALUES (1);
     CREATE DOMAIN age AS int; CREATE TABLE ages (n age); INSERT INTO ages VALUES (-1); ALTER DOMAIN age ADD CHECK (VALUE > 0) NOT VALID;
+    DO $$ BEGIN IF current_setting('server_version_num')::int >= 180000 THEN EXECUTE '
+        CREATE TABLE named (a int CONSTRAINT has_a NOT NULL, b int NOT NULL NO INHERIT, c int); CREATE TABLE heir () INHERITS (named);
+        INSERT INTO named VALUES (1, 2); ALTER TABLE named ADD CONSTRAINT has_c NOT NULL c NOT VALID;
+        ALTER TABLE heir ADD CONSTRAINT heir_has_b NOT NULL b'; END IF; END $$;
     SELECT lo_from_bytea(4711, repeat('large', 300000)::bytea), lo_create(4712);
     CREATE SCHEMA "Other"; CREATE SEQUENCE "Other"."it's"; SELECT setval('"Other"."it''s"', 41, false);"#;
 

@@ -1,10 +1,10 @@
 //! Tables that inherit. A schema has each with all its columns, but what a parent loses, only a true heir loses too.
 
+use super::schema::column_list;
 use crate::Result;
 use crate::engine::postgres::DIALECT;
 use crate::engine::postgres::reader::{Reader, is_own};
 use crate::schema::Schema;
-use crate::sql::Words;
 
 pub(super) struct Heir {
     name: String,
@@ -55,13 +55,8 @@ impl Heir {
 
     /// Puts INHERITS into the statement that creates it.
     pub fn name_parents(&self, statements: &mut [String]) {
-        for sql in statements {
-            let mut words = Words::new(sql, DIALECT);
-            let creates_it = words.eat_any(&["CREATE TABLE", "CREATE UNLOGGED TABLE"]).is_some()
-                && words.name().is_some_and(|name| name.sql == DIALECT.qualified(&self.name));
-            if let Some(columns) = creates_it.then(|| words.group()).flatten() {
-                sql.insert_str(columns.end + 1, &format!(" INHERITS ({})", self.parents));
-            }
+        if let Some((sql, columns)) = column_list(statements, &self.name) {
+            sql.insert_str(columns.end + 1, &format!(" INHERITS ({})", self.parents));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! A rehearsal's copy: the tables, then their rows as of one snapshot, then all that rests on those.
 
 mod inheritance;
+mod not_null;
 mod rows;
 mod schema;
 mod settings;
