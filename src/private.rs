@@ -7,7 +7,7 @@ pub use linkme;
 use crate::Error;
 #[cfg(feature = "_pools")]
 pub use crate::engine::pools::{Detour, lend, set_detour};
-pub use crate::source::registry::{Body, Folder, Function, Registered, SCHEMA_CHAIN_REGISTRY};
+pub use crate::source::registry::{Body, File, Folder, Function, Registered, SCHEMA_CHAIN_REGISTRY, Summary};
 #[cfg(fuzzing)]
 pub use crate::sql::properties::hold_for as lexer_properties_hold_for;
 

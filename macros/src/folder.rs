@@ -1,10 +1,11 @@
-//! `include_updates!`: lists a folder. What its files mean is decided by the library, as for a folder read at run time.
+//! `include_updates!`: lists and hashes a folder. What its files mean is decided by the library, as for a folder read at run time.
 
 use std::path::{Path, PathBuf};
-use std::{env, fs, io};
+use std::{env, fs};
 
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
+use schema_chain_files::{DRIZZLE_JOURNAL, Summary, Text, Walk, has_directive};
 use syn::parse::{ParseStream, Parser};
 use syn::{Error, LitStr, Result};
 
@@ -13,9 +14,6 @@ use crate::options::{Options, Role, comma};
 
 /// The endings that the library reads.
 const DATA: &[&str] = &["sql", "xml", "conf", "toml"];
-const DRIZZLE_JOURNAL: &str = "meta/_journal.json";
-/// As deep as the library looks.
-const DEPTH: usize = 8;
 
 pub fn expand(input: TokenStream) -> Result<TokenStream> {
     let (literal, options) = (|input: ParseStream<'_>| {
@@ -29,11 +27,9 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
     let name = literal.value();
     let package = PathBuf::from(env::var_os("CARGO_MANIFEST_DIR").unwrap_or_default());
     let root = package.join(&name);
-    let mut paths = Vec::new();
-    list(&root, "", &mut paths).map_err(|error| {
+    let Walk { paths, .. } = Walk::of(&root).map_err(|error| {
         refuse(format!("cannot read {}: {error}; the path starts at the crate's Cargo.toml", root.display()))
     })?;
-    paths.sort();
     if !is_watched(&package, &root) {
         return Err(refuse(format!(
             "Cargo does not watch `{name}`, so a new update would be left out of the next build. \
@@ -41,7 +37,7 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
         )));
     }
 
-    let (mut modules, mut files) = (Vec::new(), Vec::new());
+    let (mut modules, mut files, mut texts) = (Vec::new(), Vec::new(), Vec::new());
     for path in &paths {
         let full = root.join(path).to_string_lossy().into_owned();
         let ending = path.rsplit('.').next().unwrap_or_default().to_ascii_lowercase();
@@ -49,13 +45,26 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
             let module = format_ident!("file_{}_{}", modules.len(), identifier(path));
             modules.push(quote!(#[path = #full] mod #module;));
         }
-        if DATA.contains(&ending.as_str()) || path.ends_with(DRIZZLE_JOURNAL) {
-            files.push(quote!((#path, ::core::include_bytes!(#full))));
+        let (bytes, included) = if DATA.contains(&ending.as_str()) || path.ends_with(DRIZZLE_JOURNAL) {
+            let bytes = fs::read(&full).map_err(|error| refuse(format!("cannot read {full}: {error}")))?;
+            (bytes, quote!(::core::include_bytes!(#full)))
         } else if ending != "rs" || !declares_steps(&full) {
             // The library refuses those that look like updates.
-            files.push(quote!((#path, &[])));
-        }
+            (Vec::new(), quote!(&[]))
+        } else {
+            continue;
+        };
+        let text = Text::decode(bytes.into());
+        let has_directive = has_directive(&text);
+        files.push(quote!(File { path: #path, bytes: #included, has_directive: #has_directive }));
+        texts.push((path.as_str(), text));
     }
+    let summary = match Summary::of(texts.iter().map(|(path, text)| (*path, text))) {
+        Some(Summary { sum, ids }) => {
+            quote!(::core::option::Option::Some(::schema_chain::__private::Summary { sum: #sum, ids: &[#(#ids),*] }))
+        }
+        None => quote!(::core::option::Option::None),
+    };
     let (chain, database) = (optional(options.chain), optional(options.database));
     let registration = register(quote! {
         Folder(::schema_chain::__private::Folder {
@@ -63,7 +72,8 @@ pub fn expand(input: TokenStream) -> Result<TokenStream> {
             database: #database,
             name: #name,
             module: ::core::module_path!(),
-            files: &[#(#files),*],
+            files: &[#(::schema_chain::__private::#files),*],
+            summary: #summary,
         })
     });
     let module = format_ident!("__updates_{}", identifier(&name));
@@ -84,23 +94,6 @@ fn declares_steps(path: &str) -> bool {
 
 fn identifier(path: &str) -> String {
     path.replace(|character: char| !character.is_ascii_alphanumeric(), "_")
-}
-
-/// Gathers the paths under `root`, with `/` between their parts.
-fn list(root: &Path, under: &str, paths: &mut Vec<String>) -> io::Result<()> {
-    for entry in fs::read_dir(root.join(under))? {
-        let entry = entry?;
-        let name = entry.file_name().to_string_lossy().into_owned();
-        if name.starts_with('.') {
-            continue;
-        }
-        if !entry.path().is_dir() {
-            paths.push(format!("{under}{name}"));
-        } else if under.matches('/').count() < DEPTH {
-            list(root, &format!("{under}{name}/"), paths)?;
-        }
-    }
-    Ok(())
 }
 
 /// On stable Rust only a build script can make Cargo notice a file that did not exist at the last build.

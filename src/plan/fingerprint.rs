@@ -9,9 +9,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
 use std::sync::Mutex;
 
-use super::{Chain, Entry, Placement, Step, StepKind};
+use schema_chain_files::share;
+
+use super::{Chain, Entry, Node, Placement, Step, StepKind};
 use crate::runtime::locked;
-use crate::value::digest;
 
 /// Starts the word for the bodies, as in `fn3:0123456789abcdef`.
 const BODIES: &str = "fn";
@@ -45,14 +46,14 @@ impl Fingerprint {
         match step.kind {
             _ if entry.checksum.is_empty() => {}
             StepKind::Update => {
-                let hash = hash(step, &entry.checksum);
+                let hash = share(&step.id, &entry.checksum);
                 self.updates.insert(step.id.clone(), hash);
                 self.sum = self.sum.wrapping_add(hash);
                 self.compatible.extend(entry.is_compatible.then(|| (step.id.len(), step.id.clone())));
                 self.bodies.extend(entry.body_hash.map(|body| (step.id.clone(), body)));
                 self.body_sum = self.body_sum.wrapping_add(entry.body_hash.unwrap_or(0));
             }
-            StepKind::Task => drop(self.tasks.insert(step.id.clone(), short(hash(step, &entry.checksum)))),
+            StepKind::Task => drop(self.tasks.insert(step.id.clone(), short(share(&step.id, &entry.checksum)))),
             _ => {}
         }
     }
@@ -86,6 +87,8 @@ impl fmt::Display for Fingerprint {
 /// The head that the code wants a chain to have.
 #[derive(Debug)]
 pub(crate) struct Expected {
+    pub chain: String,
+    pub database: usize,
     sum: String,
     /// By name, as in the head.
     tasks: Vec<(String, Placement)>,
@@ -98,17 +101,27 @@ pub(crate) struct Expected {
 
 impl Expected {
     pub fn of<B>(chain: &Chain<B>) -> Self {
-        let sum =
-            chain.updates.iter().fold(0_u128, |sum, (_, node)| sum.wrapping_add(hash(&node.step, &node.checksum)));
-        let tasks = chain
-            .tasks
-            .iter()
-            .map(|task| (format!("{:016x}", short(hash(&task.step, &task.checksum))), task.placement.clone()));
+        let updates = || chain.updates.iter().map(|(_, node)| node);
+        let sum = updates().fold(0, |sum, node| share(&node.step.id, &node.checksum).wrapping_add(sum));
+        let task =
+            |task: &Node<B>| (format!("{:016x}", short(share(&task.step.id, &task.checksum))), task.placement.clone());
         Self {
-            sum: format!("{sum:032x}"),
-            tasks: tasks.collect(),
+            database: chain.database,
+            tasks: chain.tasks.iter().map(task).collect(),
             wants_a_head: !chain.updates.is_empty() || chain.install.is_some(),
-            bodies: chain.updates.iter().filter_map(|(_, node)| node.body_hash).collect(),
+            ..Self::of_updates(&chain.name, sum, updates().filter_map(|node| node.body_hash).collect())
+        }
+    }
+
+    /// Of a chain in the main database that has updates, and nothing else.
+    pub fn of_updates(chain: &str, sum: u128, bodies: Vec<u64>) -> Self {
+        Self {
+            chain: chain.to_owned(),
+            database: 0,
+            sum: format!("{sum:032x}"),
+            tasks: Vec::new(),
+            wants_a_head: true,
+            bodies,
             searched: Mutex::default(),
         }
     }
@@ -145,10 +158,6 @@ impl Expected {
             locked(&self.searched).push(head.to_owned());
         }
     }
-}
-
-fn hash(step: &Step, checksum: &str) -> u128 {
-    digest(0, &[&step.id, checksum])
 }
 
 fn short(hash: u128) -> u64 {

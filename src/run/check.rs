@@ -3,18 +3,18 @@
 use crate::engine::Database;
 use crate::ledger::{self, Ledger, RecordState};
 use crate::options::Options;
-use crate::plan::History;
+use crate::plan::{Expected, History};
 use crate::source::Steps;
 use crate::{Result, Row};
 
 /// The up-to-date check: one SELECT for each database, whatever the length of the chains.
 pub(crate) fn is_current(
     options: &Options,
-    steps: &Steps,
+    expected: &[Expected],
     site: Option<&str>,
     databases: &mut [Database<'_>],
 ) -> Result<bool> {
-    heads_are_current(options, steps, site, &read_heads(options, databases)?)
+    heads_are_current(options, expected, site, &read_heads(options, databases)?)
 }
 
 pub(crate) fn read_heads(options: &Options, databases: &mut [Database<'_>]) -> Result<Vec<Vec<Row>>> {
@@ -31,17 +31,17 @@ pub(crate) fn has_open_record(heads: &[Vec<Row>]) -> bool {
 /// Takes the rows that the check has read in each database.
 pub(crate) fn heads_are_current(
     options: &Options,
-    steps: &Steps,
+    expected: &[Expected],
     site: Option<&str>,
     heads: &[Vec<Row>],
 ) -> Result<bool> {
     heads.iter().flatten().try_for_each(ledger::refuse_later_format)?;
-    let found = steps.chains.iter().map(|chain| {
-        let row = heads[chain.database].iter().find(|row| row.text(0) == chain.name);
-        (chain.name.as_str(), row.map(|row| row.text(2)))
+    let found = expected.iter().map(|Expected { chain, database, .. }| {
+        let row = heads[*database].iter().find(|row| row.text(0) == chain);
+        (chain.as_str(), row.map(|row| row.text(2)))
     });
     options.note_heads(found.clone());
-    let pairs = found.zip(&steps.heads);
+    let pairs = found.zip(expected);
     // Older code runs no task, so only the updates count.
     if pairs.clone().any(|((_, head), expected)| expected.is_exceeded_by(head)) {
         return Ok(pairs.clone().all(|((_, head), expected)| expected.has_updates_of(head)));

@@ -185,9 +185,8 @@ impl Draft {
             registry::Body::Update { serial, run, hash, down, deleted } => {
                 let version = self.chain.version(&serial.to_string());
                 let down = down.map(|down| Box::new(node(StepKind::Down, version.as_str(), down)));
-                // A function is known by its name, so that refactoring its body is no edit.
                 let node = Node {
-                    checksum: checksum(format!("fn {}", function.name)),
+                    checksum: function_checksum(function),
                     body_hash: Some(hash),
                     is_compatible: function.compatible,
                     placement,
@@ -296,6 +295,11 @@ impl Draft {
 #[cfg(not(feature = "xml"))]
 fn needs_xml() -> Error {
     Error::in_source("this build reads no XML schema or manifest").remedy("turn on the feature `xml` of schema-chain")
+}
+
+/// A function is known by its name, so that refactoring its body is no edit.
+pub(super) fn function_checksum(function: &Function) -> String {
+    checksum(format!("fn {}", function.name))
 }
 
 pub(super) fn checksum(text: String) -> String {

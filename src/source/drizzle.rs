@@ -4,7 +4,7 @@ use super::names::{Named, Role};
 use crate::plan::{Order, Version};
 use crate::{Error, Result};
 
-pub(super) const JOURNAL: &str = "meta/_journal.json";
+pub(super) const JOURNAL: &str = schema_chain_files::DRIZZLE_JOURNAL;
 
 /// What Drizzle puts between two statements.
 pub(super) const BREAKPOINT: &str = "--> statement-breakpoint";

@@ -4,11 +4,10 @@ use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+use schema_chain_files::Walk;
+
 use super::registry::Folder;
 use crate::{Error, Result};
-
-/// How deep folders may nest, which also ends a loop of links.
-const DEPTH: usize = 8;
 
 pub(super) enum Listing {
     Disk(PathBuf, Vec<String>),
@@ -17,13 +16,12 @@ pub(super) enum Listing {
 
 impl Listing {
     pub fn on_disk(root: &Path) -> Result<Self> {
-        let mut paths = Vec::new();
-        list(root, "", &mut paths).map_err(|error| {
+        let Walk { paths, too_deep } = Walk::of(root).map_err(|error| {
             Error::in_source(format!("cannot read the folder of updates: {error}"))
                 .at(root.display())
                 .remedy("name the folder with --dir (Updater::dir)")
         })?;
-        paths.sort();
+        too_deep.iter().for_each(|folder| log::warn!("{} lies too deep, and is passed over", folder.display()));
         Ok(Self::Disk(root.to_owned(), paths))
     }
 
@@ -35,7 +33,7 @@ impl Listing {
         };
         (0..count).map(move |at| match self {
             Self::Disk(_, paths) => &paths[at],
-            Self::CompiledIn(folder) => folder.files[at].0,
+            Self::CompiledIn(folder) => folder.files[at].path,
         })
     }
 
@@ -55,8 +53,7 @@ impl Listing {
         match self {
             Self::Disk(root, _) => read_file(&root.join(path), limit).map(Cow::Owned),
             Self::CompiledIn(folder) => {
-                let bytes =
-                    folder.files.binary_search_by_key(&path, |(path, _)| path).map_or(&[][..], |at| folder.files[at].1);
+                let bytes = folder.file(path).map_or(&[][..], |file| file.bytes);
                 check_size(bytes.len() as u64, limit)
                     .map(|()| Cow::Borrowed(bytes))
                     .map_err(|error| error.at(self.place(path)))
@@ -93,25 +90,6 @@ fn check_size(size: u64, limit: u64) -> Result<()> {
     };
     Err(Error::in_source(format!("this file has {size} bytes, and the limit is {in_words}"))
         .remedy("split it, or raise the limit with --max-file-size (Updater::max_file_size)"))
-}
-
-fn list(root: &Path, under: &str, paths: &mut Vec<String>) -> io::Result<()> {
-    for entry in fs::read_dir(root.join(under))? {
-        let entry = entry?;
-        let name = entry.file_name().to_string_lossy().into_owned();
-        if name.starts_with('.') {
-            continue;
-        }
-        let kind = entry.file_type()?;
-        if !(kind.is_dir() || (kind.is_symlink() && entry.path().is_dir())) {
-            paths.push(format!("{under}{name}"));
-        } else if under.matches('/').count() < DEPTH {
-            list(root, &format!("{under}{name}/"), paths)?;
-        } else {
-            log::warn!("{} lies too deep, and is passed over", entry.path().display());
-        }
-    }
-    Ok(())
 }
 
 #[cfg(feature = "snapshot")]

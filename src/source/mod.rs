@@ -12,11 +12,13 @@ mod halves;
 #[cfg(feature = "snapshot")]
 pub(crate) mod layout;
 mod listing;
+mod loaded;
 mod names;
 #[cfg(feature = "snapshot")]
 pub(crate) mod next;
 mod passed_over;
 mod placeholders;
+mod plain;
 pub(crate) mod registry;
 mod sidecar;
 mod sql_file;
@@ -29,7 +31,6 @@ mod xml_files;
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
 
 #[cfg(feature = "cli")]
 pub(crate) use blank::BLANK;
@@ -40,13 +41,12 @@ pub(crate) use chain::loose_node;
 pub(crate) use listing::read_file;
 #[cfg(feature = "snapshot")]
 pub(crate) use listing::read_snapshot;
+pub(crate) use loaded::{Loaded, Steps};
 pub use names::UFiles;
 pub(crate) use placeholders::{Placeholders, placeholders_in};
 
 pub(crate) use crate::engine::Engines;
-use crate::plan::{Chain, Expected, nearest};
-use crate::runtime::locked;
-use crate::sql::PREFIX_MARK;
+use crate::plan::{Chain, nearest};
 use crate::{Error, Result};
 use chain::Parts;
 use listing::Listing;
@@ -69,21 +69,10 @@ pub(crate) struct Sources {
     pub growing: Option<String>,
 }
 
-/// All steps, as they are for one target's engines.
-#[derive(Debug)]
-pub(crate) struct Steps {
-    /// By name.
-    pub chains: Vec<Chain<Body>>,
-    /// One for each chain.
-    pub heads: Vec<Expected>,
-}
-
-impl Steps {
-    /// Whether any file has `#__`.
-    pub fn use_prefix(&self) -> bool {
-        let mut files = self.chains.iter().flat_map(Chain::nodes).filter_map(|node| node.body.written.as_ref());
-        files.any(|text| text.as_str().contains(PREFIX_MARK))
-    }
+/// The parts of each chain, by its name.
+struct Selection {
+    used: BTreeMap<String, Parts>,
+    passed_over: BTreeMap<String, Parts>,
 }
 
 impl Default for Sources {
@@ -106,24 +95,23 @@ impl Sources {
         self.folders.is_empty() && registry::parts().is_empty()
     }
 
-    /// What is compiled in cannot change, so it is read once for each process.
-    pub fn load(&self, engines: Engines) -> Result<Arc<Steps>> {
-        static LOADED: Mutex<Vec<(Sources, Engines, Arc<Steps>)>> = Mutex::new(Vec::new());
-        if !self.folders.is_empty() {
-            return self.read(&engines).map(Arc::new);
+    /// By name.
+    fn chains(&self, engines: &Engines) -> Result<Vec<Chain<Body>>> {
+        let Selection { used, passed_over } = self.select()?;
+        let mut chains: Vec<_> =
+            used.iter().map(|(name, parts)| parts.assemble(name, self, engines)).collect::<Result<_>>()?;
+        if used.values().all(Parts::is_empty) && self.growing.is_none() {
+            return Err(Error::in_source("no update is registered").remedy(LINKING));
         }
-        let mut loaded = locked(&LOADED);
-        if let Some((.., steps)) =
-            loaded.iter().find(|(sources, for_engines, _)| sources == self && *for_engines == engines)
-        {
-            return Ok(Arc::clone(steps));
+        chains.extend(tables::tasks(&used, &chains, engines)?);
+        chains.sort_by(|one, other| one.name.cmp(&other.name));
+        if self.only.is_some() {
+            PassedOver::new(passed_over, self, engines).replace_edges(&mut chains)?;
         }
-        let steps = Arc::new(self.read(&engines)?);
-        loaded.push((self.clone(), engines, Arc::clone(&steps)));
-        Ok(steps)
+        Ok(chains)
     }
 
-    fn read(&self, engines: &Engines) -> Result<Steps> {
+    fn select(&self) -> Result<Selection> {
         let mut parts = registry::parts();
         if let Some(chain) = &self.growing {
             parts.entry(chain.clone()).or_default();
@@ -139,21 +127,11 @@ impl Sources {
         }
         self.check_expected(&parts)?;
         let is_used = |(chain, _): &(String, Parts)| self.only.as_ref().is_none_or(|only| only.contains(chain));
-        let (parts, passed_over): (BTreeMap<_, _>, _) = parts.into_iter().partition(is_used);
-        if let Some(name) = parts.keys().find(|name| name.split('.').next() == Some(SCHEMA_CHAIN)) {
+        let (used, passed_over): (BTreeMap<_, _>, _) = parts.into_iter().partition(is_used);
+        if let Some(name) = used.keys().find(|name| name.split('.').next() == Some(SCHEMA_CHAIN)) {
             return Err(Error::in_source(format!("the chain name `{name}` is reserved")).remedy("choose another"));
         }
-        let mut chains: Vec<_> =
-            parts.iter().map(|(name, parts)| parts.assemble(name, self, engines)).collect::<Result<_>>()?;
-        if parts.values().all(Parts::is_empty) && self.growing.is_none() {
-            return Err(Error::in_source("no update is registered").remedy(LINKING));
-        }
-        chains.extend(tables::tasks(&parts, &chains, engines)?);
-        chains.sort_by(|one, other| one.name.cmp(&other.name));
-        if self.only.is_some() {
-            PassedOver::new(passed_over, self, engines).replace_edges(&mut chains)?;
-        }
-        Ok(Steps { heads: chains.iter().map(Expected::of).collect(), chains })
+        Ok(Selection { used, passed_over })
     }
 
     fn check_expected(&self, parts: &BTreeMap<String, Parts>) -> Result<()> {

@@ -55,10 +55,30 @@ pub struct Folder {
     pub name: &'static str,
     /// The module under which its `.rs` files are.
     pub module: &'static str,
-    pub files: &'static [(&'static str, &'static [u8])],
+    /// By path.
+    pub files: &'static [File],
+    pub summary: Option<Summary>,
+}
+
+/// Of one that the library does not read, only the path is given.
+pub struct File {
+    pub path: &'static str,
+    pub bytes: &'static [u8],
+    pub has_directive: bool,
+}
+
+/// As [`schema_chain_files::Summary`] has it.
+#[derive(Clone, Copy)]
+pub struct Summary {
+    pub sum: u128,
+    pub ids: &'static [&'static str],
 }
 
 impl Folder {
+    pub(super) fn file(&self, path: &str) -> Option<&File> {
+        self.files.binary_search_by_key(&path, |file| file.path).ok().map(|at| &self.files[at])
+    }
+
     pub(super) fn holds(&self, function: &Function) -> bool {
         function.module.strip_prefix(self.module).is_some_and(|rest| rest.starts_with("::"))
     }

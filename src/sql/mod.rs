@@ -2,7 +2,6 @@
 
 mod body;
 mod confinement;
-mod decode;
 mod dialect;
 mod hints;
 mod lexer;
@@ -16,7 +15,6 @@ mod update;
 mod words;
 
 pub(crate) use confinement::Confinement;
-pub(crate) use decode::{Edit, Text, lines};
 #[cfg(feature = "mysql")]
 pub(crate) use dialect::ServerVersion;
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
@@ -29,6 +27,7 @@ pub(crate) use redact::{excerpt, masked, redact_secret, secrets, values};
 pub(crate) use refusals::{refuse_ledger, refuse_local_file};
 pub(crate) use rewrite::{render, with_constant};
 pub(crate) use risks::{Finding, OldColumn, OldTable, Risk, Tables, Watch};
+pub(crate) use schema_chain_files::{Edit, Text, lines};
 pub(crate) use split::{Script, Statement};
 pub(crate) use update::Update;
 pub(crate) use words::{Name, Words, has_word};

@@ -6,6 +6,7 @@ use super::Updater;
 use super::survey::{Survey, survey};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
+use crate::plan::Expected;
 use crate::run::{Report, Run, has_open_record, heads_are_current, read_heads};
 use crate::source::Steps;
 use crate::{Result, Row, Target};
@@ -16,29 +17,26 @@ impl Updater {
     /// It stops at the first failure, and the next call goes on from there.
     pub fn ensure_current<'a>(&self, target: impl Into<Target<'a>>) -> Result<Report> {
         let target = target.into();
-        let steps = self.steps(&target)?;
-        target.open(Access::Write, &self.options.setup, |databases| self.apply(&steps, databases))
+        let loaded = self.load(target.engines()?)?;
+        target.open(Access::Write, &self.options.setup, |databases| {
+            let check = |databases: &mut [Database<'_>]| {
+                Ok(!self.request.forces_tasks()
+                    && self.has_nothing_to_do(loaded.heads(), &read_heads(&self.options, databases)?)?)
+            };
+            match without_waiting(databases, is_ours, check) {
+                Ok(true) => Ok(Report::default()),
+                Ok(false) => self.apply(&*loaded.steps()?, databases),
+                Err(busy) if busy.fault() == Some(Fault::LockTimeout) => self.start_run(&*loaded.steps()?, databases),
+                Err(error) => Err(error),
+            }
+        })
     }
 
+    /// Reads the whole ledger first, which may show that there is no need for the lock.
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
-        let found = without_waiting(
-            databases,
-            |database| !database.is_lent,
-            |databases| {
-                if !self.request.forces_tasks()
-                    && self.has_nothing_to_do(steps, &read_heads(&self.options, databases)?)?
-                {
-                    return Ok(None);
-                }
-                survey(self, steps, databases, false).map(Some)
-            },
-        );
-        match found {
-            Ok(None) => Ok(Report::default()),
-            Ok(Some(Survey { plan: Err(refusal), .. })) => Err(refusal),
-            Ok(Some(Survey { plan: Ok(plan), is_half_reverted: false, has_open_record, .. }))
-                if plan.actions.is_empty() =>
-            {
+        match without_waiting(databases, is_ours, |databases| survey(self, steps, databases, false)) {
+            Ok(Survey { plan: Err(refusal), .. }) => Err(refusal),
+            Ok(Survey { plan: Ok(plan), is_half_reverted: false, has_open_record, .. }) if plan.actions.is_empty() => {
                 // Bringing the heads up to date makes the next check quick again, but a reader can do without.
                 if (has_open_record || !plan.edits.is_empty())
                     && let Err(error) = self.clone().lock_wait(Duration::ZERO).run_pending(steps, databases)
@@ -48,8 +46,15 @@ impl Updater {
                 Ok(Report::default())
             }
             Err(error) if error.fault() != Some(Fault::LockTimeout) => Err(error),
-            _ if self.rehearsal.comes_first => self.rehearse_and_run(steps, databases),
-            _ => self.run_pending(steps, databases),
+            _ => self.start_run(steps, databases),
+        }
+    }
+
+    fn start_run(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
+        if self.rehearsal.comes_first {
+            self.rehearse_and_run(steps, databases)
+        } else {
+            self.run_pending(steps, databases)
         }
     }
 
@@ -63,9 +68,13 @@ impl Updater {
     }
 
     /// Takes the heads of each database.
-    pub(super) fn has_nothing_to_do(&self, steps: &Steps, heads: &[Vec<Row>]) -> Result<bool> {
-        Ok(heads_are_current(&self.options, steps, self.request.site.as_deref(), heads)? && !has_open_record(heads))
+    pub(super) fn has_nothing_to_do(&self, expected: &[Expected], heads: &[Vec<Row>]) -> Result<bool> {
+        Ok(heads_are_current(&self.options, expected, self.request.site.as_deref(), heads)? && !has_open_record(heads))
     }
+}
+
+fn is_ours(database: &Database<'_>) -> bool {
+    !database.is_lent
 }
 
 /// Runs `reads` so that they give up soon on the chosen databases, where a writer can block them.

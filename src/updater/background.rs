@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::cautions::warn_of_unmatched;
 use super::{Login, Role, Updater};
 use crate::options::Sighting;
 use crate::run::heads_are_current;
@@ -75,12 +74,11 @@ impl Updater {
         if target.blocks() || reads_files || self.request.forces_tasks() {
             return Ok(false);
         }
-        let steps = self.sources.load(target.engines()?)?;
-        warn_of_unmatched(&steps, &self.request);
+        let loaded = self.load(target.engines()?)?;
         let table = self.options.ledger_base()? + "heads";
         match target.heads(&table, &self.options.setup).await? {
-            Some(heads) if role == Role::Admin => self.has_nothing_to_do(&steps, &heads),
-            Some(heads) => heads_are_current(&self.options, &steps, self.request.site.as_deref(), &heads),
+            Some(heads) if role == Role::Admin => self.has_nothing_to_do(loaded.heads(), &heads),
+            Some(heads) => heads_are_current(&self.options, loaded.heads(), self.request.site.as_deref(), &heads),
             None => Ok(false),
         }
     }

@@ -13,7 +13,7 @@ pub(super) fn warn_of_edited_functions(steps: &Steps, histories: &[History]) {
     if !cfg!(debug_assertions) {
         return;
     }
-    for ((chain, expected), history) in steps.chains.iter().zip(&steps.heads).zip(histories) {
+    for ((chain, expected), history) in steps.chains.iter().zip(&*steps.heads).zip(histories) {
         history.head.iter().for_each(|head| expected.note_searched(head));
         for node in edited_functions(chain, history) {
             warn_once(format!(

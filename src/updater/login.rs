@@ -37,11 +37,12 @@ impl Updater {
             return Ok(if report.applied().is_empty() { Login::Current } else { Login::Updated(report) });
         }
         let target = target.into();
-        let steps = self.steps(&target)?;
+        let loaded = self.load(target.engines()?)?;
         let status = |databases: &mut [Database<'_>]| {
-            if is_current(&self.options, &steps, self.request.site.as_deref(), databases)? {
+            if is_current(&self.options, loaded.heads(), self.request.site.as_deref(), databases)? {
                 Ok(None)
             } else {
+                let steps = loaded.steps()?;
                 survey(self, &steps, databases, false).map(|found| Some(found.status(&steps)))
             }
         };

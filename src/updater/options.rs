@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use super::cautions::warn_of_unmatched;
 use super::rehearse::RehearsalOptions;
-use crate::engine::Access;
+use crate::engine::{Access, Engines};
 use crate::options::Options;
 use crate::plan::{DEFAULT_CHAIN, Request};
 use crate::run::Run;
 use crate::schema::Schema;
-use crate::source::{Sources, Steps, UFiles};
+use crate::source::{Loaded, Sources, Steps, UFiles};
 use crate::{Db, OtherTools, Progress, Tool};
 use crate::{Result, Target};
 
@@ -308,7 +308,16 @@ impl Updater {
 
     /// The code's steps for the engines of `target`. Any fault in them shows before a database is touched.
     pub(super) fn steps(&self, target: &Target<'_>) -> Result<Arc<Steps>> {
-        self.sources.load(target.engines()?).inspect(|steps| warn_of_unmatched(steps, &self.request))
+        self.load(target.engines()?)?.steps()
+    }
+
+    /// The same, for a caller that may need only their heads.
+    pub(super) fn load(&self, engines: Engines) -> Result<Arc<Loaded>> {
+        let loaded = Loaded::of(&self.sources, engines)?;
+        if self.request.to.is_some() || self.request.site.is_some() {
+            warn_of_unmatched(&*loaded.steps()?, &self.request);
+        }
+        Ok(loaded)
     }
 
     /// Does `work` under the lock.

@@ -5,7 +5,7 @@ mod params;
 mod row;
 pub(crate) mod stored;
 
-use sha2::{Digest, Sha256};
+pub(crate) use schema_chain_files::{digest, hex};
 
 pub use params::Params;
 pub use row::{ColumnIndex, FromValue, Row};
@@ -62,27 +62,9 @@ pub(crate) struct Answer {
     pub rows: Vec<Row>,
 }
 
-/// Lower-case hexadecimal.
-pub(crate) fn hex(bytes: &[u8]) -> String {
-    let digit = |nibble: u8| char::from(b"0123456789abcdef"[usize::from(nibble)]);
-    let mut text = String::with_capacity(2 * bytes.len());
-    bytes.iter().for_each(|byte| text.extend([digit(byte >> 4), digit(byte & 15)]));
-    text
-}
-
 /// The inverse of [`hex`].
 pub(crate) fn unhex(text: &str) -> Option<Vec<u8>> {
     (0..text.len()).step_by(2).map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok()).collect()
-}
-
-/// 128 bits of the SHA-256 of an earlier digest and some texts.
-pub(crate) fn digest(earlier: u128, texts: &[&str]) -> u128 {
-    let mut hash = Sha256::new_with_prefix(earlier.to_be_bytes());
-    for text in texts {
-        hash.update(text);
-        hash.update([0]);
-    }
-    hash.finalize().iter().take(16).fold(0, |number, &byte| number << 8 | u128::from(byte))
 }
 
 mod sealed {

@@ -5,27 +5,30 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-use crate::value::hex;
+use crate::hex;
 
 /// A file's decoded text.
 #[derive(Debug)]
-pub(crate) struct Text {
+pub struct Text {
     text: Cow<'static, str>,
     /// Where bytes that are no text were replaced. Whether that matters depends on whether they lie in a comment.
     damage: Vec<usize>,
 }
 
 /// A part of a text, and what takes its place. A list of them is in ascending order.
-pub(crate) struct Edit<'a> {
+#[derive(Debug)]
+pub struct Edit<'a> {
     part: Range<usize>,
     with: &'a str,
 }
 
 impl<'a> Edit<'a> {
+    /// Puts `with` in place of `part`.
     pub fn new(part: Range<usize>, with: &'a str) -> Self {
         Self { part, with }
     }
 
+    /// Where the part starts.
     pub fn start(&self) -> usize {
         self.part.start
     }
@@ -73,6 +76,7 @@ impl Text {
         Self { text: text.into(), damage }
     }
 
+    /// A copy in which `edits` are made.
     pub fn edited(&self, edits: &[Edit<'_>]) -> Self {
         let (mut text, mut copied) = (String::with_capacity(self.text.len()), 0);
         for edit in edits {
@@ -83,10 +87,12 @@ impl Text {
         Self { text: text.into(), damage: self.damage.iter().map(|&at| Edit::moved(edits, at)).collect() }
     }
 
+    /// All of it.
     pub fn as_str(&self) -> &str {
         &self.text
     }
 
+    /// The offsets of the characters that stand for bytes which were no text, in ascending order.
     pub fn damage(&self) -> &[usize] {
         &self.damage
     }
@@ -105,7 +111,7 @@ impl Text {
 }
 
 /// The lines of a text with their offsets, whichever of the three line ends they have.
-pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+pub fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let mut next = 0;
     std::iter::from_fn(move || {
         let (start, rest) = (next, text.get(next..).filter(|rest| !rest.is_empty())?);
