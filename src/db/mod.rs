@@ -1,6 +1,7 @@
 //! [`Db`]: what an update is handed.
 
 mod backfill;
+mod bulk;
 mod change;
 mod decimals;
 mod existing_rows;

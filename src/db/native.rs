@@ -65,7 +65,7 @@ impl Db<'_> {
             Binding::Direct(connection) => call(*connection),
             Binding::Step(transaction) => {
                 let result = transaction.native(&Place(place.file(), place.line() as usize), call);
-                self.tell_notices(place, None);
+                self.tell_notices(place, &[]);
                 result.map_err(|error| error.at(place))
             }
         }

@@ -42,6 +42,7 @@ impl<'a> Db<'a> {
                 Ok(answer) => {
                     all.count += answer.count;
                     all.rows.extend(answer.rows);
+                    self.send_followers(script.name, &statement, &mut statements)?;
                 }
                 Err(error) if statement.can_fail && error.is_ignorable() => {
                     self.message(format!("{place}: may fail, and did: {}", error.message()))
@@ -119,26 +120,25 @@ impl<'a> Db<'a> {
             transaction.map_fatal(|error| explained(error, statement).at(place));
         }
         self.transcribe(&sql, place, started, &answer);
-        self.tell_notices(place, Some(statement));
+        self.tell_notices(place, std::slice::from_ref(statement));
         answer
     }
 
-    /// Passes on what the server has said, without the passwords of `statement`.
-    pub(crate) fn tell_notices(&mut self, place: &dyn Display, statement: Option<&Statement<'_>>) {
-        let notices = self.connection_mut().take_notices();
-        let Some(step) = self.step.filter(|_| !notices.is_empty()) else { return };
-        let secrets: Vec<String> = statement.iter().flat_map(|own| secrets(own.text, own.dialect)).collect();
-        for Notice { text, is_warning } in notices {
-            let text = secrets
-                .iter()
-                .filter(|secret| !secret.is_empty())
-                .fold(text, |text, secret| redact_secret(&text, secret));
-            let place = &place.to_string();
-            if is_warning {
-                self.options.transcribe(|transcript| transcript.warn(place, &text));
-            }
-            self.options.listener.tell(Progress::Notice { step, place, text: &text, is_warning });
+    /// Passes on what the server has said, without the passwords of `statements`.
+    pub(crate) fn tell_notices(&mut self, place: &dyn Display, statements: &[Statement<'_>]) {
+        for notice in self.connection_mut().take_notices() {
+            self.tell_notice(notice, &place.to_string(), statements);
         }
+    }
+
+    pub(super) fn tell_notice(&self, Notice { text, is_warning }: Notice, place: &str, statements: &[Statement<'_>]) {
+        let Some(step) = self.step else { return };
+        let secrets = statements.iter().flat_map(|own| secrets(own.text, own.dialect));
+        let text = secrets.filter(|secret| !secret.is_empty()).fold(text, |text, secret| redact_secret(&text, &secret));
+        if is_warning {
+            self.options.transcribe(|transcript| transcript.warn(place, &text));
+        }
+        self.options.listener.tell(Progress::Notice { step, place, text: &text, is_warning });
     }
 
     /// Keeps effects in the order in which the step made them: rows are safe in one database before they leave another.
@@ -201,7 +201,7 @@ impl<'a> Db<'a> {
 }
 
 /// Names the statement, and a likely cause that the engine does not name.
-fn explained(error: Error, statement: &Statement<'_>) -> Error {
+pub(super) fn explained(error: Error, statement: &Statement<'_>) -> Error {
     let is_new = error.kind() == ErrorKind::Sql && error.statement().is_none();
     let hint = is_new.then(|| hint(statement.text, statement.line, statement.dialect)).flatten();
     hint.iter().fold(error, |error, hint| error.with_hint(hint)).in_sql(statement.text, statement.dialect)

@@ -2,6 +2,7 @@
 
 mod adapt;
 mod async_target;
+mod bulk;
 mod call;
 mod catalog;
 mod control;
@@ -35,6 +36,7 @@ use std::time::Duration;
 
 pub(crate) use adapt::adapt;
 pub use async_target::AsyncTarget;
+pub(crate) use bulk::{BulkAnswer, Located};
 pub(crate) use call::{Call, Visit};
 pub(crate) use catalog::{Cast, Catalog, SchemaObject, with_standard_settings};
 pub(crate) use control::{Control, Modes, Then};
@@ -234,10 +236,22 @@ pub(crate) trait Session {
         false
     }
 
-    /// Where a commit costs far more than a step, [`Session::finish`] may put it off and share it with the next steps.
+    /// While on, finished steps may share one wait for the disk. A step is never lost without its row, nor its row
+    /// without the rows of all later steps.
     fn set_group_commit(&mut self, _on: bool) {}
 
-    /// Makes the commit that was put off.
+    /// In place of [`Session::finish`], for a step whose work is committed and shows in the catalog: keeps `record` for
+    /// the next commit. False if it does not.
+    fn put_off(&mut self, _record: &str) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Begins a transaction that is to commit an intent at once, and so may take along what was put off.
+    fn begin_for_intent(&mut self, modes: &Modes) -> Result<()> {
+        self.begin_with(modes)
+    }
+
+    /// Makes all finished steps durable. No step is under way.
     fn flush(&mut self) -> Result<()> {
         Ok(())
     }
@@ -307,6 +321,17 @@ pub(crate) trait Effects: Driver {
 
     /// Runs a step's statement.
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer>;
+
+    /// How many bytes [`Effects::send_in_bulk`] may take now.
+    fn bulk_limit(&mut self) -> Result<usize> {
+        Ok(0)
+    }
+
+    /// Runs INSERTs in as few requests as it can. They differ only in their constants from the statement that was sent
+    /// last, which was [`Effect::Transactional`].
+    fn send_in_bulk(&mut self, statements: &[&str]) -> BulkAnswer {
+        BulkAnswer::one_by_one(self, statements)
+    }
 
     /// Brackets an [`Effect::MayCommit`], or the host's use of the driver's own connection: anything may happen inside.
     fn set_unobserved(&mut self, on: bool) -> Result<()>;

@@ -234,10 +234,17 @@ impl Ledger {
     /// Ends the open transaction with `sql` and the head of `chain`.
     pub(crate) fn finish(&mut self, connection: &mut dyn Connection, sql: &str, chain: Option<&str>) -> Result<()> {
         self.renew_lease(connection)?;
-        let head = chain.map(|chain| {
-            self.set_head(chain, &self.fingerprints.get(chain).unwrap_or(&Fingerprint::default()).to_string())
-        });
+        let head = chain.map(|chain| self.current_head(chain));
         connection.finish(sql, Head { chain: chain.unwrap_or_default(), sql: &head.unwrap_or_default() })
+    }
+
+    /// Leaves the same to the next commit, if the engine can. No transaction is open.
+    pub(crate) fn put_off(&self, connection: &mut dyn Connection, sql: &str, chain: &str) -> Result<bool> {
+        Ok(self.lease.is_none() && connection.put_off(&format!("{sql};{}", self.current_head(chain)))?)
+    }
+
+    fn current_head(&self, chain: &str) -> String {
+        self.set_head(chain, &self.fingerprints.get(chain).unwrap_or(&Fingerprint::default()).to_string())
     }
 
     pub(crate) fn set_head(&self, chain: &str, fingerprint: &str) -> String {

@@ -297,7 +297,7 @@ impl<'a> Committer<'a> {
                     self.start_redo();
                 }
                 Action::OpenBlock | Action::CloseBlock | Action::RollBackBlock => self.redo.add_action(action),
-                Action::Begin | Action::Stage => {}
+                Action::Begin | Action::BeginForIntent | Action::Stage => {}
             }
             let may_be_cut =
                 action == Action::Checkpoint || witness.as_ref().is_some_and(|witness| *witness != Witness::None);
@@ -314,6 +314,7 @@ impl<'a> Committer<'a> {
         let connection = &mut *self.journal.connection;
         match (action, upcoming) {
             (Action::Begin, _) => connection.begin_with(&self.modes)?,
+            (Action::BeginForIntent, _) => connection.begin_for_intent(&self.modes)?,
             (Action::OpenBlock, _) => drop(connection.batch("SAVEPOINT schema_chain_own")?),
             (Action::CloseBlock, _) => connection.end_own_transaction()?,
             (Action::RollBackBlock, _) => drop(connection.batch("ROLLBACK TO SAVEPOINT schema_chain_own")?),

@@ -56,7 +56,7 @@ pub(super) enum Reply {
     Count(u64),
     Rows(Box<Answer>),
     Failed(Box<Failure>),
-    /// Someone has said that the statement ran. Its answer never arrived.
+    /// The statement ran, and its answer is not known: someone has said so, or it was sent in bulk.
     Unheard,
 }
 

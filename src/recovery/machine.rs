@@ -127,6 +127,8 @@ pub(super) enum Event {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Action {
     Begin,
+    /// The same, for a transaction that will hold nothing but [`Action::Announce`].
+    BeginForIntent,
     /// Commit, with the step's progress.
     Checkpoint,
     /// The same, with the intent to run the statement.
@@ -181,6 +183,11 @@ impl State {
 
     pub fn has_pending_checkpoint(self) -> bool {
         matches!(self.phase, Phase::CommitDue | Phase::Witnessed | Phase::InDoubt)
+    }
+
+    /// Whether all is committed, and only the catalog shows the last statement.
+    pub fn is_witnessed(self) -> bool {
+        self.phase == Phase::Witnessed
     }
 
     pub fn is_in_batch(self) -> bool {
@@ -256,7 +263,7 @@ impl Plan {
             Effect::MayCommit => self.ready().then(Phase::Staged, &[Action::Stage]),
             _ if scope == Scope::Batch => return Err(Refusal::EndsBatch),
 
-            Effect::SelfCommitting => self.begin().then(Phase::Announced, &[Action::Announce]).within(scope.split()),
+            Effect::SelfCommitting => self.announce().within(scope.split()),
             Effect::Savepoint if self.state.may_autocommit() => {
                 self.ready().then(Phase::Open, &[Action::OpenBlock]).within(Scope::Savepoints)
             }
@@ -300,6 +307,11 @@ impl Plan {
     fn checkpoint(self) -> Self {
         let scope = self.state.scope.split();
         self.begin().then(Phase::Idle, &[Action::Checkpoint]).within(scope)
+    }
+
+    fn announce(self) -> Self {
+        let begun = if self.state.is_open() { self } else { self.then(Phase::Open, &[Action::BeginForIntent]) };
+        begun.then(Phase::Announced, &[Action::Announce])
     }
 
     fn begin(self) -> Self {

@@ -84,9 +84,13 @@ impl Model {
     }
 
     fn send(&mut self, action: Action, event: Event) {
-        assert_eq!(self.in_transaction, action != Action::Begin, "{action:?} on {event:?} in {self:?}");
+        assert_eq!(
+            self.in_transaction,
+            !matches!(action, Action::Begin | Action::BeginForIntent),
+            "{action:?} on {event:?} in {self:?}"
+        );
         match action {
-            Action::Begin => self.in_transaction = true,
+            Action::Begin | Action::BeginForIntent => self.in_transaction = true,
             Action::Checkpoint | Action::Announce => {
                 *self = Self { has_committed_intent: action == Action::Announce, ..Self::default() };
             }

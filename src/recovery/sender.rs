@@ -13,7 +13,7 @@ use super::kept_rows::KeptRows;
 use super::machine::Event;
 use super::redo::send_in_savepoint;
 use crate::backoff::Backoff;
-use crate::engine::{Call, Connection, Effect, Verdict, Witness};
+use crate::engine::{BulkAnswer, Call, Connection, Effect, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::Words;
 use crate::value::Answer;
@@ -121,6 +121,33 @@ impl Sender<'_, '_> {
             self.autocommit()?;
         }
         result
+    }
+
+    /// 0 unless `last` has run inside the open transaction, and no commit is due.
+    pub fn bulk_limit(&mut self, last: &str) -> Result<usize> {
+        let state = self.committer.state();
+        let stays_open = state.is_open() && !state.has_pending_checkpoint() && !self.commits_each();
+        let connection = &mut *self.committer.journal.connection;
+        let is_plain = stays_open && self.committer.hints.statements.is_empty();
+        if is_plain && connection.effect(last)? == Effect::Transactional { connection.bulk_limit() } else { Ok(0) }
+    }
+
+    /// Runs a file's statements that need nothing but what the one before them needed.
+    pub fn write_in_bulk(&mut self, statements: &[StepStatement<'_>]) -> BulkAnswer {
+        let texts: Vec<&str> = statements.iter().map(|statement| statement.call.sql).collect();
+        let dialect = self.committer.journal.connection.dialect();
+        let answer = self.committer.journal.connection.send_in_bulk(&texts);
+        let worked = answer.failure.as_ref().map_or(statements.len(), |failure| failure.statements.start);
+        for statement in &statements[..worked] {
+            let identity = Identity::of(statement.text, &statement.call, dialect);
+            let change = Change::of(Words::new(statement.call.sql, dialect));
+            self.committer.recorder.record_write(Entry::Statement(identity, change, Reply::Unheard), statement.place);
+        }
+        let fault = answer.failure.as_ref().and_then(|failure| failure.said.fault());
+        if let Some(fault @ (Fault::NeedsNoTransaction | Fault::NeedsCommit)) = fault {
+            self.committer.hints.statements.insert(self.committer.recorder.writes(), fault);
+        }
+        answer
     }
 
     /// Lends the driver's own connection to `code`.

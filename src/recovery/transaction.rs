@@ -17,7 +17,7 @@ use super::recorder::Uncommitted;
 use super::replay::{Divergence, Question, Replay, Section};
 use super::resume::{Outline, Resumed, resume};
 use super::sender::Sender;
-use crate::engine::{Call, Connection};
+use crate::engine::{BulkAnswer, Call, Connection, Located};
 use crate::error::Fault;
 use crate::ledger::Ledger;
 use crate::sql::Words;
@@ -150,6 +150,22 @@ impl<'a> Transaction<'a> {
         let words = Words::new(statement.call.sql, self.connection().dialect());
         self.committer.recorder.record_skipped(Entry::Statement(identity, Change::of(words), reply.clone()));
         reply.into_result()
+    }
+
+    /// How many bytes of statements like `last`, which has just worked, may follow it in bulk.
+    pub fn bulk_limit(&mut self, last: &str) -> Result<usize> {
+        if self.earlier.is_some() || self.committer.options.is_function {
+            return Ok(0);
+        }
+        self.committer.guarded(|committer| Sender { committer }.bulk_limit(last))
+    }
+
+    /// Runs those statements.
+    pub fn write_in_bulk(&mut self, statements: &[StepStatement<'_>]) -> BulkAnswer {
+        let mut answer = Sender { committer: &mut self.committer }.write_in_bulk(statements);
+        // No statement of a bulk may fail.
+        answer.failure = answer.failure.map(|failure| Located { said: self.abort(failure.said), ..failure });
+        answer
     }
 
     /// Reads the catalog, inside the step's transaction and under its settings. A step that resumes is told the same.
@@ -400,15 +416,21 @@ impl Transaction<'_> {
     /// The step's last commit, with its rows in the ledger and the head of `chain`, and without its journal.
     pub fn finish(&mut self, mut record: Vec<String>, chain: Option<&str>) -> Result<()> {
         let (has_rows, is_open) = (self.committer.recorder.has_rows(), self.committer.state().is_open());
+        // A function would have to be called again, and may have done what no catalog shows.
+        let can_wait = self.committer.state().is_witnessed() && !self.committer.options.is_function;
         self.committer.guarded(|committer| {
             let Journal { connection, ledger, step } = &mut committer.journal;
             record.extend(has_rows.then(|| ledger.remove_journal(step)));
             if !is_open && record.is_empty() && chain.is_none() {
                 return connection.abandon();
             }
-            let begun = if is_open { Ok(()) } else { connection.begin() };
-            let finished = begun.and_then(|()| ledger.finish(*connection, &record.join(";"), chain));
-            finished.map_err(|error| advice::without_ledger(error).into_fatal())?;
+            let record = record.join(";");
+            let mut write = || match chain {
+                Some(chain) if can_wait && ledger.put_off(*connection, &record, chain)? => Ok(()),
+                _ if is_open => ledger.finish(*connection, &record, chain),
+                _ => ledger.write(*connection, &record, chain),
+            };
+            write().map_err(|error| advice::without_ledger(error).into_fatal())?;
             ledger.set_finished(step);
             Ok(())
         })

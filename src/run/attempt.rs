@@ -91,7 +91,7 @@ impl Run<'_> {
             db.at = database;
             record(&mut db, action, Record { duration: started.elapsed(), outcome, ..Record::new(step, Origin::Ran) })
         });
-        db.tell_notices(&action.node.place, None);
+        db.tell_notices(&action.node.place, &[]);
         let result = result.map_err(|error| fail(&mut db, error, may_wait, &|| outline(body, dialect)));
         self.evidence.add(db.evidence);
         self.synchronized = db.synchronized;

@@ -100,9 +100,13 @@ impl<'a> Run<'a> {
             if result.is_err() {
                 self.recover();
             }
+            let rolled_back = std::mem::take(&mut self.rolled_back);
+            self.report.applied.truncate(self.report.applied.len().saturating_sub(rolled_back));
+            let fault = result.as_ref().err().and_then(Error::fault);
             // A step has its own attempts, so this is one of the ledger's own transactions.
-            let is_blocked = result.as_ref().is_err_and(|error| error.fault() == Some(Fault::LockTimeout));
-            if self.rolled_back == 0 && !(is_blocked && backoff.pause().is_some()) {
+            let is_blocked = fault == Some(Fault::LockTimeout);
+            let can_make_up = rolled_back > 0 && fault != Some(Fault::Disconnected);
+            if !can_make_up && !(is_blocked && backoff.pause().is_some()) {
                 let report = std::mem::take(&mut self.report);
                 return match self.conclude_records(result) {
                     Ok(()) => Ok(report),
@@ -111,9 +115,6 @@ impl<'a> Run<'a> {
                 };
             }
             // Steps that went down with another's failure run again, each with a commit of its own.
-            self.report
-                .applied
-                .truncate(self.report.applied.len().saturating_sub(std::mem::take(&mut self.rolled_back)));
             groups_commits = false;
             for LockedDatabase { connection, ledger, .. } in &mut self.databases {
                 ledger.location = connection.locate_ledger(&ledger.location.base)?;
@@ -217,6 +218,9 @@ impl<'a> Run<'a> {
     pub fn recover(&mut self) {
         for database in &mut self.databases {
             warn_of(database.connection.abandon());
+            if let Err(error) = database.connection.flush() {
+                warn_of(database.connection.abandon().and(Err(error)));
+            }
             self.rolled_back += database.connection.take_rolled_back();
         }
     }

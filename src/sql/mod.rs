@@ -4,6 +4,7 @@ mod body;
 mod confinement;
 mod dialect;
 mod hints;
+mod inserts;
 mod lexer;
 mod queries;
 mod redact;
@@ -19,6 +20,7 @@ pub(crate) use confinement::Confinement;
 pub(crate) use dialect::ServerVersion;
 pub(crate) use dialect::{Bodies, Client, Dialect, standard_literal};
 pub(crate) use hints::hint;
+pub(crate) use inserts::{insert_head, is_constant_after};
 pub(crate) use lexer::{Kind, Lexer, Token};
 pub(crate) use queries::{
     depends_only_on_rows, may_read_catalog, may_write, reads_session, unsteady_columns, without_locking,

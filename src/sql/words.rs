@@ -60,8 +60,9 @@ impl<'a> Words<'a> {
 
     /// Moves past `phrase`, such as `"IF NOT EXISTS"`, if that is what comes next.
     pub fn eat(&mut self, phrase: &str) -> bool {
-        let first = phrase.split(' ').next().unwrap_or_default();
-        if !self.at(&[first]) {
+        // Nearly every call ends here, on the first byte.
+        let initial = |text: &str| text.bytes().next().map(|byte| byte.to_ascii_uppercase());
+        if self.ahead.is_none_or(|token| initial(token.text) != initial(phrase)) {
             return false;
         }
         let mut trial = self.clone();

@@ -7,7 +7,7 @@ use super::errors::code;
 use super::reach::Reach;
 use super::verbs::{is_table_from_query, statement};
 use crate::engine::effect::is_query;
-use crate::engine::{Call, Driver, Effect, Effects, Lost, SessionState, Verdict, Witness};
+use crate::engine::{BulkAnswer, Call, Driver, Effect, Effects, Lost, SessionState, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::{Dialect, Words, has_word, refuse_local_file};
 use crate::value::Answer;
@@ -151,6 +151,14 @@ impl Effects for Mysql<'_> {
             self.force_autocommit_off()?;
         }
         result
+    }
+
+    fn bulk_limit(&mut self) -> Result<usize> {
+        Ok(self.largest_request()?.min(super::bulk::LIMIT))
+    }
+
+    fn send_in_bulk(&mut self, statements: &[&str]) -> BulkAnswer {
+        self.send_together(statements)
     }
 
     fn set_unobserved(&mut self, on: bool) -> Result<()> {

@@ -15,11 +15,11 @@ const IN_TRANSACTION: u16 = 1568;
 
 /// The check's one SELECT.
 pub(super) fn heads_query(table: &str) -> String {
-    format!("SELECT chain, format, fingerprint, {IS_OPEN} AS o FROM `{table}` LIMIT {}", u32::MAX)
+    format!("SELECT *, {IS_OPEN} AS o FROM `{table}` LIMIT {}", u32::MAX)
 }
 
 pub(super) fn shows_transaction(heads: &[Row]) -> bool {
-    heads.iter().any(|row| row.values().get(3) == Some(&Value::Integer(1)))
+    heads.iter().any(|row| row.values().last() == Some(&Value::Integer(1)))
 }
 
 impl Mysql<'_> {

@@ -1,5 +1,6 @@
 //! MySQL and MariaDB, through any of the drivers in `transport/`.
 
+mod bulk;
 mod catalog;
 mod confinement;
 mod connect;

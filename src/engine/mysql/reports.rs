@@ -10,7 +10,7 @@ use crate::{Error, ErrorKind, Result, Row};
 const USE_TABLES: &[&str] = &["INSERT", "UPDATE", "DELETE", "REPLACE", "CREATE", "ALTER", "DROP"];
 const CLEAR_WARNINGS: &str = "DO (SELECT 1 FROM (SELECT 1) one)";
 /// `sql_select_limit` would cut the list short.
-const LIST_WARNINGS: &str = "SHOW WARNINGS LIMIT 65535";
+pub(super) const LIST_WARNINGS: &str = "SHOW WARNINGS LIMIT 65535";
 const NOT_COMPLETE_ROLLBACK: u16 = 1196;
 
 /// Whether these are the names of such a report's columns. A table may have them too.
@@ -34,10 +34,20 @@ pub(super) fn refuse_failure(report: &[Row]) -> Result<()> {
     Ok(())
 }
 
+/// Takes the rows of SHOW WARNINGS, and how many there were, if the driver tells.
+pub(super) fn notices(listed: &[Row], count: Option<u16>) -> impl Iterator<Item = Notice> {
+    let notice = |row: &Row| Notice {
+        text: String::from_utf8_lossy(&row.get::<Vec<u8>>(2).unwrap_or_default()).into_owned(),
+        is_warning: row.get::<String>(0).ok().as_deref() != Some("Note"),
+    };
+    let more = usize::from(count.unwrap_or(0)).saturating_sub(listed.len());
+    listed.iter().map(notice).chain((more > 0).then(|| Notice { text: format!("and {more} more"), is_warning: true }))
+}
+
 impl Mysql<'_> {
     /// To be called right after a statement of the step's.
     pub(super) fn collect_warnings(&mut self, words: &Words<'_>) -> Result<()> {
-        let count = self.conn.status().map(|status| usize::from(status.warnings));
+        let count = self.conn.status().map(|status| status.warnings);
         if count == Some(0) {
             return Ok(());
         }
@@ -46,12 +56,7 @@ impl Mysql<'_> {
         if count.is_none() && !words.at(USE_TABLES) {
             rows.retain(|row| !is_repeated && row.text(0) != "Error");
         }
-        for row in &rows {
-            let text = String::from_utf8_lossy(&row.get::<Vec<u8>>(2).unwrap_or_default()).into_owned();
-            self.notices.push(Notice { text, is_warning: row.get::<String>(0).ok().as_deref() != Some("Note") });
-        }
-        let more = count.unwrap_or(0).saturating_sub(rows.len());
-        self.notices.extend((more > 0).then(|| Notice { text: format!("and {more} more"), is_warning: true }));
+        self.notices.extend(notices(&rows, count));
         Ok(())
     }
 

@@ -50,6 +50,10 @@ pub(super) struct State {
     is_logged: Option<bool>,
     /// As they were before a step that may have changed one.
     pub globals: Option<Globals>,
+    groups_commits: bool,
+    /// The last step's row. Until that is committed, the step is as if cut short right after its last statement.
+    put_off: Option<String>,
+    rolled_back: usize,
 }
 
 impl Session for Mysql<'_> {
@@ -95,6 +99,7 @@ impl Session for Mysql<'_> {
     }
 
     fn begin(&mut self) -> Result<()> {
+        self.flush()?;
         if !self.session.autocommit_is_off {
             self.force_autocommit_off()?;
         }
@@ -113,6 +118,10 @@ impl Session for Mysql<'_> {
         statements.extend(modes.has_snapshot.then(|| "START TRANSACTION WITH CONSISTENT SNAPSHOT".to_owned()));
         self.session.is_read_only = modes.is_read_only;
         self.batch(&statements.join(";")).map(drop)
+    }
+
+    fn begin_for_intent(&mut self, modes: &Modes) -> Result<()> {
+        if self.session.put_off.is_some() && modes.is_default() { Ok(()) } else { self.begin_with(modes) }
     }
 
     fn has_new_default_modes(&self) -> bool {
@@ -162,7 +171,34 @@ impl Session for Mysql<'_> {
 
     fn commit(&mut self, record: &str) -> Result<()> {
         self.session.has_new_isolation = false;
-        self.write_ledger(&joined(&[record, COMMIT])).map(drop)
+        if let Some(earlier) = self.session.put_off.clone() {
+            self.write_ledger(&earlier)?;
+        }
+        self.write_ledger(&joined(&[record, COMMIT]))?;
+        self.session.put_off = None;
+        Ok(())
+    }
+
+    fn set_group_commit(&mut self, on: bool) {
+        self.session.groups_commits = on;
+    }
+
+    fn put_off(&mut self, record: &str) -> Result<bool> {
+        if !self.session.groups_commits {
+            return Ok(false);
+        }
+        self.end_step()?;
+        self.session.put_off = Some(record.to_owned());
+        Ok(true)
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let Some(record) = self.session.put_off.take() else { return Ok(()) };
+        self.commit(&record).inspect_err(|_| self.session.rolled_back += 1)
+    }
+
+    fn take_rolled_back(&mut self) -> usize {
+        std::mem::take(&mut self.session.rolled_back)
     }
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {

@@ -8,6 +8,7 @@ use postgres::{Client, Config, NoTls};
 
 use super::conninfo::{Conninfo, in_home};
 use super::notices::Notices;
+use super::transport::Blocking;
 use super::{DIALECT, Postgres, passfile};
 use crate::engine::Setup;
 use crate::engine::held::Held;
@@ -40,7 +41,7 @@ pub(in crate::engine) fn connect(text: &str, setup: &Setup) -> Result<Postgres<'
     let (mut config, notices) = (config(info)?, Notices::default());
     config.notice_callback(notices.callback());
     let client = open(&mut config, &certificates)?.map_err(|error| unreachable(&server, &error))?;
-    let mut postgres = Postgres::new(Held::Owned(Box::new(client)));
+    let mut postgres = Postgres::new(Blocking::new(Held::Owned(Box::new(client))));
     postgres.notices = notices;
 
     let set =

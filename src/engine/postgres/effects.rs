@@ -2,7 +2,7 @@
 
 use super::Postgres;
 use crate::engine::effect::is_query;
-use crate::engine::{Call, Effect, Effects, Verdict, Witness};
+use crate::engine::{BulkAnswer, Call, Effect, Effects, Verdict, Witness};
 use crate::error::Fault;
 use crate::sql::{Words, has_word};
 use crate::value::Answer;
@@ -69,6 +69,14 @@ impl Effects for Postgres<'_> {
             }
             other => other,
         }
+    }
+
+    fn bulk_limit(&mut self) -> Result<usize> {
+        Ok(if self.text.is_utf8() { super::bulk::LIMIT } else { 0 })
+    }
+
+    fn send_in_bulk(&mut self, statements: &[&str]) -> BulkAnswer {
+        self.send_together(statements)
     }
 
     fn set_native(&mut self, on: bool) -> Result<()> {

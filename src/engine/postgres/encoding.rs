@@ -28,6 +28,10 @@ impl TextRules {
         self.backslash_escapes = self.escapes_between_steps;
     }
 
+    pub fn is_utf8(&self) -> bool {
+        self.encoding.is_none()
+    }
+
     pub fn save(&self, saved: &mut SessionState) {
         self.encoding.iter().for_each(|name| saved.add("encoding", name));
     }

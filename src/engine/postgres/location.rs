@@ -1,84 +1,18 @@
 //! Finds the ledger. It is the first on the search path, unless `--schema` names its schema.
 
 use super::{DIALECT, Postgres};
-use crate::engine::held::Owner;
 use crate::engine::{Driver, LedgerLocation, inside_transaction};
-use crate::error::Fault;
 use crate::sql::Words;
-use crate::{Error, ErrorKind, Result, Row};
+use crate::{Error, ErrorKind, Result};
 
 /// The two times are equal only in the first statement of a transaction. The driver does not tell.
 pub(super) const IS_FIRST: &str = "now() = statement_timestamp()";
 
-const USUAL_PATH: &str = r#""$user", public"#;
-
-thread_local! {
-    /// The address of the lent client that last showed us a ledger, and a hash of that ledger's name.
-    static HAS_LEDGER: std::cell::Cell<(usize, u128)> = const { std::cell::Cell::new((0, 0)) };
-}
-
-/// The check's one SELECT. Each row has a head, then [`IS_FIRST`], and then the ledger's [`whereabouts`].
-pub(super) struct HeadsQuery {
-    pub sql: String,
-    names_schema: bool,
-}
-
-impl HeadsQuery {
-    pub fn plain(schema: Option<&str>, name: &str) -> Self {
-        let (table, whereabouts) = (qualified(schema, name), whereabouts("tableoid"));
-        let sql = format!("SELECT chain, format, fingerprint, {IS_FIRST}, {whereabouts} FROM {table}");
-        Self { sql, names_schema: schema.is_some() }
-    }
-
-    pub fn without_failing(schema: Option<&str>, name: &str) -> Self {
-        Self { sql: heads_without_failing(&qualified(schema, name)), names_schema: schema.is_some() }
-    }
-
-    /// The heads, unless more must be asked or refused.
-    #[cfg(feature = "_pools")]
-    pub fn if_plain(&self, rows: Vec<Row>) -> Option<Vec<Row>> {
-        let heads = Self::heads(rows).ok()?;
-        (!self.may_be_anothers(&heads)).then_some(heads)
-    }
-
-    fn heads(mut rows: Vec<Row>) -> Result<Vec<Row>> {
-        if rows.iter().any(|row| row.text(3) == "f") {
-            return Err(inside_transaction());
-        }
-        rows.retain(|row| !row.text(0).is_empty());
-        Ok(rows)
-    }
-
-    fn may_be_anothers(&self, heads: &[Row]) -> bool {
-        !self.names_schema && heads.first().is_some_and(|row| schema_before(row.text(4), row.text(5)).is_some())
-    }
-}
-
-fn qualified(schema: Option<&str>, name: &str) -> String {
+pub(super) fn qualified(schema: Option<&str>, name: &str) -> String {
     format!("{}\"{name}\"", schema.map(|schema| DIALECT.name(schema) + ".").unwrap_or_default())
 }
 
 impl Postgres<'_> {
-    pub(super) fn read_heads(&mut self, name: &str) -> Result<Vec<Row>> {
-        let schema = self.pinned.schema.as_deref();
-        let address = self.client.address().filter(|_| self.client.owner() == Owner::Host);
-        let known = address.map(|address| (address, crate::value::digest(0, &[&qualified(schema, name)])));
-        let may_fail = self.client.owner() == Owner::Us || known == Some(HAS_LEDGER.get());
-        let query = if may_fail { HeadsQuery::plain(schema, name) } else { HeadsQuery::without_failing(schema, name) };
-        let heads = match self.request_rows(&query.sql) {
-            Err(error) if error.fault() == Some(Fault::Absent) => Vec::new(),
-            Err(error) if error.fault() == Some(Fault::RolledBack) => return Err(inside_transaction()),
-            other => HeadsQuery::heads(other?)?,
-        };
-        if query.may_be_anothers(&heads) {
-            self.find_ledger(name.trim_end_matches("heads"))?;
-        }
-        if let Some(known) = known {
-            HAS_LEDGER.set(if heads.is_empty() { (0, 0) } else { known });
-        }
-        Ok(heads)
-    }
-
     pub(super) fn find_ledger(&mut self, base: &str) -> Result<LedgerLocation> {
         let start = DIALECT.literal(base);
         // An update that has altered the database's or the role's path may have taken `public` off it. A path that is
@@ -163,16 +97,8 @@ impl Postgres<'_> {
     }
 }
 
-/// Two columns: the search path, and unless that is the usual one, the schema of the table whose id is `table`.
-fn whereabouts(table: &str) -> String {
-    let path = "current_setting('search_path')";
-    format!(
-        "{path}, CASE WHEN {path} = '{USUAL_PATH}' THEN 'public' ELSE (pg_identify_object(1259, {table}, 0)).schema END"
-    )
-}
-
 /// The first schema that `path` names, unless that is `home`, which may be in quotes.
-fn schema_before(path: &str, home: &str) -> Option<String> {
+pub(super) fn schema_before(path: &str, home: &str) -> Option<String> {
     let name = |mut words: Words<'_>| words.name().map(|name| super::witness::folded(&name));
     let home = if home.starts_with('"') { name(Words::new(home, DIALECT))? } else { home.to_owned() };
     let listed: Vec<String> = Words::new(path, DIALECT).parts().filter_map(name).collect();
@@ -187,23 +113,5 @@ fn anothers_ledger(first: &str, home: &str, base: &str) -> Error {
             "to update {first} with a ledger of its own, pass --schema {first} (Updater::schema);\nor if the ledger in {home} \
              is the one for {first}, move each of its tables: ALTER TABLE {home}.{base}heads SET SCHEMA {first}, and so on"
         ),
-    )
-}
-
-/// Naming a table that does not exist would abort a transaction that the host has open, before we could refuse it.
-/// `ts_stat` is the one built-in function of every build that runs a query given as text, so this is still one
-/// SELECT. It is slower, and so is used only until a client has shown that it has the table.
-fn heads_without_failing(table: &str) -> String {
-    let id = format!("to_regclass({})", DIALECT.literal(table));
-    let query = format!(
-        "SELECT array_to_tsvector(ARRAY[concat_ws(' ', chain, format, lpad(n::text, 9, '0'), hash)])
-           FROM {table} LEFT JOIN unnest(string_to_array(fingerprint, ' ')) WITH ORDINALITY h (hash, n) ON true"
-    );
-    format!(
-        "SELECT split_part(word, ' ', 1), split_part(word, ' ', 2), string_agg(split_part(word, ' ', 4), ' ' ORDER BY word COLLATE \"C\"), {IS_FIRST}, {}
-           FROM ts_stat(CASE WHEN {id} IS NULL THEN $$SELECT 'none'::tsvector WHERE false$$ ELSE {} END)
-          RIGHT JOIN (SELECT) one ON true GROUP BY 1, 2",
-        whereabouts(&id),
-        DIALECT.literal(&query)
     )
 }

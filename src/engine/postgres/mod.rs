@@ -3,6 +3,7 @@
 //! All of it works through a pooler in transaction mode, so no statement is prepared by name and nothing is left
 //! on a server connection between two transactions unless that connection is known to be ours.
 
+mod bulk;
 mod canonical;
 mod catalog;
 mod confinement;
@@ -18,6 +19,7 @@ mod effects;
 mod encoding;
 mod errors;
 mod handlers;
+mod heads;
 mod inspect;
 mod left_out;
 mod location;

@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use super::location::qualified;
 use super::restore::{Prepared, ToMake};
 use super::settings::set;
 use super::{DIALECT, Postgres, custom};
@@ -59,6 +60,11 @@ pub(super) struct State {
     pub unprepared: Vec<Prepared>,
     /// Of all that the step has prepared.
     pub prepared_names: BTreeSet<String>,
+    groups_commits: bool,
+    /// A commit has not waited for the disk.
+    needs_flush: bool,
+    /// What the names of the ledger's tables start with.
+    ledger_base: String,
 }
 
 impl State {
@@ -80,13 +86,15 @@ impl State {
 }
 
 impl Session for Postgres<'_> {
-    fn open_run(&mut self, _: &LedgerLocation, _: &Limits) -> Result<()> {
+    fn open_run(&mut self, location: &LedgerLocation, _: &Limits) -> Result<()> {
+        self.session.ledger_base.clone_from(&location.base);
         self.client.wear();
         self.detect_pooler()?;
         self.create_schema()?;
         self.session.original = self.settings()?;
         self.session.baseline = self.session.original.clone();
         if !self.is_pooled() {
+            self.client.allow_preparing();
             self.batch(&KEEPALIVES.map(|(name, value)| set(name, value)).join(";"))?;
             self.session.baseline = self.settings()?;
         }
@@ -171,8 +179,28 @@ impl Session for Postgres<'_> {
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
         self.leave_read_only()?;
         let now = self.changed()?;
-        self.commit_with(&now, &format!("{record};{}", head.sql))?;
+        // A crash loses only the newest commits, each with its row. A pooler would hide the crash, and we would go on.
+        let skips_wait = self.session.groups_commits && !self.is_pooled() && !head.sql.is_empty();
+        let wait = if skips_wait { "SET LOCAL synchronous_commit = off" } else { "" };
+        self.commit_with(&now, &format!("{record};{};{wait}", head.sql))?;
+        self.session.needs_flush |= skips_wait;
         self.end_step();
+        Ok(())
+    }
+
+    fn set_group_commit(&mut self, on: bool) {
+        self.session.groups_commits = on;
+    }
+
+    /// A commit waits for all before it, but only if it has written something.
+    fn flush(&mut self) -> Result<()> {
+        if !self.session.needs_flush {
+            return Ok(());
+        }
+        let heads = qualified(self.home.as_deref(), &format!("{}heads", self.session.ledger_base));
+        self.begin()?;
+        self.finish(&format!("UPDATE {heads} SET format = format"), Head::default())?;
+        self.session.needs_flush = false;
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use mysql::prelude::{Protocol, Queryable};
 use mysql::{Column, Conn, QueryResult};
 
 use super::cells::{ColumnKind, cell};
-use super::{Status, Transport};
+use super::{StatementResult, Status, Transport};
 use crate::engine::held::{Held, Owner};
 use crate::engine::mysql::Mysql;
 use crate::engine::mysql::reports::{is_report, refuse_failure};
@@ -26,6 +26,25 @@ impl Transport for Held<'_, Conn> {
             [] => read(self.query_iter(call.sql)?, call, visit),
             params => read(self.exec_iter(call.sql, params.iter().map(parameter).collect::<Vec<_>>())?, call, visit),
         }
+    }
+
+    fn request_each(&mut self, sql: &str) -> (Vec<StatementResult>, Result<()>) {
+        let mut results = Vec::new();
+        let mut read_all = || {
+            let mut result = self.query_iter(sql)?;
+            while let Some(set) = result.iter() {
+                let (count, warnings) = (set.affected_rows(), Some(set.warnings()));
+                let mut reader = None;
+                let rows = set.map(|row| {
+                    let row = row?;
+                    Ok(reader.get_or_insert_with(|| RowReader::new(row.columns_ref())).read(row))
+                });
+                results.push(StatementResult { count, warnings, rows: rows.collect::<Result<_>>()? });
+            }
+            Ok(())
+        };
+        let ended = read_all();
+        (results, ended)
     }
 
     fn status(&self) -> Option<Status> {
@@ -52,14 +71,12 @@ fn read(mut result: QueryResult<'_, '_, '_, impl Protocol>, call: &Call<'_>, vis
         count = set.affected_rows();
         let columns = set.columns();
         let columns = columns.as_ref();
-        let names: Arc<[String]> = columns.iter().map(|column| column.name_str().into_owned()).collect();
-        let is_report = is_report(&names) && columns.iter().all(|column| column.org_table_ref().is_empty());
-        let kinds: Vec<ColumnKind> = columns.iter().map(kind).collect();
+        let reader = RowReader::new(columns);
+        let is_report = is_report(&reader.names) && columns.iter().all(|column| column.org_table_ref().is_empty());
         for row in set {
-            let mut row = row?;
+            let row = row?;
             if call.wants_rows || is_report {
-                let value = |(at, kind)| row.take(at).map_or(Value::Null, |value| cell(value, kind));
-                let row = Row::new(names.clone(), kinds.iter().enumerate().map(value).collect());
+                let row = reader.read(row);
                 report.extend(is_report.then(|| row.clone()));
                 if call.wants_rows {
                     visit(row);
@@ -68,6 +85,24 @@ fn read(mut result: QueryResult<'_, '_, '_, impl Protocol>, call: &Call<'_>, vis
         }
     }
     refuse_failure(&report).map(|()| count)
+}
+
+/// Reads the rows of one result.
+struct RowReader {
+    names: Arc<[String]>,
+    kinds: Vec<ColumnKind>,
+}
+
+impl RowReader {
+    fn new(columns: &[Column]) -> Self {
+        let names = columns.iter().map(|column| column.name_str().into_owned()).collect();
+        Self { names, kinds: columns.iter().map(kind).collect() }
+    }
+
+    fn read(&self, mut row: mysql::Row) -> Row {
+        let value = |(at, kind)| row.take(at).map_or(Value::Null, |value| cell(value, kind));
+        Row::new(Arc::clone(&self.names), self.kinds.iter().enumerate().map(value).collect())
+    }
 }
 
 fn kind(column: &Column) -> ColumnKind {

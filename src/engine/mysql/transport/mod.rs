@@ -9,15 +9,18 @@ mod sqlx_cells;
 
 use std::any::Any;
 
-use crate::Result;
 use crate::engine::held::Owner;
 use crate::engine::{Call, Visit};
+use crate::{Result, Row};
 
 pub(super) trait Transport: Send {
     fn owner(&self) -> Owner;
 
     /// Reads every result set to its end: an error may follow any number of good ones. The count is that of the last.
     fn request(&mut self, call: &Call<'_>, visit: &mut Visit<'_>) -> Result<u64>;
+
+    /// Runs several statements with no parameters. Gives the results of those before the first error, and that.
+    fn request_each(&mut self, sql: &str) -> (Vec<StatementResult>, Result<()>);
 
     /// `None` where the driver keeps it to itself, so that the server must be asked.
     fn status(&self) -> Option<Status>;
@@ -41,4 +44,11 @@ pub(super) trait Transport: Send {
 pub(super) struct Status {
     pub warnings: u16,
     pub backslash_escapes: bool,
+}
+
+pub(super) struct StatementResult {
+    pub count: u64,
+    /// `None` where the driver keeps it to itself.
+    pub warnings: Option<u16>,
+    pub rows: Vec<Row>,
 }

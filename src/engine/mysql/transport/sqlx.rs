@@ -12,7 +12,7 @@ use sqlx_core::statement::Statement;
 use sqlx_mysql::{MySql, MySqlColumn, MySqlConnection, MySqlDatabaseError, MySqlRow};
 
 use super::sqlx_cells::{Encoding, SqlxColumn};
-use super::{Status, Transport};
+use super::{StatementResult, Status, Transport};
 use crate::engine::async_target::Lent;
 use crate::engine::held::Owner;
 use crate::engine::mysql::reports::{is_report, refuse_failure};
@@ -20,6 +20,7 @@ use crate::engine::mysql::{Mysql, errors, location};
 use crate::engine::pools::sqlx::{SqlxEngine, SqlxPool, Taken, lost, sqlx_targets};
 use crate::engine::pools::{Remote, RowSink, relay};
 use crate::engine::{Call, Engine, Setup, Visit};
+use crate::error::Fault;
 use crate::runtime::BoxFuture;
 use crate::{Error, ErrorKind, Result, Row, Value};
 
@@ -39,6 +40,20 @@ impl Transport for Remote<MySqlConnection> {
                 }
             })
         })
+    }
+
+    fn request_each(&mut self, sql: &str) -> (Vec<StatementResult>, Result<()>) {
+        let sql = AssertSqlSafe(sql).into_sql_str();
+        let read = self.call(|connection| {
+            Box::pin(async move {
+                let mut results = Vec::new();
+                match read_each(connection, sql, &mut results).await {
+                    Err(lost) if lost.fault() == Some(Fault::Disconnected) => Err(lost),
+                    ended => Ok((results, ended)),
+                }
+            })
+        });
+        read.unwrap_or_else(|lost| (Vec::new(), Err(lost)))
     }
 
     fn status(&self) -> Option<Status> {
@@ -103,6 +118,23 @@ async fn read(
         }
     }
     refuse_failure(&report).map(|()| count)
+}
+
+async fn read_each(connection: &mut MySqlConnection, sql: SqlStr, done: &mut Vec<StatementResult>) -> Result<()> {
+    let (mut results, mut rows) = (connection.fetch_many(sql), Vec::new());
+    while let Some(result) = results.try_next().await.map_err(ours)? {
+        match result {
+            Either::Left(end) => {
+                done.push(StatementResult {
+                    count: end.rows_affected(),
+                    warnings: None,
+                    rows: std::mem::take(&mut rows),
+                });
+            }
+            Either::Right(row) => rows.push(ResultSet::new(row.columns(), Encoding::Text).read(&row)?),
+        }
+    }
+    Ok(())
 }
 
 struct ResultSet {

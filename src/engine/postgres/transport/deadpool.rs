@@ -8,7 +8,7 @@ use tokio_postgres::Client;
 use super::tokio::{lend, read_heads};
 use crate::engine::async_target::{Lent, LifeSign, Loan, Pool};
 use crate::engine::pools::{Hold, Wear, no_connection};
-use crate::engine::postgres::location::HeadsQuery;
+use crate::engine::postgres::heads::HeadsQuery;
 use crate::engine::{AsyncTarget, Engine, Setup};
 use crate::runtime::BoxFuture;
 use crate::{Result, Row};

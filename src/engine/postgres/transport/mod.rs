@@ -3,6 +3,7 @@
 mod blocking;
 #[cfg(feature = "deadpool-postgres")]
 mod deadpool;
+mod repeated;
 #[cfg(feature = "sqlx-postgres")]
 mod sqlx;
 #[cfg(feature = "sqlx-postgres")]
@@ -13,9 +14,11 @@ mod twins;
 
 use std::any::Any;
 
+pub(super) use blocking::Blocking;
+
 use crate::engine::held::Owner;
 use crate::engine::{Call, Visit};
-use crate::sql::Dialect;
+use crate::sql::{Dialect, Words};
 use crate::value::Answer;
 use crate::{Result, Value};
 
@@ -30,6 +33,9 @@ pub(super) trait Transport: Send {
 
     /// The same, for its rows.
     fn query(&mut self, sql: &str, params: &[Value], visit: &mut Visit<'_>) -> Result<u64>;
+
+    /// No pooler stands in between, so a statement may be prepared by name until the next [`Transport::simple`].
+    fn allow_preparing(&mut self) {}
 
     fn copy_in(&mut self, sql: &str, rows: &str) -> Result<u64>;
 
@@ -58,4 +64,9 @@ pub(super) trait Transport: Send {
     fn address(&self) -> Option<usize> {
         None
     }
+}
+
+/// Whether other statements' parameters keep their types. A query with no table is there to call a function.
+fn keeps_schema(words: &Words<'_>) -> bool {
+    words.at(&["INSERT", "UPDATE", "DELETE"]) || (words.at(&["SELECT", "WITH"]) && words.has("FROM"))
 }

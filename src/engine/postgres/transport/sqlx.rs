@@ -15,14 +15,14 @@ use sqlx_postgres::{
     PgColumn, PgConnection, PgDatabaseError, PgErrorPosition, PgRow, PgSeverity, PgTypeInfo, PgTypeKind,
 };
 
-use super::Transport;
 use super::text_parameters::{types_of, with_casts};
+use super::{Transport, keeps_schema};
 use crate::engine::async_target::Lent;
 use crate::engine::held::Owner;
 use crate::engine::pools::sqlx::{SqlxEngine, SqlxPool, Taken, lost, sqlx_targets};
 use crate::engine::pools::{Remote, RowSink, relay};
 use crate::engine::postgres::errors::Refusal;
-use crate::engine::postgres::location::HeadsQuery;
+use crate::engine::postgres::heads::HeadsQuery;
 use crate::engine::postgres::values::{Cell, as_text, unreadable};
 use crate::engine::postgres::{DIALECT, Postgres};
 use crate::engine::{Call, Engine, Setup, Visit};
@@ -106,11 +106,7 @@ impl Sqlx {
             let message = format!("the statement has {} parameters, and {} are given", types.len(), params.len());
             return Err(Error::new(ErrorKind::Sql, message));
         }
-        // A query with no table is there to call a function, which may change the schema.
-        let words = Words::new(sql, self.dialect);
-        let keeps_schema =
-            words.at(&["INSERT", "UPDATE", "DELETE"]) || (words.at(&["SELECT", "WITH"]) && words.has("FROM"));
-        if !keeps_schema || self.types.len() > MOST_CASTS {
+        if !keeps_schema(&Words::new(sql, self.dialect)) || self.types.len() > MOST_CASTS {
             self.types.clear();
         }
         // With a comment of ours, it is never a statement that the host has left in sqlx's cache.

@@ -13,7 +13,7 @@ use crate::engine::async_target::{Lent, Loan, Pool};
 use crate::engine::held::Owner;
 use crate::engine::pools::{Hold, Remote, Wear, relay};
 use crate::engine::postgres::Postgres;
-use crate::engine::postgres::location::HeadsQuery;
+use crate::engine::postgres::heads::HeadsQuery;
 use crate::engine::{AsyncTarget, Call, Engine, Setup, Visit};
 use crate::runtime::BoxFuture;
 use crate::value::Answer;
