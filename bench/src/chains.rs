@@ -19,7 +19,7 @@ fn contenders(engine: Engine) -> Vec<&'static str> {
     [vec![FLOOR, US], peers(engine)].concat()
 }
 
-fn applied(site: &Site, tool: &str, chain: &str) -> Database {
+pub fn applied(site: &Site, tool: &str, chain: &str) -> Database {
     let database = site.create();
     connect(tool, &database.url, chain)();
     database

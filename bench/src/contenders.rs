@@ -23,6 +23,7 @@ static TEXTS: [&[&str]; 2] =
 pub const US: &str = "schema-chain";
 pub const FLOOR: &str = "floor";
 pub const GUARDED: &str = "floor with our guard";
+pub const SELECT: &str = "SELECT fingerprint FROM head";
 
 pub fn peers(engine: Engine) -> Vec<&'static str> {
     ["refinery", "sqlx", "diesel"]
@@ -61,17 +62,29 @@ pub fn connect(tool: &str, url: &str, chain: &str) -> Box<dyn FnMut()> {
     }
 }
 
-/// One SELECT of one row, as text. The guard is what our check adds: the server says whether a transaction is open.
-fn floor_of_check(url: &str, is_guarded: bool) -> Box<dyn FnMut()> {
-    let mut driver = Driver::open(url);
+/// What the floor of a check reads.
+pub fn create_head(driver: &mut Driver) {
     driver.run("CREATE TABLE IF NOT EXISTS head (chain VARCHAR(100) PRIMARY KEY, format INTEGER, fingerprint TEXT)");
     driver.run("DELETE FROM head");
     driver.run("INSERT INTO head VALUES ('app', 1, '0123456789abcdef0123456789abcdef')");
-    let sql = match engine_of(url) {
-        Engine::Postgres if is_guarded => "SELECT fingerprint, chain, format, now() = statement_timestamp() FROM head",
-        _ if is_guarded => "SELECT fingerprint, chain, format, NOT @@autocommit OR @@in_transaction AS o FROM head",
-        _ => "SELECT fingerprint FROM head",
-    };
+}
+
+/// With what our check adds: the server says whether a transaction is open, and PostgreSQL what its search path is.
+pub fn guarded_select(engine: Engine) -> &'static str {
+    match engine {
+        Engine::Sqlite => "SELECT fingerprint, chain, format FROM head",
+        Engine::Postgres => {
+            "SELECT fingerprint, chain, format, now() = statement_timestamp(), current_setting('search_path') FROM head"
+        }
+        _ => "SELECT fingerprint, chain, format, NOT @@autocommit OR @@in_transaction AS o FROM head",
+    }
+}
+
+/// One SELECT of one row, as text.
+fn floor_of_check(url: &str, is_guarded: bool) -> Box<dyn FnMut()> {
+    let mut driver = Driver::open(url);
+    create_head(&mut driver);
+    let sql = if is_guarded { guarded_select(engine_of(url)) } else { SELECT };
     Box::new(move || assert_eq!(driver.text(sql).len(), 32))
 }
 

@@ -4,6 +4,8 @@ mod build_cost;
 mod chains;
 mod contenders;
 mod large;
+mod loops;
+mod pools;
 mod rehearsal;
 mod results;
 mod servers;
@@ -16,10 +18,12 @@ use schema_chain::Updater;
 type Work = (&'static str, bool, fn(&Site) -> Vec<Contest>);
 
 /// Short timings vary threefold unless they are pinned.
-const WORKS: [Work; 6] = [
+const WORKS: [Work; 8] = [
     ("check", true, chains::check),
+    ("pool", true, pools::pool),
     ("first", true, chains::first_check),
     ("apply", false, chains::apply),
+    ("loop", true, loops::loops),
     ("file", false, large::file),
     ("schema", false, large::schema),
     ("rehearsal", false, rehearsal::rehearsal),
