@@ -7,4 +7,4 @@ mod tables;
 
 pub(crate) use lease::Watch;
 pub(crate) use schema_record::RecordState;
-pub(crate) use tables::{Ledger, refuse_later_format, unreadable};
+pub(crate) use tables::{Ledger, Tally, refuse_later_format, unreadable};

@@ -57,7 +57,23 @@ pub(crate) struct Ledger {
     last_seq: i64,
 }
 
+/// What writing a ledger needs to know of its rows.
+pub(crate) struct Tally {
+    fingerprints: HashMap<String, Fingerprint>,
+    last_seq: i64,
+}
+
 impl Ledger {
+    /// For the next run, if nobody else writes the ledger meanwhile. `None` if that run has a journal to read.
+    pub(crate) fn take_tally(&mut self) -> Option<Tally> {
+        let fingerprints = std::mem::take(&mut self.fingerprints);
+        self.unfinished.is_empty().then_some(Tally { fingerprints, last_seq: self.last_seq })
+    }
+
+    pub(crate) fn set_tally(&mut self, tally: Tally) {
+        (self.fingerprints, self.last_seq) = (tally.fingerprints, tally.last_seq);
+    }
+
     pub(crate) fn find(connection: &mut dyn Connection, base: &str) -> Result<Self> {
         let (location, dialect) = (connection.locate_ledger(base)?, connection.dialect());
         Ok(Self {

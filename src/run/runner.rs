@@ -26,6 +26,8 @@ pub(crate) struct Run<'a> {
     pub(super) evidence: Evidence,
     /// Finished transactions that went down with a shared commit.
     pub rolled_back: usize,
+    /// Each ledger has been given its tally, and the next plan needs no histories.
+    pub has_tallies: bool,
 }
 
 pub(crate) struct LockedDatabase<'a> {
@@ -59,6 +61,7 @@ impl<'a> Run<'a> {
             synchronized: Vec::new(),
             evidence: Evidence::default(),
             rolled_back: 0,
+            has_tallies: false,
         };
         for at in order {
             let LockedDatabase { connection, ledger, .. } = &mut run.databases[at];
@@ -126,7 +129,7 @@ impl<'a> Run<'a> {
         chains: &'c [Chain<Body>],
         planner: &impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
     ) -> Result<()> {
-        let histories = self.histories(chains)?;
+        let histories = if std::mem::take(&mut self.has_tallies) { Vec::new() } else { self.histories(chains)? };
         let plan = planner(self, &histories)?;
         self.databases.iter_mut().try_for_each(|database| database.connection.rollback())?;
         plan.refuse_unfinished(&histories)?;

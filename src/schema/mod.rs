@@ -63,6 +63,8 @@ pub use table::Table;
 pub use types::Type;
 pub(crate) use types::{TypeText, widens};
 
+use std::collections::HashMap;
+
 use crate::sql::{Dialect, Kind, Words};
 use crate::{Engine, Error, Result};
 
@@ -159,6 +161,16 @@ impl Schema {
     /// The table of this name.
     pub fn table(&self, name: &str) -> Option<&Table> {
         self.tables.iter().find(|table| table.name == name)
+    }
+
+    /// The tables by [`Rules::table_key`].
+    pub(crate) fn tables_by_key(&self, rules: &Rules) -> HashMap<String, &Table> {
+        self.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect()
+    }
+
+    /// The views by [`Rules::table_key`].
+    pub(crate) fn views_by_key(&self, rules: &Rules) -> HashMap<String, &View> {
+        self.views.iter().map(|view| (rules.table_key(&view.name), view)).collect()
     }
 
     /// The table of this name, to be changed. It is an error if there is none.

@@ -2,9 +2,12 @@
 
 mod scratch;
 
+use std::cell::Cell;
+
 use scratch::Scratch;
 
 use crate::engine::{Access, Database, adapt, with_standard_settings};
+use crate::ledger::Tally;
 use crate::options::{Options, Recording};
 use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
@@ -19,6 +22,8 @@ pub(super) struct Trial<'a, 'd> {
     pub steps: &'a Steps,
     pub databases: &'a mut [Database<'d>],
     scratch: &'a Scratch,
+    /// Those that the last run has left, if it was of one step. They save the next such run from reading the ledgers.
+    tallies: Option<Vec<Tally>>,
     pub findings: Vec<String>,
 }
 
@@ -47,7 +52,7 @@ impl Updater {
             let scratch = &Scratch::new(databases)?;
             let mut updater = self.clone();
             updater.options.confinements = databases.iter_mut().map(confinement).collect::<Result<_>>()?;
-            let result = work(&mut Trial { updater: &updater, steps, databases, scratch, findings: Vec::new() });
+            let result = work(&mut Trial::new(&updater, steps, databases, scratch));
             let emptied = scratch.empty(databases, &self.options);
             result.and_then(|value| emptied.map(|()| value))
         })
@@ -55,10 +60,14 @@ impl Updater {
 }
 
 impl<'a, 'd> Trial<'a, 'd> {
+    fn new(updater: &'a Updater, steps: &'a Steps, databases: &'a mut [Database<'d>], scratch: &'a Scratch) -> Self {
+        Self { updater, steps, databases, scratch, tallies: None, findings: Vec::new() }
+    }
+
     /// The same databases, with other options.
     #[cfg(feature = "snapshot")]
     pub fn under<'b>(&'b mut self, updater: &'b Updater) -> Trial<'b, 'd> {
-        Trial { updater, steps: self.steps, databases: self.databases, scratch: self.scratch, findings: Vec::new() }
+        Trial::new(updater, self.steps, self.databases, self.scratch)
     }
 
     /// Where old updates are gone, or were never kept, the install script is the only way to start.
@@ -68,26 +77,36 @@ impl<'a, 'd> Trial<'a, 'd> {
         })
     }
 
-    /// Plans as any run does, lets `narrow` cut the actions down, and runs them. Gives the first update that was planned.
-    pub fn execute(
-        &mut self,
-        request: &Request,
-        narrow: impl Fn(&mut Vec<Action<'a, Body>>),
-    ) -> Result<Option<Action<'a, Body>>> {
-        let (chains, first) = (&self.steps.chains, std::cell::Cell::new(None));
+    /// One run, as any other.
+    pub fn execute(&mut self, request: &Request) -> Result<()> {
+        self.execute_part(request, |_| {})
+    }
+
+    /// Plans as any run does, lets `narrow` cut the actions down, and runs them.
+    fn execute_part(&mut self, request: &Request, narrow: impl Fn(&mut Vec<Action<'a, Body>>)) -> Result<()> {
+        self.tallies = None;
+        let chains = &self.steps.chains;
         Run::lock(&self.updater.options, self.databases)?.execute(chains, |_, histories| {
             let mut planned = plan(chains, histories, request)?;
-            first.set(
-                planned
-                    .actions
-                    .iter()
-                    .find(|action| is_update(action))
-                    .map(|action| Action::new(action.chain, action.node)),
-            );
             narrow(&mut planned.actions);
             Ok(planned)
         })?;
-        Ok(first.take())
+        Ok(())
+    }
+
+    /// Runs the tasks that come before the next update, or at the end all that are left. Gives the updates that can
+    /// follow, each in a run of its own, with no new plan.
+    fn execute_up_to_update(&mut self, request: &Request) -> Result<Vec<Action<'a, Body>>> {
+        let next = Cell::new(Vec::new());
+        self.execute_part(request, |actions| {
+            let end = actions.iter().rposition(is_update).map_or(0, |last| last + 1);
+            // A task that comes before an update runs again after each stop, and only the planner knows where.
+            let count = if actions[..end].iter().all(is_update) { end } else { 1 };
+            let updates = actions.iter().filter(|action| is_update(action)).take(count);
+            next.set(updates.map(|action| Action::new(action.chain, action.node)).collect());
+            actions.truncate(actions.iter().position(is_update).unwrap_or(usize::MAX));
+        })?;
+        Ok(next.take())
     }
 
     pub fn execute_alone(&mut self, action: &Action<'_, Body>) -> Result<()> {
@@ -98,7 +117,15 @@ impl<'a, 'd> Trial<'a, 'd> {
         let planner = |_: &mut Run<'_>, _: &[_]| {
             Ok(Plan { edits: Vec::new(), actions: vec![Action::new(action.chain, action.node)] })
         };
-        Run::lock(options, self.databases)?.execute(&self.steps.chains, planner).map(drop)
+        let tallies = self.tallies.take();
+        let mut run = Run::lock(options, self.databases)?;
+        run.has_tallies = tallies.is_some();
+        for (database, tally) in run.databases.iter_mut().zip(tallies.into_iter().flatten()) {
+            database.ledger.set_tally(tally);
+        }
+        run.execute(&self.steps.chains, planner)?;
+        self.tallies = run.databases.iter_mut().map(|database| database.ledger.take_tally()).collect();
+        Ok(())
     }
 
     /// From an empty database, hands each update to `apply`, until that says no. Tells whether the chain's end was reached.
@@ -108,22 +135,28 @@ impl<'a, 'd> Trial<'a, 'd> {
         mut apply: impl FnMut(&mut Self, &Action<'a, Body>) -> Result<bool>,
     ) -> Result<bool> {
         self.wipe()?;
-        // This runs the tasks that come before the next update, and at the end all that are left.
-        let up_to_update = |actions: &mut Vec<Action<'a, Body>>| {
-            actions.truncate(actions.iter().position(is_update).unwrap_or(usize::MAX))
-        };
-        while let Some(action) = self.execute(request, up_to_update)? {
-            if !apply(self, &action)? {
-                return Ok(false);
+        loop {
+            let updates = self.execute_up_to_update(request)?;
+            if updates.is_empty() {
+                return Ok(true);
             }
-            let chain = &self.steps.chains[action.chain];
-            for Rows(version, insert) in &self.updater.rows {
-                if version_of(&self.steps.chains, version)? == (action.chain, chain.version(&action.node.step.id)) {
-                    insert(&mut Db::outside_step(&self.updater.options, self.databases, chain.database))?;
+            for action in &updates {
+                if !apply(self, action)? {
+                    return Ok(false);
                 }
+                self.insert_rows_after(action)?;
             }
         }
-        Ok(true)
+    }
+
+    fn insert_rows_after(&mut self, update: &Action<'a, Body>) -> Result<()> {
+        let chain = &self.steps.chains[update.chain];
+        for Rows(version, insert) in &self.updater.rows {
+            if version_of(&self.steps.chains, version)? == (update.chain, chain.version(&update.node.step.id)) {
+                insert(&mut Db::outside_step(&self.updater.options, self.databases, chain.database))?;
+            }
+        }
+        Ok(())
     }
 
     pub fn schemas(&mut self) -> Result<Vec<Schema>> {
@@ -181,6 +214,7 @@ impl<'a, 'd> Trial<'a, 'd> {
 
     /// Back to the start: the host's tables, or nothing.
     pub fn wipe(&mut self) -> Result<()> {
+        self.tallies = None;
         self.scratch.empty(self.databases, &self.updater.options)?;
         self.lay_base()
     }

@@ -13,10 +13,10 @@ impl Trial<'_, '_> {
 }
 
 fn loose_keys(schema: &Schema, rules: &Rules) -> Vec<String> {
-    let mut loose = Vec::new();
+    let (tables, mut loose) = (schema.tables_by_key(rules), Vec::new());
     for (child, key) in schema.tables.iter().flat_map(|table| table.foreign_keys().map(move |key| (table, key))) {
         let Rule::ForeignKey { table, to, .. } = &key.rule else { continue };
-        let missing = match schema.tables.iter().find(|parent| rules.same_table(&parent.name, table)) {
+        let missing = match tables.get(&rules.table_key(table)) {
             None if schema_of(table).is_some() => None,
             None => Some(format!("the table {table}")),
             Some(parent) if parent.columns.is_empty() => None,

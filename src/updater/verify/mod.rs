@@ -51,13 +51,13 @@ impl<'a> Trial<'a, '_> {
         let needs_install = self.needs_install();
         let request = Request { no_install: !needs_install, ..self.updater.request.clone() };
         self.lay_base()?;
-        self.execute(&request, |_| {}).map_err(|error| self.with_advice_on_start(error, &request))?;
+        self.execute(&request).map_err(|error| self.with_advice_on_start(error, &request))?;
         let whole = self.schemas()?;
         self.check_keys(&whole);
         if let Some(expected) = &self.updater.expected {
             self.compare_with_expected(expected, &whole[0])?;
         }
-        self.execute(&Request { recheck: true, ..request.clone() }, |_| {})?;
+        self.execute(&Request { recheck: true, ..request.clone() })?;
         self.compare("running the tasks again changes the schema", &whole)?;
         self.check_compatible(&request)?;
         if needs_install {
@@ -91,7 +91,7 @@ impl<'a> Trial<'a, '_> {
 
     fn contents_after(&mut self, request: &Request) -> Result<Vec<Contents>> {
         self.wipe()?;
-        self.execute(request, |_| {})?;
+        self.execute(request)?;
         let schemas = self.schemas()?;
         let each = self.databases.iter_mut().zip(&schemas);
         each.map(|(database, schema)| Contents::read(&mut *database.connection, schema)).collect()
