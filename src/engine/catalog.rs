@@ -21,6 +21,11 @@ pub(crate) trait Catalog {
         Ok(Schema { coverage: Coverage::Whole, ..self.inspect(None)? })
     }
 
+    /// All that [`inspect_whole`](Self::inspect_whole) would parse, where the engine keeps its schema as text.
+    fn catalog_text(&mut self) -> Result<Option<CatalogText>> {
+        Ok(None)
+    }
+
     /// Where the session's settings change what a schema's texts mean: the statement that sets them aside, and the
     /// one that brings them back.
     fn standard_settings(&mut self) -> Result<Option<[String; 2]>> {
@@ -88,6 +93,12 @@ pub(crate) trait Catalog {
     fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String>;
 }
 
+/// A schema that is yet to be parsed. Equal texts give equal schemas.
+pub(crate) struct CatalogText {
+    pub text: String,
+    pub parse: fn(&str) -> Schema,
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Cast {
     /// A text that is compared byte by byte.
@@ -123,6 +134,11 @@ pub(crate) fn with_standard_settings<T>(
     let result = work(connection, Some([standard, own.clone()]));
     let restored = connection.call(&Call::new(&own));
     result.and_then(|value| restored.map(|_| value))
+}
+
+/// The whole schema, in the same words under any settings of the session.
+pub(crate) fn whole_schema(connection: &mut dyn Connection) -> Result<Schema> {
+    with_standard_settings(connection, |own, _| own.inspect_whole())
 }
 
 /// For [`Catalog::probe`].

@@ -13,6 +13,9 @@ on_engines! {
         finds_a_schema_that_depends_on_where_a_run_stopped,
         finds_an_install_script_that_differs,
         finds_a_down_that_leaves_something,
+        finds_a_down_that_takes_an_earlier_index_along,
+        a_down_may_restore_a_table_in_other_words,
+        each_stop_finds_the_ledger_of_an_ordinary_run,
         finds_a_task_that_changes_the_schema_again,
         finds_a_result_that_is_not_the_expected_one,
     ],
@@ -113,6 +116,49 @@ fn finds_a_down_that_leaves_something(db: TestDb) {
         ("2_b.down.sql", "ALTER TABLE t DROP COLUMN b;"),
     ]);
     refused(folder.updater().verify(&db.url), ErrorKind::Differs, &["2_b.down.sql", "column t.c is extra"]);
+}
+
+fn finds_a_down_that_takes_an_earlier_index_along(db: TestDb) {
+    let folder = Folder::with(&[
+        ("1_t.sql", "CREATE TABLE t (a INTEGER); CREATE TABLE z (a INTEGER); CREATE INDEX i ON t (a);"),
+        ("2_u.sql", "CREATE TABLE u (a INTEGER);"),
+        ("2_u.down.sql", "DROP TABLE u;"),
+        ("3_v.sql", "CREATE TABLE v (a INTEGER);"),
+        ("3_v.down.sql", "DROP TABLE v; DROP TABLE t; CREATE TABLE t (a INTEGER);"),
+    ]);
+    refused(folder.updater().verify(&db.url), ErrorKind::Differs, &["3_v.down.sql", "index i of t is missing"]);
+}
+
+fn a_down_may_restore_a_table_in_other_words(db: TestDb) {
+    let folder = Folder::with(&[
+        ("1_t.sql", "CREATE TABLE t (a INTEGER); CREATE TABLE u (a INTEGER); CREATE INDEX i ON t (a);"),
+        ("2_gone.sql", "DROP TABLE t;"),
+        ("2_gone.down.sql", "create table t (\n  a integer\n); create index i on t (a);"),
+    ]);
+    folder.updater().verify(&db.url).unwrap();
+}
+
+fn each_stop_finds_the_ledger_of_an_ordinary_run(db: TestDb) {
+    const LEDGER: &str = "SELECT step, seq, fingerprint FROM schema_chain_steps s, schema_chain_heads h \
+        WHERE s.chain = 'app' AND h.chain = 'app' ORDER BY seq";
+    let folder = Folder::with(&[
+        FIRST,
+        ("2_u.sql", "CREATE TABLE u (a INTEGER);"),
+        ("2_u.down.sql", "DROP TABLE u;"),
+        ("3_v.sql", "CREATE TABLE v (a INTEGER);"),
+    ]);
+    let ordinary = db.sibling();
+    folder.updater().ensure_current(&ordinary.url).unwrap();
+    let head = ordinary.rows("SELECT fingerprint FROM schema_chain_heads WHERE chain = 'app'").concat();
+    let updater = folder.updater().rows_at(3, move |db| {
+        let rows = db.query(LEDGER, ())?;
+        let steps: Vec<String> = rows.iter().map(|row| row.get(0)).collect::<Result<_>>()?;
+        assert_eq!(steps, ["1", "2", "3"]);
+        assert!(rows[1].get::<i64>(1)? < rows[2].get::<i64>(1)?);
+        assert_eq!(rows[0].get::<String>(2)?, head);
+        Ok(())
+    });
+    updater.verify(&db.url).unwrap();
 }
 
 #[schema_task(chain = "restless")]

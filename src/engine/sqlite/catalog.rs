@@ -1,7 +1,7 @@
 //! Schemas: the rules, and portable tables in SQLite's words.
 
 use super::{DIALECT, Sqlite};
-use crate::engine::catalog::{Catalog, SchemaObject, Subject, unless_refused};
+use crate::engine::catalog::{Catalog, CatalogText, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::is_simple;
 use crate::engine::file_ddl::Style;
 use crate::engine::{Cast, Driver, FileDdl, Outline};
@@ -40,6 +40,10 @@ impl Catalog for Sqlite<'_> {
 
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
         self.read_schema(only)
+    }
+
+    fn catalog_text(&mut self) -> Result<Option<CatalogText>> {
+        self.read_catalog_text()
     }
 
     fn search_path(&mut self) -> Result<Vec<String>> {

@@ -31,6 +31,13 @@ pub(super) struct Guard {
 /// renumbers rows, so neither can tell an old violation from a new one.
 type Violations = BTreeMap<u128, (u64, Vec<String>)>;
 
+/// Two tables with a foreign key between them.
+struct Reference {
+    schema: String,
+    child: String,
+    parent: String,
+}
+
 impl Guard {
     pub fn is_watching(&self) -> bool {
         self.before.is_some()
@@ -80,10 +87,7 @@ impl Sqlite<'_> {
         words.pass(&["IF EXISTS", "IF NOT EXISTS"]);
         let Some(table) = words.name().map(|name| name.bare().to_ascii_lowercase()) else { return Ok(false) };
         match verb {
-            "DROP TABLE" => Ok(self
-                .references()?
-                .iter()
-                .any(|(_, child, parent)| parent.eq_ignore_ascii_case(&table) && child != parent)),
+            "DROP TABLE" => self.is_parent(&table),
             "INSERT" => Ok(self.keys.created.contains(&table) && words.has("SELECT") && self.db.db_config(ENFORCE)?),
             _ => {
                 self.keys.created.extend(words.mentions(&["REFERENCES"]).then_some(table));
@@ -147,28 +151,40 @@ impl Sqlite<'_> {
         ))
     }
 
-    /// Each pair of tables with a foreign key between them: schema, child, parent.
-    fn references(&mut self) -> Result<Vec<(String, String, String)>> {
+    /// Whether another table has a foreign key to `table`, which is in lower case.
+    fn is_parent(&mut self, table: &str) -> Result<bool> {
+        // A child's statement holds its parent's name, but a quote in that name may be doubled there.
+        let start = table.split(|own: char| !own.is_ascii_alphanumeric() && own != '_').next().unwrap_or_default();
+        let refers_to_it = |own: &Reference| own.parent.eq_ignore_ascii_case(table) && own.child != own.parent;
+        Ok(self.references(start)?.iter().any(refers_to_it))
+    }
+
+    /// Those of the tables whose statements, in lower case, hold `text`.
+    fn references(&mut self, text: &str) -> Result<Vec<Reference>> {
         let mut references = Vec::new();
         for row in self.select("PRAGMA database_list")? {
             let schema = row.text(1);
             let found = self.select(&format!(
                 "SELECT DISTINCT t.name, k.\"table\" FROM {}.sqlite_master t, pragma_foreign_key_list(t.name, {}) k \
-                 WHERE t.type = 'table' AND instr(upper(t.sql), 'REFERENCES')",
+                 WHERE t.type = 'table' AND instr(lower(t.sql), {}) AND instr(upper(t.sql), 'REFERENCES')",
                 DIALECT.name(schema),
-                DIALECT.literal(schema)
+                DIALECT.literal(schema),
+                DIALECT.literal(text)
             ))?;
-            references
-                .extend(found.iter().map(|row| (schema.to_owned(), row.text(0).to_owned(), row.text(1).to_owned())));
+            references.extend(found.iter().map(|row| Reference {
+                schema: schema.to_owned(),
+                child: row.text(0).to_owned(),
+                parent: row.text(1).to_owned(),
+            }));
         }
         Ok(references)
     }
 
     fn violations(&mut self) -> Result<Violations> {
-        let mut children = self.references()?;
-        children.dedup_by(|next, first| (&next.0, &next.1) == (&first.0, &first.1));
+        let mut children = self.references("")?;
+        children.dedup_by(|next, first| (&next.schema, &next.child) == (&first.schema, &first.child));
         let mut violations = Violations::new();
-        for (schema, child, _) in children {
+        for Reference { schema, child, .. } in children {
             let table = format!("{}.{}", DIALECT.name(&schema), DIALECT.name(&child));
             let arguments = format!("{}, {}", DIALECT.literal(&child), DIALECT.literal(&schema));
             if self.select(&format!("SELECT 1 FROM {table} LIMIT 1"))?.is_empty() {

@@ -1,15 +1,52 @@
 //! Reads the schema. SQLite keeps it as the statements that made it, and only those tell all of it.
 
+use std::collections::HashSet;
+
 use super::{DIALECT, Sqlite};
-use crate::engine::{Driver, Engine};
+use crate::engine::{CatalogText, Driver, Engine};
 use crate::schema::parse::{self, some};
-use crate::schema::{Column, Constraint, Generated, IndexKey, Rule, Schema, Table, Trigger, Type, View};
+use crate::schema::{Column, Constraint, Coverage, Generated, IndexKey, Rule, Schema, Table, Trigger, Type, View};
 use crate::sql::Words;
-use crate::{Result, Row};
+use crate::{Result, Value};
 
 /// The words that end a column's type, and start each of its constraints.
 const CLAUSES: &[&str] =
     &["CONSTRAINT", "PRIMARY", "NOT", "NULL", "UNIQUE", "CHECK", "DEFAULT", "COLLATE", "REFERENCES", "GENERATED", "AS"];
+
+/// The rows of `sqlite_master` that someone has written a statement for.
+const WRITTEN: &str = "sql NOT NULL AND substr(name, 1, 7) <> 'sqlite_'";
+
+/// A row of `sqlite_master`.
+struct Definition<'a> {
+    kind: &'a str,
+    name: &'a str,
+    table: &'a str,
+    sql: &'a str,
+}
+
+impl<'a> Definition<'a> {
+    fn new([kind, name, table, sql]: [&'a str; 4]) -> Self {
+        Self { kind, name, table, sql }
+    }
+
+    fn is_virtual(&self) -> bool {
+        self.sql.starts_with("CREATE VIRTUAL")
+    }
+
+    /// The tables in which a virtual table keeps its data, if its module is one of SQLite's own.
+    fn shadow_tables(&self) -> Option<Vec<String>> {
+        let module = module(self.sql);
+        let endings: &[&str] = match Words::new(module, DIALECT).next()?.unquoted().to_lowercase().as_str() {
+            "fts5" => &["data", "idx", "docsize", "config", "content"],
+            "fts3" | "fts4" => &["segments", "segdir", "docsize", "stat", "content"],
+            "rtree" | "rtree_i32" | "geopoly" => &["node", "parent", "rowid"],
+            _ => return None,
+        };
+        let has_own_content = content(module).is_none();
+        let endings = endings.iter().filter(|ending| has_own_content || **ending != "content");
+        Some(endings.map(|ending| format!("{}_{ending}", self.name)).collect())
+    }
+}
 
 impl Sqlite<'_> {
     pub(super) fn read_schema(&mut self, only: Option<&str>) -> Result<Schema> {
@@ -20,64 +57,72 @@ impl Sqlite<'_> {
             .unwrap_or_default();
         // Triggers fire in the order in which they were made.
         let rows = self.select(&format!(
-            "SELECT type, name, tbl_name, sql FROM main.sqlite_master WHERE sql NOT NULL AND substr(name, 1, 7) <> 'sqlite_' {only}
+            "SELECT type, name, tbl_name, sql FROM main.sqlite_master WHERE {WRITTEN} {only}
               ORDER BY lower(tbl_name), type <> 'table', type, CASE type WHEN 'trigger' THEN rowid ELSE name END"
         ))?;
-        let mut schema = Schema { engine: Some(Engine::Sqlite), ..Schema::default() };
-        let shadows = self.shadow_tables(&rows)?;
-        for row in &rows {
-            let (name, sql) = (row.text(1), row.text(3));
-            let beyond = |what: &str| Table { beyond: Some(what.to_owned()), ..Table::new(name) };
-            match row.text(0) {
-                "table" if sql.starts_with("CREATE VIRTUAL") => {
-                    schema.tables.push(Table { module: some(module(sql)), ..Table::new(name) })
-                }
-                "table" if shadows.iter().any(|own| own.eq_ignore_ascii_case(name)) => {
-                    schema.tables.push(beyond(Table::PART_OF_ANOTHER))
-                }
-                "table" => schema
-                    .tables
-                    .push(table(name, sql).unwrap_or_else(|| beyond("a table whose definition cannot be read"))),
-                "index" => match (schema.tables.last_mut(), parse::index(name, sql, DIALECT)) {
-                    (Some(table), Some(index)) => table.indexes.push(index),
-                    (Some(table), None) => table.beyond = Some("a table with an index that cannot be read".to_owned()),
-                    (None, _) => {}
-                },
-                "view" => schema.views.push(view(name, sql)),
-                _ => schema.triggers.push(Trigger {
-                    name: name.to_owned(),
-                    table: row.text(2).to_owned(),
-                    sql: sql.to_owned(),
-                    ..Trigger::default()
-                }),
-            }
-        }
-        Ok(schema)
+        let definitions: Vec<_> = rows.iter().map(|row| Definition::new([0, 1, 2, 3].map(|at| row.text(at)))).collect();
+        // Any other module knows its own tables, if it is loaded.
+        let shadows = if definitions.iter().any(|own| own.is_virtual() && own.shadow_tables().is_none()) {
+            self.select("SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'shadow' AND name NOT LIKE '%content'")?
+        } else {
+            Vec::new()
+        };
+        Ok(schema(&definitions, shadows.iter().map(|row| row.text(0).to_owned())))
     }
 
-    /// The tables in which virtual tables keep their data. A module that is loaded knows its own.
-    fn shadow_tables(&mut self, rows: &[Row]) -> Result<Vec<String>> {
-        let (mut shadows, mut has_others) = (Vec::new(), false);
-        for row in rows.iter().filter(|row| row.text(3).starts_with("CREATE VIRTUAL")) {
-            let mut words = Words::new(module(row.text(3)), DIALECT);
-            let (name, has_own_content) =
-                (words.next().map(|own| own.unquoted().to_lowercase()), content(module(row.text(3))).is_none());
-            let endings: &[&str] = match name.as_deref() {
-                Some("fts5") => &["data", "idx", "docsize", "config", "content"],
-                Some("fts3" | "fts4") => &["segments", "segdir", "docsize", "stat", "content"],
-                Some("rtree" | "rtree_i32" | "geopoly") => &["node", "parent", "rowid"],
-                _ => &[],
-            };
-            has_others |= endings.is_empty();
-            let endings = endings.iter().filter(|ending| has_own_content || **ending != "content");
-            shadows.extend(endings.map(|ending| format!("{}_{ending}", row.text(1))));
-        }
-        if has_others {
-            let known = self.select("SELECT name FROM pragma_table_list WHERE schema = 'main' AND type = 'shadow' AND name NOT LIKE '%content'")?;
-            shadows.extend(known.iter().map(|row| row.text(0).to_owned()));
-        }
-        Ok(shadows)
+    /// One cell for all rows costs a fraction of the rows themselves. No statement holds a NUL.
+    pub(super) fn read_catalog_text(&mut self) -> Result<Option<CatalogText>> {
+        let rows = self.select(&format!(
+            "SELECT coalesce(group_concat(type || char(0) || name || char(0) || tbl_name || char(0) || sql, char(0)), '')
+               FROM main.sqlite_master WHERE {WRITTEN}"
+        ))?;
+        Ok(match rows.first().map(|row| row.values()) {
+            Some([Value::Text(text)]) => Some(CatalogText { text: text.clone(), parse: parse_catalog_text }),
+            _ => None,
+        })
     }
+}
+
+fn parse_catalog_text(text: &str) -> Schema {
+    let cells: Vec<&str> = text.split('\0').collect();
+    let mut definitions: Vec<_> = cells.as_chunks().0.iter().copied().map(Definition::new).collect();
+    definitions.sort_by_cached_key(|own| (own.table.to_ascii_lowercase(), own.kind != "table"));
+    Schema { coverage: Coverage::Whole, ..schema(&definitions, []) }
+}
+
+/// Each table's indexes must follow it. `other_shadows` are the tables of modules that are not SQLite's own.
+fn schema(definitions: &[Definition<'_>], other_shadows: impl IntoIterator<Item = String>) -> Schema {
+    let shadows = definitions.iter().filter(|own| own.is_virtual()).filter_map(Definition::shadow_tables).flatten();
+    let shadows: HashSet<String> = shadows.chain(other_shadows).map(|name| name.to_ascii_lowercase()).collect();
+    let mut schema = Schema { engine: Some(Engine::Sqlite), ..Schema::default() };
+    for definition in definitions {
+        let Definition { kind, name, sql, .. } = *definition;
+        let beyond = |what: &str| Table { beyond: Some(what.to_owned()), ..Table::new(name) };
+        match kind {
+            "table" if definition.is_virtual() => {
+                schema.tables.push(Table { module: some(module(sql)), ..Table::new(name) })
+            }
+            "table" if shadows.contains(&name.to_ascii_lowercase()) => {
+                schema.tables.push(beyond(Table::PART_OF_ANOTHER))
+            }
+            "table" => schema
+                .tables
+                .push(table(name, sql).unwrap_or_else(|| beyond("a table whose definition cannot be read"))),
+            "index" => match (schema.tables.last_mut(), parse::index(name, sql, DIALECT)) {
+                (Some(table), Some(index)) => table.indexes.push(index),
+                (Some(table), None) => table.beyond = Some("a table with an index that cannot be read".to_owned()),
+                (None, _) => {}
+            },
+            "view" => schema.views.push(view(name, sql)),
+            _ => schema.triggers.push(Trigger {
+                name: name.to_owned(),
+                table: definition.table.to_owned(),
+                sql: sql.to_owned(),
+                ..Trigger::default()
+            }),
+        }
+    }
+    schema
 }
 
 fn module(sql: &str) -> &str {
@@ -115,7 +160,7 @@ fn table(name: &str, sql: &str) -> Option<Table> {
         }
         // The commas between a table's constraints are optional.
         while words.peek().is_some() {
-            let increments = words.mentions(&["AUTOINCREMENT"]);
+            let from_here = words.clone();
             let name = if words.eat("CONSTRAINT") { Some(words.next()?.unquoted()) } else { None };
             let mut constraint = parse::constraint(name.as_deref(), &mut words, DIALECT)
                 .filter(|found| !matches!(found.rule, Rule::Other(_)))?;
@@ -129,7 +174,7 @@ fn table(name: &str, sql: &str) -> Option<Table> {
             {
                 *key = IndexKey::column(&key.target);
             }
-            if increments && constraint.is_primary_key() {
+            if constraint.is_primary_key() && from_here.mentions(&["AUTOINCREMENT"]) {
                 table
                     .columns
                     .iter_mut()

@@ -1,17 +1,17 @@
 //! Runs a chain on an empty database, compares what comes of it, and empties the database again.
 
+mod schemas;
 mod scratch;
 
 use std::cell::Cell;
 
 use scratch::Scratch;
 
-use crate::engine::{Access, Database, adapt, with_standard_settings};
+use crate::engine::{Access, Database};
 use crate::ledger::Tally;
 use crate::options::{Options, Recording};
 use crate::plan::{Action, Plan, Request, StepKind, plan, version_of};
 use crate::run::Run;
-use crate::schema::{Diff, Leniency, NAMES_OF_NOT_NULL, Schema};
 use crate::source::{Body, Steps};
 use crate::sql::Confinement;
 use crate::updater::options::Rows;
@@ -156,53 +156,6 @@ impl<'a, 'd> Trial<'a, 'd> {
                 insert(&mut Db::outside_step(&self.updater.options, self.databases, chain.database))?;
             }
         }
-        Ok(())
-    }
-
-    pub fn schemas(&mut self) -> Result<Vec<Schema>> {
-        let read = |database: &mut Database<'_>| {
-            let mut schema = with_standard_settings(&mut *database.connection, |own, _| own.inspect_whole())?;
-            let rules = database.connection.rules();
-            drop(schema.set_ledgers_aside("", rules));
-            schema.warnings.retain(|warning| warning != NAMES_OF_NOT_NULL);
-            schema.objects.iter_mut().for_each(|object| object.forget_moments(&rules));
-            Ok(schema)
-        };
-        self.databases.iter_mut().map(read).collect()
-    }
-
-    /// Whether the databases are as `expected`.
-    pub fn compare(&mut self, title: &str, expected: &[Schema]) -> Result<bool> {
-        let mut differences = Vec::new();
-        for (database, (found, expected)) in self.schemas()?.iter().zip(expected).enumerate() {
-            differences.extend(self.schema_differences(database, found, expected)?);
-        }
-        Ok(self.note(title, &differences))
-    }
-
-    pub fn schema_differences(&mut self, database: usize, found: &Schema, expected: &Schema) -> Result<Vec<String>> {
-        let connection = &mut *self.databases[database].connection;
-        let mut expected = expected.clone();
-        adapt(connection, &mut expected, found)?;
-        let lacking = |from: &Schema, other: &Schema, state: &str| {
-            let objects = from.warnings.iter().filter(|object| !other.warnings.contains(object));
-            objects.map(|object| format!("{object} is {state}")).collect::<Vec<_>>()
-        };
-        let changes = Diff::new(found, &expected, connection.rules()).in_words();
-        Ok([changes, lacking(&expected, found, "missing"), lacking(found, &expected, "extra")].concat())
-    }
-
-    pub fn compare_with_expected(&mut self, expected: &Schema, found: &Schema) -> Result<()> {
-        let (connection, prefix) = (&mut *self.databases[0].connection, &self.updater.options.prefix);
-        let rules = connection.rules();
-        let mut goal = Schema { drops_unlisted: true, ..expected.clone() }.with_prefix(prefix, &rules);
-        goal.validate(&rules)?;
-        goal.objects.iter_mut().for_each(|object| object.forget_moments(&rules));
-        adapt(connection, &mut goal, found)?;
-        let base = self.updater.base.clone().unwrap_or_default().with_prefix(prefix, &rules);
-        let is_ours = |name: &str| rules.after_prefix(name, prefix).is_some() && !base.has(name, &rules);
-        let expected = goal.merged_into(found, &is_ours, Leniency::None, &rules)?;
-        self.note("the result differs from the expected schema", &Diff::new(found, &expected, rules).in_words());
         Ok(())
     }
 

@@ -93,7 +93,11 @@ impl<'a> Trial<'a, '_> {
         self.wipe()?;
         self.execute(request)?;
         let schemas = self.schemas()?;
-        let each = self.databases.iter_mut().zip(&schemas);
+        self.contents(&schemas)
+    }
+
+    fn contents(&mut self, schemas: &[Schema]) -> Result<Vec<Contents>> {
+        let each = self.databases.iter_mut().zip(schemas);
         each.map(|(database, schema)| Contents::read(&mut *database.connection, schema)).collect()
     }
 
@@ -114,10 +118,11 @@ impl<'a> Trial<'a, '_> {
     /// Applies an update, and if it has a way down, reverts it and applies it again.
     fn there_and_back(&mut self, action: &Action<'a, Body>) -> Result<bool> {
         if let Some(down) = action.node.down.as_deref() {
-            let before = self.schemas()?;
+            let before = self.capture()?;
             self.execute_alone(action)?;
             self.execute_alone(&Action::new(action.chain, down))?;
-            if !self.compare(&format!("{} does not restore the schema ({})", down.step, down.place), &before)? {
+            let title = format!("{} does not restore the schema ({})", down.step, down.place);
+            if !self.compare_with_captured(&title, before)? {
                 // What it left behind would only make the later steps fail.
                 return Ok(false);
             }

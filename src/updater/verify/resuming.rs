@@ -138,11 +138,6 @@ impl<'a> Trial<'a, '_> {
 
     fn outcome(&mut self, action: &Action<'a, Body>) -> Result<Outcome> {
         let schemas = self.schemas()?;
-        let contents = self
-            .databases
-            .iter_mut()
-            .zip(&schemas)
-            .map(|(database, schema)| Contents::read(&mut *database.connection, schema));
-        Ok(Outcome { step: action.node.step.to_string(), contents: contents.collect::<Result<_>>()?, schemas })
+        Ok(Outcome { step: action.node.step.to_string(), contents: self.contents(&schemas)?, schemas })
     }
 }
