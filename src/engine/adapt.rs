@@ -14,8 +14,7 @@ use crate::sql::Words;
 /// that the diff can compare plainly.
 pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema) -> Result<()> {
     let (rules, is_exact) = (catalog.rules(), goal.engine.is_some());
-    let live_tables: HashMap<String, &Table> =
-        live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
+    let (live_tables, live_views) = (live.tables_by_key(&rules), live.views_by_key(&rules));
     let mut adapter = Adapter { catalog, rules, retyped: Vec::new() };
     for table in &mut goal.tables {
         let old = live_tables.get(&rules.table_key(&table.name)).copied();
@@ -30,16 +29,18 @@ pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema)
         old.map_or(Ok(()), |old| adapter.table(table, old))?;
     }
     for view in &mut goal.views {
-        if let Some(old) = live.views.iter().find(|old| rules.same_table(&old.name, &view.name)) {
+        if let Some(old) = live_views.get(&rules.table_key(&view.name)) {
             adapter.text(Subject::Query, &mut view.query, &old.query)?;
         }
     }
+    let live_triggers: HashMap<&str, &Trigger> = live.triggers.iter().map(|old| (old.sql.as_str(), old)).collect();
     for trigger in &mut goal.triggers {
         let is_same = |old: &&Trigger| {
             (goal.coverage == Coverage::Tables || old.mode == trigger.mode)
                 && same_words(&old.sql, &trigger.sql, rules.dialect, rules.folds_tables)
         };
-        if let Some(old) = live.triggers.iter().find(is_same) {
+        let verbatim = live_triggers.get(trigger.sql.as_str()).copied();
+        if let Some(old) = verbatim.into_iter().chain(&live.triggers).find(is_same) {
             *trigger = old.clone();
         }
     }

@@ -29,8 +29,7 @@ impl Schema {
         let may_go = |name: &str| self.drops_unlisted && is_ours(name) && schema_of(name).is_none_or(is_listed_schema);
         let stays = |name: &str| !may_go(name) || self.excludes(name);
         self.refuse_unreadable(live, &stays, rules)?;
-        let live_tables: HashMap<String, &Table> =
-            live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
+        let live_tables = live.tables_by_key(rules);
         let mut after = Self { coverage: self.coverage, excluded: self.excluded.clone(), ..Self::default() };
         for table in self.tables.iter().filter(|table| !self.excludes(&table.name)) {
             let old = live_tables.get(&rules.table_key(&table.name)).copied();
@@ -49,8 +48,8 @@ impl Schema {
         }
         let listed: HashSet<String> = after.tables.iter().map(|table| rules.table_key(&table.name)).collect();
         after.views = self.views.iter().filter(|view| !self.excludes(&view.name)).cloned().collect();
-        let is_listed_view =
-            |name: &str| self.views.iter().any(|view| rules.same_table(&view.name, name)) && !self.excludes(name);
+        let views = self.views_by_key(rules);
+        let is_listed_view = |name: &str| views.contains_key(&rules.table_key(name)) && !self.excludes(name);
         let is_taken = |name: &str| listed.contains(&rules.table_key(name)) || is_listed_view(name);
         after.tables.extend(
             live.tables
@@ -60,7 +59,7 @@ impl Schema {
         );
         after.views.extend(live.views.iter().filter(|view| !is_taken(&view.name) && stays(&view.name)).cloned());
 
-        self.merge_triggers(&mut after, live, &stays, rules);
+        after.triggers = self.merged_triggers(&after, live, &stays, rules);
 
         let mut spare = Self::default();
         self.merge_objects(&mut after, &mut spare, live, &stays);
@@ -88,15 +87,13 @@ impl Schema {
     /// What is to go unless something needs it is put into `spare`.
     fn merge_objects(&self, after: &mut Self, spare: &mut Self, live: &Self, stays: &dyn Fn(&str) -> bool) {
         let is_excluded = |object: &Object| object.table.iter().chain([&object.name]).any(|name| self.excludes(name));
-        let excludes_trigger = |trigger: &&Trigger| self.excludes(&trigger.name) || self.excludes(&trigger.table);
+        let excluded_triggers: Vec<&Trigger> = live.triggers.iter().filter(|own| self.excludes_trigger(own)).collect();
         let mut unlisted: HashMap<_, &Object> = live.objects.iter().map(|object| (object.identity(), object)).collect();
         for object in self.objects.iter().filter(|object| !is_excluded(object)) {
             after.objects.push(match unlisted.remove(&object.identity()) {
                 // A database has an extension once, in whichever schema.
                 Some(old) if old.kind == ObjectKind::Extension => old.clone(),
-                Some(old) if live.triggers.iter().filter(excludes_trigger).any(|trigger| trigger.executes(old)) => {
-                    old.clone()
-                }
+                Some(old) if excluded_triggers.iter().any(|trigger| trigger.executes(old)) => old.clone(),
                 Some(old) if self.coverage == Coverage::Tables => {
                     Object { additions: old.additions.clone(), ..object.clone() }
                 }
@@ -121,27 +118,31 @@ impl Schema {
         }
     }
 
-    fn merge_triggers(&self, after: &mut Self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) {
-        let is_excluded = |trigger: &Trigger| self.excludes(&trigger.name) || self.excludes(&trigger.table);
-        after.triggers = self.triggers.iter().filter(|trigger| !is_excluded(trigger)).cloned().collect();
+    /// `after` has its tables and views already.
+    fn merged_triggers(&self, after: &Self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) -> Vec<Trigger> {
+        // Only on PostgreSQL does each table name its triggers for itself.
+        let key = |trigger: &Trigger| {
+            (rules.table_key(&trigger.name), rules.views_hold_columns.then(|| rules.table_key(&trigger.table)))
+        };
+        let listed = self.triggers.iter().filter(|trigger| !self.excludes_trigger(trigger));
+        let mut triggers: Vec<Trigger> = listed.cloned().collect();
+        let mut taken: HashSet<_> = triggers.iter().map(key).collect();
+        let (tables, views) = (after.tables_by_key(rules), after.views_by_key(rules));
+        let are_unseen = self.unseen.iter().any(|word| word == "trigger");
         for trigger in &live.triggers {
-            let is_listed = after.triggers.iter().any(|own| {
-                rules.same_table(&own.name, &trigger.name)
-                    && (rules.same_table(&own.table, &trigger.table) || !rules.views_hold_columns)
-            });
-            let table = after.tables.iter().find(|table| rules.same_table(&table.name, &trigger.table));
-            let has_owner =
-                table.is_some() || after.views.iter().any(|view| rules.same_table(&view.name, &trigger.table));
-            if !is_listed
-                && has_owner
-                && (stays(&trigger.table)
-                    || self.excludes(&trigger.name)
-                    || self.unseen.iter().any(|word| word == "trigger")
-                    || table.is_some_and(|table| !self.speaks_of(table)))
-            {
-                after.triggers.push(trigger.clone());
+            let owner = rules.table_key(&trigger.table);
+            let has_owner = tables.contains_key(&owner) || views.contains_key(&owner);
+            let is_beyond_goal = are_unseen || tables.get(&owner).is_some_and(|table| !self.speaks_of(table));
+            let may_stay = is_beyond_goal || stays(&trigger.table) || self.excludes(&trigger.name);
+            if has_owner && may_stay && taken.insert(key(trigger)) {
+                triggers.push(trigger.clone());
             }
         }
+        triggers
+    }
+
+    fn excludes_trigger(&self, trigger: &Trigger) -> bool {
+        self.excludes(&trigger.name) || self.excludes(&trigger.table)
     }
 
     fn merged_table(&self, goal: &Table, old: Option<&Table>, leniency: Leniency, rules: &Rules) -> Table {

@@ -248,7 +248,11 @@ impl Rules {
     }
 
     pub fn same_table(&self, one: &str, other: &str) -> bool {
-        one == other || (self.folds_tables && one.to_lowercase() == other.to_lowercase())
+        match self.folds_tables {
+            true if one.is_ascii() && other.is_ascii() => one.eq_ignore_ascii_case(other),
+            true => one.to_lowercase() == other.to_lowercase(),
+            false => one == other,
+        }
     }
 
     pub fn same_column(&self, one: &str, other: &str) -> bool {

@@ -1,5 +1,7 @@
 //! Views, triggers and enum types.
 
+use std::hash::{Hash, Hasher};
+
 use super::{Object, ObjectKind, shown};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,7 +26,13 @@ impl PartialEq for Attached {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+impl Eq for Attached {}
+
+impl Hash for Attached {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Trigger {
     pub name: String,
     /// A table or a view.

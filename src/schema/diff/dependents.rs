@@ -8,8 +8,7 @@ use crate::schema::{Object, ObjectKind, Schema, Trigger, View, in_dependency_ord
 impl<'a> Diff<'a> {
     pub(super) fn compare_dependents(&mut self) {
         let (before, after, rules) = (self.before, self.after, self.rules);
-        let new_views: HashMap<String, &View> =
-            after.views.iter().map(|view| (rules.table_key(&view.name), view)).collect();
+        let new_views = after.views_by_key(&rules);
         let new_objects: HashMap<_, &Object> = after.objects.iter().map(|object| (object.identity(), object)).collect();
         let view_goes = |old: &View| {
             let is_same =
@@ -128,7 +127,8 @@ impl<'a> Diff<'a> {
                     && trigger.needs(&self.rules).iter().any(|need| stale.contains(need)))
         };
         let lacking = |from: &'a Schema, other: &Schema| {
-            from.triggers.iter().filter(|trigger| !other.triggers.contains(trigger) || must_go(trigger)).collect()
+            let others: HashSet<&Trigger> = other.triggers.iter().collect();
+            from.triggers.iter().filter(|trigger| !others.contains(trigger) || must_go(trigger)).collect()
         };
         (self.dropped_triggers, self.added_triggers) =
             (lacking(self.before, self.after), lacking(self.after, self.before));

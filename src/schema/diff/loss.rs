@@ -169,6 +169,13 @@ impl Diff<'_> {
 
     /// SQLite and MySQL would let a column go that a view or a trigger still names, and fail only when that is used.
     fn refuse_loose_names(&self) -> Result<()> {
+        let gone = self.changed_tables.iter().flat_map(|table| {
+            table.dropped_columns.iter().filter(|column| table.new.find_column(&column.name, &self.rules).is_none())
+        });
+        let gone: Vec<_> = gone.collect();
+        if gone.is_empty() {
+            return Ok(());
+        }
         let views = self
             .after
             .views
@@ -181,11 +188,7 @@ impl Diff<'_> {
             .iter()
             .filter(|trigger| !self.rules.views_hold_columns && self.before.triggers.contains(trigger))
             .map(|trigger| ("trigger", &trigger.name, &trigger.sql));
-        let gone = self.changed_tables.iter().flat_map(|table| {
-            table.dropped_columns.iter().filter(|column| table.new.find_column(&column.name, &self.rules).is_none())
-        });
-        let gone: Vec<_> = gone.collect();
-        for (what, name, sql) in views.chain(triggers).filter(|_| !gone.is_empty()) {
+        for (what, name, sql) in views.chain(triggers) {
             // The name may as well be that of another table's column.
             let is_elsewhere = |column: &Column| {
                 self.after.tables.iter().any(|table| {

@@ -80,8 +80,7 @@ impl<'a> Diff<'a> {
 
     fn compare_tables(&mut self) {
         let (rules, replaced, routines) = (self.rules, self.replaced_enums(), self.changed_routines());
-        let mut old_tables: HashMap<String, &Table> =
-            self.before.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
+        let mut old_tables = self.before.tables_by_key(&rules);
         let mut pairs = Vec::new();
         for new in &self.after.tables {
             let key = rules.table_key(&new.name);

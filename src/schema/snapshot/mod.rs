@@ -21,7 +21,8 @@ impl Schema {
     /// What a schema that was built in Rust says for one engine alone is left out.
     pub fn to_toml(&self) -> String {
         let is_first = self.fits_first_format();
-        let function = |trigger: &Trigger| self.objects.iter().find(|own| is_first && trigger.executes(own));
+        let functions = if is_first { &self.objects[..] } else { &[] };
+        let function = |trigger: &Trigger| functions.iter().find(|own| trigger.executes(own));
         let left_out = self.warnings.iter().map(|own| own.trim_end_matches(LEFT_ALONE).to_owned());
         let file = File {
             format: if is_first { FIRST_FORMAT } else { FORMAT },
@@ -51,23 +52,7 @@ impl Schema {
     /// Reads a snapshot file.
     pub fn from_toml(text: &str) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
-        let malformed = |error: toml::de::Error| {
-            let line = error
-                .span()
-                .and_then(|span| text.get(..span.start))
-                .map_or(1, |before| before.matches('\n').count() + 1);
-            Error::in_source(format!("line {line} of the snapshot: {}", error.message()))
-                .remedy("correct it, or take the snapshot again")
-        };
-        // A later format may have keys that would otherwise be reported as mistakes.
-        let Versioned { format } = toml::from_str(&text).map_err(malformed)?;
-        if !(FIRST_FORMAT..=FORMAT).contains(&format) {
-            return Err(Error::in_source(format!(
-                "the snapshot is in format {format}, and this release reads formats up to {FORMAT}"
-            ))
-            .remedy("use the release that wrote it"));
-        }
-        let file: File = toml::from_str(&text).map_err(malformed)?;
+        let file = File::parse(&text)?;
         let engine = file
             .engine
             .map(|word| {
@@ -77,7 +62,7 @@ impl Schema {
             .transpose()?;
         let mut schema = Self {
             engine,
-            coverage: if format == FIRST_FORMAT || engine.is_none() { Coverage::Tables } else { Coverage::Whole },
+            coverage: if file.format == FIRST_FORMAT || engine.is_none() { Coverage::Tables } else { Coverage::Whole },
             excluded: file.exclude,
             warnings: file.left_out.into_iter().map(|own| own + LEFT_ALONE).collect(),
             unseen: file.unseen,
@@ -94,6 +79,30 @@ impl Schema {
         }
         schema.put_own_tables_first();
         Ok(schema)
+    }
+}
+
+impl File {
+    fn parse(text: &str) -> Result<Self> {
+        let malformed = |error: toml::de::Error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            Error::in_source(format!("line {line} of the snapshot: {}", error.message()))
+                .remedy("correct it, or take the snapshot again")
+        };
+        let file = toml::from_str::<Self>(text);
+        // A later format may have keys that would otherwise be reported as mistakes.
+        let format = match &file {
+            Ok(file) => file.format,
+            Err(_) => toml::from_str::<Versioned>(text).map_err(malformed)?.format,
+        };
+        if !(FIRST_FORMAT..=FORMAT).contains(&format) {
+            return Err(Error::in_source(format!(
+                "the snapshot is in format {format}, and this release reads formats up to {FORMAT}"
+            ))
+            .remedy("use the release that wrote it"));
+        }
+        file.map_err(malformed)
     }
 }
 
