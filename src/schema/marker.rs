@@ -2,6 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::nesting::DOLLAR_QUOTES;
+use super::parse::dollar_quoted;
 use super::{Column, Object, Rules, Schema, Table, bare, schema_of};
 use crate::sql::{Kind, Lexer, PREFIX_MARK, Token};
 
@@ -128,6 +130,11 @@ impl<'a> Marker<'a> {
 
     /// `owner` is the table or object that the text belongs to.
     pub fn sql(&self, sql: &str, owner: &str) -> String {
+        self.quoted_sql(sql, owner, 0)
+    }
+
+    /// `quotes` is the number of strings around `sql`. What lies beyond the limit is refused elsewhere.
+    fn quoted_sql(&self, sql: &str, owner: &str, quotes: usize) -> String {
         let in_signature = self.rules.dialect.dollar_quotes && self.routines.contains(&bare(owner).to_lowercase());
         let (mut out, mut position) =
             (String::with_capacity(sql.len()), Position { in_signature, ..Position::default() });
@@ -137,12 +144,12 @@ impl<'a> Marker<'a> {
                 (Some(marked), Kind::Word) => out += &marked,
                 (Some(marked), _) => out += &self.rules.dialect.name(&marked),
                 (None, Kind::String) if position.names_a_sequence() && token.text.starts_with('\'') => {
-                    let marked = self.sql(&format!("FROM {}", token.unquoted()), owner);
+                    let marked = self.quoted_sql(&format!("FROM {}", token.unquoted()), owner, quotes + 1);
                     out += &self.rules.dialect.string(&marked["FROM ".len()..]);
                 }
-                (None, Kind::Dollar) => {
-                    let tag = &token.text[..token.text[1..].find('$').map_or(0, |at| at + 2)];
-                    out.extend([tag, &self.sql(&token.text[tag.len()..token.text.len() - tag.len()], ""), tag]);
+                (None, Kind::Dollar) if quotes < DOLLAR_QUOTES => {
+                    let (tag, body) = dollar_quoted(token.text);
+                    out.extend([tag, &self.quoted_sql(body, "", quotes + 1), tag]);
                 }
                 (None, _) => out += token.text,
             }

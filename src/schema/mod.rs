@@ -29,6 +29,7 @@ mod json;
 mod marker;
 mod merge;
 mod needs;
+mod nesting;
 mod object;
 mod objects;
 pub(crate) mod parse;

@@ -3,6 +3,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::parse::dollar_quoted;
 use super::{Column, Constraint, ELSEWHERE, Index, Object, ObjectKind, Rules, Table, Trigger, View};
 use crate::sql::{Kind, Token, Words};
 
@@ -153,9 +154,9 @@ impl Object {
     /// To work.
     pub fn needs_at_all(&self, rules: &Rules) -> Vec<String> {
         let bodies = Words::new(&self.sql, rules.dialect).filter(|token| token.kind == Kind::Dollar);
-        let in_bodies = bodies.flat_map(|body| {
-            let tag = body.text[1..].find('$').map_or(0, |at| at + 2);
-            rules.needs(body.text.get(tag..body.text.len() - tag).unwrap_or_default(), Reading::Query)
+        let in_bodies = bodies.flat_map(|string| {
+            let (_, body) = dollar_quoted(string.text);
+            rules.needs(body, Reading::Query)
         });
         // A body may put the current schema before a name.
         let in_bodies = in_bodies.flat_map(|need| [super::bare(&need).to_owned(), need]);

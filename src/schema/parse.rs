@@ -1,7 +1,7 @@
 //! Reads the pieces of DDL that engines keep only as text.
 
 use super::{Constraint, Index, IndexKey, Rule};
-use crate::sql::{Dialect, Kind, Words};
+use crate::sql::{Dialect, Kind, Token, Words};
 
 /// `None` for an empty text.
 pub(crate) fn some(text: &str) -> Option<String> {
@@ -9,14 +9,37 @@ pub(crate) fn some(text: &str) -> Option<String> {
 }
 
 /// An expression without the parentheses around all of it.
-pub(crate) fn unwrapped(mut sql: &str, dialect: Dialect) -> &str {
-    loop {
-        let mut words = Words::new(sql, dialect);
-        match words.inside().filter(|inside| words.peek().is_none() && !Words::new(inside, dialect).at(&["SELECT"])) {
-            Some(inside) => sql = inside,
-            None => return sql,
-        }
+pub(crate) fn unwrapped(sql: &str, dialect: Dialect) -> &str {
+    let words = Words::new(sql, dialect);
+    if !words.at(&["("]) {
+        return sql;
     }
+    let words: Vec<Token<'_>> = words.collect();
+    let opening = words.iter().take_while(|word| word.is("(")).count();
+    let closing = words.iter().rev().take_while(|word| word.is(")")).count();
+    // A pair is around all of it if it stays open all the way.
+    let (mut depth, mut pairs) = (opening, opening.min(closing));
+    for word in &words[opening..words.len() - closing] {
+        depth = (depth + usize::from(word.is("("))).saturating_sub(usize::from(word.is(")")));
+        pairs = pairs.min(depth);
+    }
+    if depth != closing || pairs == 0 {
+        return sql;
+    }
+    // A subquery keeps its own.
+    pairs -= usize::from(words[pairs].is("SELECT"));
+    let inside = &words[pairs..words.len() - pairs];
+    match inside.first().zip(inside.last()) {
+        _ if pairs == 0 => sql,
+        Some((first, last)) => &sql[first.start..last.end()],
+        None => "",
+    }
+}
+
+/// The tag of a string in dollar quotes, such as `$body$`, and the text between its two tags.
+pub(crate) fn dollar_quoted(string: &str) -> (&str, &str) {
+    let length = string.split_inclusive('$').take(2).map(str::len).sum::<usize>();
+    (&string[..length], string.get(length..string.len() - length).unwrap_or_default())
 }
 
 /// `CREATE [UNIQUE] INDEX name ON table [USING method] (keys) … [WHERE …]`.
@@ -139,4 +162,38 @@ pub(crate) fn same_words(one: &str, other: &str, dialect: Dialect, folds_quoted:
         })
     };
     one == other || words(one).eq(words(other))
+}
+
+#[cfg(all(test, feature = "_sqlite"))]
+mod tests {
+    use super::unwrapped;
+    use crate::engine::sqlite::DIALECT;
+
+    #[test]
+    fn only_parentheses_around_the_whole_are_taken_off() {
+        for (sql, bare) in [
+            ("a", "a"),
+            (" ( (a) /* ) */ ) ", "a"),
+            ("((a) + (b))", "(a) + (b)"),
+            ("(((a) + (b)))", "(a) + (b)"),
+            ("(a) + (b)", "(a) + (b)"),
+            ("((a + b) * f(c))", "(a + b) * f(c)"),
+            ("(')')", "')'"),
+            ("((SELECT 1))", "(SELECT 1)"),
+            ("(SELECT 1)", "(SELECT 1)"),
+            ("((SELECT 1) + 1)", "(SELECT 1) + 1"),
+            ("(())", ""),
+            ("((a)", "((a)"),
+            ("(a))", "(a))"),
+            ("(", "("),
+        ] {
+            assert_eq!(unwrapped(sql, DIALECT), bare, "{sql}");
+        }
+    }
+
+    #[test]
+    fn any_number_of_them_are_taken_off_in_one_pass() {
+        let sql = format!("{}a{}", "(".repeat(100_000), ")".repeat(100_000));
+        assert_eq!(unwrapped(&sql, DIALECT), "a");
+    }
 }

@@ -34,6 +34,7 @@ impl Schema {
             ))
             .remedy("take a snapshot for each engine, or build one schema for all of them in Rust"));
         }
+        self.refuse_deep_nesting(rules.dialect)?;
         let mut seen = HashSet::new();
         for name in self.tables.iter().map(|table| &table.name).chain(self.views.iter().map(|view| &view.name)) {
             rules.check_name(name)?;

@@ -8,7 +8,7 @@ use crate::run::Run;
 use crate::schema::{Diff, Leniency, Schema};
 use crate::source::{Body, Code};
 use crate::sql::{PREFIX_MARK, STAND_IN, with_marks};
-use crate::{Db, Result, Target};
+use crate::{Db, Error, Result, Target};
 
 impl Updater {
     /// The live schema of the main database: all under the prefix, without the ledger and what is [excluded](Self::exclude).
@@ -25,9 +25,13 @@ impl Updater {
         let (mut live, rules) = with_standard_settings(connection, |own, _| Ok((own.inspect_whole()?, own.rules())))?;
         live.keep_only(&wanted, &self.options.prefix, &rules)?;
         let snapshot = live.under_prefix(&self.options.prefix, &excluded, &rules);
-        snapshot
-            .refuse_unread(&|_| true)
-            .map_err(|error| error.map_texts(|text| text.replace(PREFIX_MARK, &self.options.prefix)))?;
+        let with_prefix = |error: Error| error.map_texts(|text| text.replace(PREFIX_MARK, &self.options.prefix));
+        snapshot.refuse_unread(&|_| true).map_err(with_prefix)?;
+        // Such a file could not be read back.
+        snapshot.refuse_deep_nesting(rules.dialect).map_err(|error| {
+            with_prefix(error)
+                .with_remedy("simplify it, or leave it or its table out with --exclude (Updater::exclude)")
+        })?;
         Ok(snapshot)
     }
 

@@ -23,6 +23,7 @@ mod hosts;
 mod live_traffic;
 mod locks;
 mod login;
+mod nesting;
 mod older_code;
 mod pools_and_clusters;
 mod rebuilds;

@@ -7,6 +7,10 @@ use crate::sql::Words;
 
 const TEXT_CAST: [&str; 3] = [":", ":", "text"];
 
+/// How many bytes may be copied for each byte of a text. Each level of brackets copies what it holds, and each
+/// BETWEEN doubles its operand.
+const EFFORT: usize = 256;
+
 /// A word, or all between two brackets.
 struct Item {
     text: String,
@@ -35,14 +39,25 @@ impl Item {
     }
 }
 
+/// A text that is unbalanced, or nested too deeply, stays as it is. It then differs from its other spellings, and the
+/// server is asked.
 pub(super) fn canonical(sql: &str) -> String {
+    let mut copied = 0;
     let (mut items, mut outer): (Vec<Item>, Vec<Vec<Item>>) = (Vec::new(), Vec::new());
     for word in Words::new(sql, DIALECT) {
         if word.is("(") || word.is("[") {
             outer.push(std::mem::take(&mut items));
         } else if let Some(before) = (word.is(")") || word.is("]")).then(|| outer.pop()).flatten() {
             let inside = std::mem::replace(&mut items, before);
-            if word.is(")") { items.push(group(inside)) } else { close_bracket(&mut items, &inside) }
+            if word.is(")") {
+                items.push(group(inside))
+            } else {
+                close_bracket(&mut items, &inside)
+            }
+            copied += items.last().map_or(0, |closed| closed.text.len());
+            if copied > sql.len().saturating_mul(EFFORT) {
+                return sql.to_owned();
+            }
         } else {
             items.push(Item::word(word.text));
         }
@@ -115,4 +130,18 @@ fn split_at_word<'a>(items: &'a [Item], word: &str) -> Option<(&'a [Item], &'a [
 
 fn spelled(items: &[Item]) -> String {
     items.iter().map(Item::spelled).collect::<Vec<_>>().join(" ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::canonical;
+
+    #[test]
+    fn a_text_that_would_take_too_long_stays_as_it_is() {
+        assert_eq!(canonical("(a BETWEEN 1 AND 2)"), canonical("((a >= 1) AND (a <= 2))"));
+        for (depth, end) in [(60, " BETWEEN false AND true)"), (9_000, " + 1)")] {
+            let sql = format!("{}a{}", "(".repeat(depth), end.repeat(depth));
+            assert_eq!(canonical(&sql), sql);
+        }
+    }
 }

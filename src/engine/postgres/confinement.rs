@@ -6,6 +6,7 @@
 use super::{DIALECT, Postgres};
 use crate::Result;
 use crate::engine::{Driver, beyond_copy};
+use crate::schema::parse::dollar_quoted;
 use crate::sql::{Kind, Token, Words, has_word};
 
 const ROLES: &str = "the server's roles";
@@ -100,9 +101,11 @@ impl Search {
         if depth > DEEPEST {
             return Some(SERVER);
         }
-        let tag = string.text.split_inclusive('$').take(2).map(str::len).sum::<usize>();
         let text = match string.kind {
-            Kind::Dollar => string.text.get(tag..string.text.len().saturating_sub(tag))?.to_owned(),
+            Kind::Dollar => {
+                let (_, body) = dollar_quoted(string.text);
+                body.to_owned()
+            }
             _ => string.unquoted(),
         };
         Self { depth: Some(depth), ..self }.through(&text)

@@ -1,5 +1,7 @@
 //! The server prints some expressions in a form that it reads back as another. A snapshot needs one that stays.
 
+use std::collections::HashMap;
+
 use super::DIALECT;
 use crate::sql::{Lexer, Words};
 
@@ -23,10 +25,16 @@ fn without_array_casts(sql: &str) -> String {
 
 /// `n BETWEEN 1 AND 2 AND c` is printed as `(((n >= 1) AND (n <= 2)) AND c)`, and read back as one AND of three.
 fn with_between(sql: &str) -> String {
+    if !sql.contains("(((") {
+        return sql.to_owned();
+    }
+    let joints = joints(sql);
     let (mut out, mut copied) = (String::new(), 0);
-    for token in Lexer::new(if sql.contains("(((") { sql } else { "" }, DIALECT) {
+    for token in Lexer::new(sql, DIALECT).filter(|token| sql[token.start..].starts_with("(((")) {
+        // The server prints no other AND at the start of an AND, so this spares reading every level of a deep text.
+        let [outer, inner] = [1, 2].map(|offset| joints.get(&(token.start + offset)));
         if token.start >= copied
-            && sql[token.start..].starts_with("(((")
+            && outer.is_some_and(|outer| Some(outer) == inner)
             && let Some((between, length)) = between(&sql[token.end()..])
         {
             out.extend([&sql[copied..token.end()], &between]);
@@ -34,6 +42,19 @@ fn with_between(sql: &str) -> String {
         }
     }
     out + &sql[copied..]
+}
+
+/// The AND or OR that follows a pair of parentheses, by where that pair starts.
+fn joints(sql: &str) -> HashMap<usize, &'static str> {
+    let (mut joints, mut open, mut words) = (HashMap::new(), Vec::new(), Words::new(sql, DIALECT));
+    while let Some(word) = words.next() {
+        if word.is("(") {
+            open.push(word.start);
+        } else if word.is(")") {
+            joints.extend(open.pop().zip(words.eat_any(&["AND", "OR"])));
+        }
+    }
+    joints
 }
 
 /// The BETWEEN that the group at the start of `sql` stands for, and that group's length.
@@ -55,4 +76,15 @@ fn comparison<'a>(sql: &'a str, sign: &str) -> Option<(&'a str, &'a str)> {
     let mut words = Words::new(sql, DIALECT);
     let left = words.until(&["<", ">"]);
     (words.eat(sign) && !words.at(&["=", "<", ">", "@", "ANY", "ALL"])).then(|| (left, words.until(&[])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::reusable;
+
+    #[test]
+    fn a_between_is_found_at_any_depth_in_one_pass() {
+        let nested = |core: &str| format!("{}{core}{}", "(".repeat(20_000), " OR a) AND b)".repeat(10_000));
+        assert_eq!(reusable(&nested("(((n >= 1) AND (n <= 2)) AND c)")), nested("((n BETWEEN 1 AND 2) AND c)"));
+    }
 }

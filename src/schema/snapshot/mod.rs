@@ -9,7 +9,7 @@ use tables::TableEntry;
 
 use super::scope::LEFT_ALONE;
 use super::{Coverage, Object, Schema, Trigger};
-use crate::{Engine, Error, Result};
+use crate::{Engine, Error, ErrorKind, Result};
 
 /// The format of [`Coverage::Tables`].
 const FIRST_FORMAT: i64 = 1;
@@ -78,6 +78,11 @@ impl Schema {
             schema.objects.extend(function);
         }
         schema.put_own_tables_first();
+        // Any dialect finds the parentheses of a portable file. The database's own has a second look.
+        let mut engines = engine.into_iter().chain([Engine::Sqlite, Engine::Postgres, Engine::Mysql]);
+        if let Some(dialect) = engines.find_map(|engine| engine.dialect().ok()) {
+            schema.refuse_deep_nesting(dialect).map_err(|error| error.with_kind(ErrorKind::Source))?;
+        }
         Ok(schema)
     }
 }
