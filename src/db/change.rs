@@ -10,7 +10,7 @@ use super::place::Place;
 use crate::engine::{Connection, adapt, without_drafts};
 use crate::plan::nearest;
 use crate::recovery::Question;
-use crate::schema::{Column, Constraint, Diff, Domain, Index, Rule, Rules, Schema, Table};
+use crate::schema::{Column, Constraint, Diff, Domain, Index, MemberKind, Rule, Rules, Schema, Table};
 use crate::sql::Statement;
 use crate::value::Stored;
 use crate::{Error, Result};
@@ -214,12 +214,12 @@ impl Db<'_> {
         self.change(&format!("rename {table} {from} {to}"), "", |connection| {
             let (live, rules) = (connection.inspect(Some(&table))?, connection.rules());
             rules.check_name(&to)?;
-            let (is_index, at) = member(&live.tables[position(&live, &table, &rules)?], &from, &rules)?;
-            if let Some(sql) = connection.rename_member(&table, is_index, &from, &to) {
+            let (kind, at) = member(&live.tables[position(&live, &table, &rules)?], &from, &rules)?;
+            if let Some(sql) = connection.rename_member(&table, kind, &from, &to) {
                 return Ok(vec![sql]);
             }
             edited(connection, &live, &table, "", Loss::Refused, |table, _| {
-                if !is_index {
+                if kind == MemberKind::Constraint {
                     table.constraints[at].name = Some(to.clone());
                 }
                 // On MySQL a foreign key's index bears its name.
@@ -244,9 +244,10 @@ impl Db<'_> {
     pub fn drop_constraint(&mut self, table: &str, constraint: &str) -> Result<()> {
         let name = self.prefixed(constraint);
         self.edit(table, Reach::Schema, &format!("drop {name}"), "", |table, rules| {
-            let (is_index, at) = member(table, &name, rules)?;
-            let is_inherited =
-                if is_index { table.indexes[at].is_inherited } else { table.constraints[at].is_inherited };
+            let is_inherited = match member(table, &name, rules)? {
+                (MemberKind::Index, at) => table.indexes[at].is_inherited,
+                (MemberKind::Constraint, at) => table.constraints[at].is_inherited,
+            };
             if is_inherited {
                 return Err(Error::usage(format!("the partition {} has {name} from its parent", table.name))
                     .remedy("drop the parent's"));
@@ -403,20 +404,17 @@ fn existing_column(table: &Table, name: &str, rules: &Rules) -> Result<String> {
     table.find_column(name, rules).map(|column| column.name.clone()).ok_or_else(missing)
 }
 
-/// Whether the member of this name is an index, and its position. On MySQL a unique key is one.
-fn member(table: &Table, name: &str, rules: &Rules) -> Result<(bool, usize)> {
-    let constraint = table
-        .constraints
-        .iter()
-        .position(|own| own.name().is_some_and(|own| rules.same_column(own, name)))
-        .map(|at| (false, at));
-    constraint
-        .or_else(|| table.indexes.iter().position(|own| rules.same_column(&own.name, name)).map(|at| (true, at)))
-        .ok_or_else(|| {
-            let known =
-                table.indexes.iter().map(Index::name).chain(table.constraints.iter().filter_map(Constraint::name));
-            Error::usage(format!("{} has no index or constraint `{name}`{}", table.name, nearest(name, known)))
-        })
+/// The kind and the position of the member of this name. On MySQL a unique key is an index.
+fn member(table: &Table, name: &str, rules: &Rules) -> Result<(MemberKind, usize)> {
+    let is_meant = |own: &str| rules.same_column(own, name);
+    if let Some(at) = table.constraints.iter().position(|own| own.name().is_some_and(is_meant)) {
+        return Ok((MemberKind::Constraint, at));
+    }
+    if let Some(at) = table.indexes.iter().position(|own| is_meant(&own.name)) {
+        return Ok((MemberKind::Index, at));
+    }
+    let known = table.indexes.iter().map(Index::name).chain(table.constraints.iter().filter_map(Constraint::name));
+    Err(Error::usage(format!("{} has no index or constraint `{name}`{}", table.name, nearest(name, known))))
 }
 
 fn refuse_taken(what: &str, name: &str, is_taken: bool) -> Result<()> {

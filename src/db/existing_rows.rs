@@ -2,7 +2,6 @@
 //! refuses, another rounds, and a third invents a value.
 
 use std::cell::RefCell;
-
 use std::collections::BTreeSet;
 
 use crate::engine::{Cast, Connection};

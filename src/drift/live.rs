@@ -7,7 +7,7 @@ use super::inventory::take_apart;
 use super::part::Part;
 use super::spelling::{Printer, without_respellings};
 use crate::Result;
-use crate::engine::{Connection, adapt, with_standard_settings};
+use crate::engine::{Connection, adapt, whole_schema, with_standard_settings};
 use crate::schema::{Leniency, ObjectKind, Rules, Schema, bare, ledger_prefix, schema_of};
 use crate::sql::Words;
 
@@ -25,7 +25,7 @@ pub(crate) struct Live<'p> {
 
 impl<'p> Live<'p> {
     pub fn inspect(connection: &mut dyn Connection, prefix: &'p str) -> Result<Self> {
-        let mut schema = with_standard_settings(connection, |own, _| own.inspect_whole())?;
+        let mut schema = whole_schema(connection)?;
         let (rules, server) = (connection.rules(), connection.product()?);
         let is_ours = Box::new(schema.set_ledgers_aside(prefix, rules));
         let mut live = Self { schema, parts: Vec::new(), rules, server, prefix, is_ours };

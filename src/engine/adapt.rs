@@ -68,11 +68,10 @@ fn choose_for_engine(table: &mut Table, live: Option<&Table>, rules: &Rules) {
         .collect();
     table.options.retain(|_, value| !value.is_empty());
     table.indexes.retain_mut(|index| {
-        Some(std::mem::take(&mut index.engines))
-            .is_some_and(|engines| engines.is_empty() || engines.contains(&rules.engine))
+        let engines = std::mem::take(&mut index.engines);
+        engines.is_empty() || engines.contains(&rules.engine)
     });
-    let key: Vec<String> =
-        table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+    let key = table.key_columns();
     for column in &mut table.columns {
         let is_portable = !matches!(column.kind, Type::Native(_));
         column.nullable &= !(is_portable && key.contains(&column.name));
@@ -180,7 +179,10 @@ impl Adapter<'_> {
                 self.constraint(constraint, was, subject)?;
                 continue;
             }
-            for at in (0..unclaimed.len()).filter(|_| constraint.name.is_none()).collect::<Vec<_>>() {
+            if constraint.name.is_some() {
+                continue;
+            }
+            for at in 0..unclaimed.len() {
                 self.constraint(constraint, unclaimed[at], subject)?;
                 if (&constraint.rule, &constraint.options) == (&unclaimed[at].rule, &unclaimed[at].options) {
                     constraint.name.clone_from(&unclaimed.remove(at).name);

@@ -2,7 +2,7 @@
 
 use super::{Call, Connection, FileDdl, Outline};
 use crate::error::Fault;
-use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table};
+use crate::schema::{Column, Coverage, Diff, MemberKind, Rules, Schema, Table};
 use crate::{Result, Row};
 
 /// `catalog.rs` words a schema as the engine would, `inspect.rs` reads one, and `ddl.rs` writes a diff.
@@ -90,7 +90,7 @@ pub(crate) trait Catalog {
     fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String>;
 
     /// A statement that renames an index or a constraint, if the engine has one.
-    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String>;
+    fn rename_member(&self, table: &str, kind: MemberKind, from: &str, to: &str) -> Option<String>;
 }
 
 /// A schema that is yet to be parsed. Equal texts give equal schemas.

@@ -106,9 +106,7 @@ impl Dialect {
 
     /// An option's value: bare if it is a word or a number, and a string otherwise.
     pub(super) fn option_value(&self, value: &str) -> String {
-        let is_plain =
-            !value.is_empty() && value.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(&byte));
-        if is_plain { value.to_owned() } else { self.string(value) }
+        if is_plain(value) { value.to_owned() } else { self.string(value) }
     }
 }
 
@@ -127,13 +125,14 @@ pub(super) fn parenthesised(parts: impl IntoIterator<Item = String>) -> String {
     format!("(\n    {}\n)", parts.into_iter().collect::<Vec<_>>().join(",\n    "))
 }
 
+/// Whether it can stand unquoted as an option's name or value.
+fn is_plain(word: &str) -> bool {
+    !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(&byte))
+}
+
 /// Option names stand in DDL unquoted.
 pub(super) fn check_option_names(table: &Table) -> crate::Result<()> {
-    match table
-        .options
-        .keys()
-        .find(|name| name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(&byte)))
-    {
+    match table.options.keys().find(|name| !is_plain(name)) {
         Some(name) => Err(crate::Error::usage(format!("{name:?} cannot be a table option"))),
         None => Ok(()),
     }

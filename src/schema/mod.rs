@@ -59,8 +59,8 @@ pub(crate) use object::{Addition, Object, ObjectKind};
 pub(crate) use objects::{Attached, EnumType, Trigger, View};
 pub(crate) use qualified::{ELSEWHERE, bare, in_schema, schema_of, shown};
 pub(crate) use scope::{is_match, ledger_prefix};
-pub(crate) use table::Partition;
 pub use table::Table;
+pub(crate) use table::{MemberKind, Partition};
 pub use types::Type;
 pub(crate) use types::{TypeText, widens};
 

@@ -38,6 +38,13 @@ pub(crate) struct Partition {
     pub bound: String,
 }
 
+/// The two kinds of a table's members that have names of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MemberKind {
+    Index,
+    Constraint,
+}
+
 impl Table {
     /// For `beyond`: it comes and goes with its owner, so nothing is left out.
     pub(crate) const PART_OF_ANOTHER: &str = "part of an extension or of a virtual table";
@@ -142,6 +149,11 @@ impl Table {
 
     pub(crate) fn primary_key(&self) -> Option<&Constraint> {
         self.constraints.iter().find(|constraint| constraint.is_primary_key())
+    }
+
+    /// Those of its primary key.
+    pub(crate) fn key_columns(&self) -> Vec<String> {
+        self.primary_key().into_iter().flat_map(Constraint::columns).map(str::to_owned).collect()
     }
 
     pub(crate) fn foreign_keys(&self) -> impl Iterator<Item = &Constraint> {

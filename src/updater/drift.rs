@@ -2,16 +2,17 @@
 
 use super::Updater;
 use super::survey::survey;
+use super::sync::synchronize;
 use crate::drift::{
     Deviation, Difference, Drift, DriftBasis, DriftRepair, Exclusions, Live, SchemaRecord, Start, gaps, repair_goal,
 };
 use crate::engine::{Access, Connection, Database};
 use crate::ledger::{Ledger, RecordState};
 use crate::options::Options;
-use crate::plan::{Action, Chain, History, Node, Order, Plan, Step, StepKind};
+use crate::plan::{History, Step, StepKind};
 use crate::run::{LockedDatabase, Run, looking};
 use crate::schema::Schema;
-use crate::source::{Body, Code, SCHEMA_CHAIN, Steps};
+use crate::source::{SCHEMA_CHAIN, Steps};
 use crate::value::Stored;
 use crate::{Error, ErrorKind, Result, Target};
 
@@ -78,7 +79,7 @@ impl Updater {
             let (before, goals) = self.plan_repair(&mut run, snapshot)?;
             let mut statements = Vec::new();
             for (database, goal) in goals {
-                statements.extend(synchronize(&mut run, database, goal)?);
+                statements.extend(repair(&mut run, database, goal)?);
             }
             let (after, _) = self.plan_repair(&mut run, snapshot)?;
             Ok(DriftRepair::new(before, statements, after))
@@ -233,16 +234,12 @@ fn settle(run: &mut Run<'_>) -> Result<()> {
 }
 
 /// Gives the DDL that it ran.
-fn synchronize(run: &mut Run<'_>, database: usize, goal: Schema) -> Result<Vec<String>> {
-    let chains = [Chain::new(SCHEMA_CHAIN, database, Order::Parts)];
+fn repair(run: &mut Run<'_>, database: usize, goal: Schema) -> Result<Vec<String>> {
     let step = Step::new(StepKind::Sync, SCHEMA_CHAIN, "repair", "repair");
-    let node = Node::new(step, "the repair".to_owned(), Body::new(Code::Schema { goal, declared_by: Vec::new() }));
-    let done = run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }));
-    done.map_err(|error| {
+    synchronize(run, database, step, "the repair", goal).map_err(|error| {
         let advice = error.advice().map(|advice| format!("{advice};\nor ")).unwrap_or_default();
         error.with_remedy(advice + "repair the rest, and leave this as it is with --exclude NAME (Updater::exclude)")
-    })?;
-    Ok(std::mem::take(&mut run.synchronized))
+    })
 }
 
 fn name_of(database: usize, names: &[String]) -> Option<&str> {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Updater;
-use crate::engine::{Connection, with_standard_settings};
+use crate::engine::{Connection, whole_schema};
 use crate::plan::{Chain, History, RESET, StepKind, plan};
 use crate::run::LockedDatabase;
 use crate::schema::{Coverage, Diff, Leniency, ObjectKind, Schema, Table};
@@ -76,7 +76,7 @@ impl Updater {
 
     /// Other schemas and extensions may be anyone's, so they go only if the chains create them.
     fn drops(&self, connection: &mut dyn Connection, chains: &[&Chain<Body>]) -> Result<Vec<String>> {
-        let mut live = with_standard_settings(connection, |own, _| own.inspect_whole())?;
+        let mut live = whole_schema(connection)?;
         let (rules, prefix) = (connection.rules(), self.options.prefix.as_str());
         let is_ours = live.set_ledgers_aside(prefix, rules);
         live.tables.iter_mut().for_each(|table| drop(table.beyond.take_if(|what| what != Table::PART_OF_ANOTHER)));

@@ -2,11 +2,11 @@
 
 use super::Updater;
 use crate::db::{SyncOptions, statements};
-use crate::engine::{Access, Database, with_standard_settings};
+use crate::engine::{Access, Database, whole_schema};
 use crate::plan::{Action, Chain, Node, Order, Plan, Step, StepKind, Timing};
 use crate::run::Run;
 use crate::schema::{Diff, Leniency, Schema};
-use crate::source::{Body, Code};
+use crate::source::{Body, Code, SCHEMA_CHAIN};
 use crate::sql::{PREFIX_MARK, STAND_IN, with_marks};
 use crate::{Db, Error, Result, Target};
 
@@ -22,7 +22,7 @@ impl Updater {
         let excluded: Vec<String> = self.excluded.iter().map(|name| db.prefixed(name)).collect();
         let wanted: Vec<String> = tables.iter().map(|name| db.prefixed(name)).collect();
         let connection = db.connection_mut();
-        let (mut live, rules) = with_standard_settings(connection, |own, _| Ok((own.inspect_whole()?, own.rules())))?;
+        let (mut live, rules) = (whole_schema(connection)?, connection.rules());
         live.keep_only(&wanted, &self.options.prefix, &rules)?;
         let snapshot = live.under_prefix(&self.options.prefix, &excluded, &rules);
         let with_prefix = |error: Error| error.map_texts(|text| text.replace(PREFIX_MARK, &self.options.prefix));
@@ -75,12 +75,8 @@ impl Updater {
     }
 
     pub(super) fn sync_on(&self, databases: &mut [Database<'_>], goal: Schema) -> Result<Vec<String>> {
-        let chains = [Chain::new(crate::source::SCHEMA_CHAIN, 0, Order::Parts)];
-        let step = Step::new(StepKind::Sync, &chains[0].name, "sync", "sync");
-        let node = Node::new(step, "the schema".to_owned(), Body::new(Code::Schema { goal, declared_by: Vec::new() }));
-        let mut run = Run::lock(&self.options, databases)?;
-        run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
-        Ok(std::mem::take(&mut run.synchronized))
+        let step = Step::new(StepKind::Sync, SCHEMA_CHAIN, "sync", "sync");
+        synchronize(&mut Run::lock(&self.options, databases)?, 0, step, "the schema", goal)
     }
 
     fn goal(&self, schema: &Schema) -> Schema {
@@ -90,4 +86,18 @@ impl Updater {
         goal.excluded.extend_from_slice(&self.excluded);
         goal
     }
+}
+
+/// Makes one database of a run match `goal`, and gives the DDL that it ran. Errors name `step` and `place`.
+pub(super) fn synchronize(
+    run: &mut Run<'_>,
+    database: usize,
+    step: Step,
+    place: &str,
+    goal: Schema,
+) -> Result<Vec<String>> {
+    let chains = [Chain::new(SCHEMA_CHAIN, database, Order::Parts)];
+    let node = Node::new(step, place.to_owned(), Body::new(Code::Schema { goal, declared_by: Vec::new() }));
+    run.execute(&chains, |_, _| Ok(Plan { edits: Vec::new(), actions: vec![Action::new(0, &node)] }))?;
+    Ok(std::mem::take(&mut run.synchronized))
 }

@@ -9,7 +9,9 @@ use crate::engine::file_ddl::Style;
 use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::error::Fault;
 use crate::schema::parse::unwrapped;
-use crate::schema::{Column, Coverage, Diff, Index, IndexKey, Rule, Rules, Schema, Table, Type, TypeText, widens};
+use crate::schema::{
+    Column, Coverage, Diff, Index, IndexKey, MemberKind, Rule, Rules, Schema, Table, Type, TypeText, widens,
+};
 use crate::sql::{Kind, Words, standard_literal};
 use crate::{Engine, Error, Result, Row, Value};
 
@@ -147,8 +149,7 @@ impl Catalog for Mysql<'_> {
             ))
             .remedy("keep it to other engines with `only_on`"));
         }
-        let key: Vec<String> =
-            table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+        let key = table.key_columns();
         for column in &mut table.columns {
             column.nullable &= !key.contains(&column.name);
             self.localize_column(column, table.options.get("collation"));
@@ -238,8 +239,8 @@ impl Catalog for Mysql<'_> {
         vec![keep_zero, insert, "SET sql_mode = @schema_chain_mode".to_owned()]
     }
 
-    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String> {
-        is_index.then(|| {
+    fn rename_member(&self, table: &str, kind: MemberKind, from: &str, to: &str) -> Option<String> {
+        (kind == MemberKind::Index).then(|| {
             format!("ALTER TABLE {} RENAME INDEX {} TO {}", DIALECT.name(table), DIALECT.name(from), DIALECT.name(to))
         })
     }

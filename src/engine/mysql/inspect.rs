@@ -27,12 +27,16 @@ fn forget_generated_key(table: &mut Table) {
     }
 }
 
-/// The tables being read, by name.
-struct Tables(Vec<Table>, HashMap<String, usize>);
+/// The tables being read.
+struct Tables {
+    all: Vec<Table>,
+    /// By name.
+    places: HashMap<String, usize>,
+}
 
 impl Tables {
     fn of(&mut self, row: &Row) -> Option<&mut Table> {
-        self.0.get_mut(*self.1.get(&cell(row, 0))?)
+        self.all.get_mut(*self.places.get(&cell(row, 0))?)
     }
 }
 
@@ -54,8 +58,8 @@ impl Mysql<'_> {
         self.read_indexes(&mut tables, &chosen)?;
         self.read_foreign_keys(&mut tables, &chosen, &cell(about, 0))?;
         self.read_checks(&mut tables, &chosen)?;
-        tables.0.iter_mut().for_each(forget_generated_key);
-        let mut schema = Schema { engine: Some(Engine::Mysql), tables: tables.0, ..Schema::default() };
+        tables.all.iter_mut().for_each(forget_generated_key);
+        let mut schema = Schema { engine: Some(Engine::Mysql), tables: tables.all, ..Schema::default() };
         schema.tables.iter_mut().for_each(|table| table.constraints.sort_by_key(|own| own.name.clone()));
         self.read_exact_defaults(&mut schema)?;
         let columns = schema.tables.iter().flat_map(|table| &table.columns);
@@ -95,7 +99,7 @@ impl Mysql<'_> {
             .filter(|table| table.partition_by.is_some())
             .try_for_each(|table| self.read_partitions(table))?;
         let places = tables.iter().enumerate().map(|(at, table)| (table.name.clone(), at)).collect();
-        Ok(Tables(tables, places))
+        Ok(Tables { all: tables, places })
     }
 
     fn read_columns(&mut self, tables: &mut Tables, chosen: &str) -> Result<()> {
@@ -220,10 +224,9 @@ impl Mysql<'_> {
                 on_delete: action(2),
                 on_update: action(3),
             };
-            tables
-                .of(first)
-                .into_iter()
-                .for_each(|table| table.constraints.push(Constraint::new(Some(&name), rule.clone())));
+            if let Some(table) = tables.of(first) {
+                table.constraints.push(Constraint::new(Some(&name), rule));
+            }
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use crate::engine::ddl::check_option_names;
 use crate::engine::file_ddl::Style;
 use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::error::Fault;
-use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table, Type, widens};
+use crate::schema::{Column, Coverage, Diff, MemberKind, Rules, Schema, Table, Type, widens};
 use crate::value::hex;
 use crate::{Engine, Error, Result, Row, Value};
 
@@ -138,8 +138,7 @@ impl Catalog for Postgres<'_> {
                 .remedy("keep it to MySQL with `only_on`, and use `gin` here"));
         }
         table.indexes.iter_mut().flat_map(|index| &mut index.keys).for_each(|key| key.length = None);
-        let key: Vec<String> =
-            table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+        let key = table.key_columns();
         for column in &mut table.columns {
             column.default = column
                 .default_value
@@ -235,12 +234,11 @@ impl Catalog for Postgres<'_> {
         [insert].into_iter().chain(counters).collect()
     }
 
-    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String> {
+    fn rename_member(&self, table: &str, kind: MemberKind, from: &str, to: &str) -> Option<String> {
         let [table, from, to] = [table, from, to].map(|name| DIALECT.name(name));
-        Some(if is_index {
-            format!("ALTER INDEX {from} RENAME TO {to}")
-        } else {
-            format!("ALTER TABLE {table} RENAME CONSTRAINT {from} TO {to}")
+        Some(match kind {
+            MemberKind::Index => format!("ALTER INDEX {from} RENAME TO {to}"),
+            MemberKind::Constraint => format!("ALTER TABLE {table} RENAME CONSTRAINT {from} TO {to}"),
         })
     }
 }

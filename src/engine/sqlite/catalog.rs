@@ -6,7 +6,7 @@ use crate::engine::ddl::is_simple;
 use crate::engine::file_ddl::Style;
 use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::schema::parse::unwrapped;
-use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
+use crate::schema::{Column, Diff, MemberKind, Rules, Schema, Table, Type};
 use crate::sql::standard_literal;
 use crate::{Engine, Error, Result, Row, Value};
 
@@ -95,11 +95,11 @@ impl Catalog for Sqlite<'_> {
             ))
             .remedy("keep it to its engine with `only_on`"));
         }
-        let (is_strict, key) = (table.has_option("strict"), table.primary_key().map(|key| key.columns().join("\0")));
+        let (is_strict, key) = (table.has_option("strict"), table.key_columns());
         table.comment = None;
         table.indexes.iter_mut().flat_map(|index| &mut index.keys).for_each(|key| key.length = None);
         for column in &mut table.columns {
-            let is_key = key.as_ref().is_some_and(|key| key.eq_ignore_ascii_case(&column.name));
+            let is_key = matches!(&key[..], [only] if only.eq_ignore_ascii_case(&column.name));
             if column.auto_increment && !is_key {
                 return Err(Error::usage(format!(
                     "{} increments by itself, so it must be the whole primary key",
@@ -165,7 +165,7 @@ impl Catalog for Sqlite<'_> {
         super::ddl::copy_rows(from, to)
     }
 
-    fn rename_member(&self, _: &str, _: bool, _: &str, _: &str) -> Option<String> {
+    fn rename_member(&self, _: &str, _: MemberKind, _: &str, _: &str) -> Option<String> {
         None
     }
 }

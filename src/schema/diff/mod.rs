@@ -68,7 +68,7 @@ impl<'a> Diff<'a> {
     pub fn replaced_enums(&self) -> Vec<&'a str> {
         self.enums
             .iter()
-            .filter_map(|pair| pair.0.zip(pair.1))
+            .filter_map(|(old, new)| old.zip(*new))
             .filter(|(old, new)| !new.extends(old))
             .map(|(old, _)| old.name.as_str())
             .collect()

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::schema::{Addition, Column, Constraint, Index, Rule, Rules, Table};
+use crate::schema::{Addition, Column, Constraint, Index, MemberKind, Rule, Rules, Table};
 
 pub(crate) struct TableDiff<'a> {
     pub old: &'a Table,
@@ -18,6 +18,14 @@ pub(crate) struct TableDiff<'a> {
     pub added_settings: Vec<&'a Addition>,
     /// The columns, by their old names, that go or get another type.
     pub disturbed: Vec<&'a str>,
+}
+
+/// A member's comment as it will be.
+#[cfg_attr(not(feature = "postgres"), allow(dead_code, reason = "no other engine keeps one"))]
+pub(crate) struct NewComment<'a> {
+    pub kind: MemberKind,
+    pub name: &'a str,
+    pub text: Option<&'a str>,
 }
 
 impl<'a> TableDiff<'a> {
@@ -70,14 +78,10 @@ impl<'a> TableDiff<'a> {
         disturbed.extend(changed_columns.iter().filter(is_tightened).map(|(was, _)| was.name.as_str()));
 
         // Text that names a replaced type, or a column that is made anew, goes with it.
-        let is_retyped_enum =
-            |column: &&(&Column, &Column)| replaced_enums.iter().any(|kind| rules.mentions(&column.0.sql_type(), kind));
-        let shaken: Vec<&str> = dropped_columns
-            .iter()
-            .copied()
-            .chain(changed_columns.iter().filter(is_retyped_enum).map(|pair| pair.0))
-            .map(|column| column.name.as_str())
-            .collect();
+        let has_replaced_enum =
+            |column: &&Column| replaced_enums.iter().any(|kind| rules.mentions(&column.sql_type(), kind));
+        let retyped = changed_columns.iter().map(|(was, _)| *was).filter(has_replaced_enum);
+        let shaken: Vec<&str> = dropped_columns.iter().copied().chain(retyped).map(Column::name).collect();
         let (dropped_indexes, added_indexes) = unmatched(&old.indexes, &new.indexes, |was, now| {
             was.same_definition(now)
                 && !was.expressions().any(|sql| rules.calls_any(sql, changed_routines))
@@ -156,8 +160,8 @@ impl<'a> TableDiff<'a> {
             || self.dropped_indexes.iter().any(|index| is_its_key(index.keys().collect()))
     }
 
-    /// The indexes and constraints that stay, but with another comment: whether it is an index, its name, the comment.
-    pub fn new_comments(&self) -> Vec<(bool, &'a str, Option<&'a str>)> {
+    /// Of the indexes and constraints that stay.
+    pub fn new_comments(&self) -> Vec<NewComment<'a>> {
         let indexes =
             self.new.indexes.iter().filter(|now| {
                 self.old.indexes.iter().any(|was| was.same_definition(now) && was.comment != now.comment)
@@ -165,12 +169,15 @@ impl<'a> TableDiff<'a> {
         let constraints = self.new.constraints.iter().filter(|now| {
             self.old.constraints.iter().any(|was| was.same_definition(now) && was.comment != now.comment)
         });
-        let indexes = indexes.map(|index| (true, index.name.as_str(), index.comment.as_deref()));
-        indexes
-            .chain(
-                constraints.filter_map(|constraint| Some((false, constraint.name()?, constraint.comment.as_deref()))),
-            )
-            .collect()
+        let indexes = indexes.map(|index| NewComment {
+            kind: MemberKind::Index,
+            name: &index.name,
+            text: index.comment.as_deref(),
+        });
+        let constraints = constraints.filter_map(|own| {
+            Some(NewComment { kind: MemberKind::Constraint, name: own.name()?, text: own.comment.as_deref() })
+        });
+        indexes.chain(constraints).collect()
     }
 
     pub(super) fn is_empty(&self) -> bool {

@@ -24,8 +24,8 @@ impl Diff<'_> {
         ));
         lines.extend(sides(
             "type",
-            self.enums.iter().filter_map(|pair| Some(pair.1?.name.clone())),
-            self.enums.iter().filter_map(|pair| Some(pair.0?.name.clone())),
+            self.enums.iter().filter_map(|(_, new)| Some((*new)?.name.clone())),
+            self.enums.iter().filter_map(|(old, _)| Some((*old)?.name.clone())),
         ));
         let changed = || self.changed_objects.iter().map(|(_, new)| new);
         lines.extend(sides(

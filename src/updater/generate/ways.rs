@@ -9,7 +9,7 @@ use super::renames::{self, Renames};
 use super::workbench::Workbench;
 use crate::Result;
 use crate::engine::{FileDdl, adapt};
-use crate::schema::{Column, Diff, Domain, Index, Rules, Schema, TableDiff};
+use crate::schema::{Column, Diff, Domain, Index, MemberKind, Rules, Schema, TableDiff};
 use crate::source::layout::Way;
 use crate::source::next::{NewFile, Slot};
 use crate::sql::{Text, with_marks};
@@ -158,8 +158,8 @@ impl Writer<'_, '_, '_> {
         };
         let mut statements = Vec::new();
         for table in diff.changed_tables.iter().filter(|table| table.new.is_plain()) {
-            for (is_index, from, to) in renamed_members(table).into_iter().filter(|(.., to)| is_free(to)) {
-                statements.extend(self.bench.connection().rename_member(&table.old.name, is_index, from, to));
+            for RenamedMember { kind, from, to } in renamed_members(table).into_iter().filter(|own| is_free(own.to)) {
+                statements.extend(self.bench.connection().rename_member(&table.old.name, kind, from, to));
             }
         }
         renames::perform(&statements, self.bench).map(|()| statements)
@@ -189,18 +189,23 @@ impl Writer<'_, '_, '_> {
     }
 }
 
-/// Whether each is an index, its name, and its new name.
-fn renamed_members<'a>(table: &TableDiff<'a>) -> Vec<(bool, &'a str, &'a str)> {
-    let mut found: Vec<(bool, &str, &str)> = Vec::new();
+struct RenamedMember<'a> {
+    kind: MemberKind,
+    from: &'a str,
+    to: &'a str,
+}
+
+fn renamed_members<'a>(table: &TableDiff<'a>) -> Vec<RenamedMember<'a>> {
+    let mut found: Vec<RenamedMember<'_>> = Vec::new();
     for old in &table.dropped_indexes {
         let is_same = |new: &&&Index| new.same_definition(&Index { name: new.name.clone(), ..(*old).clone() });
-        let new = table.added_indexes.iter().filter(is_same).find(|new| found.iter().all(|(.., to)| *to != new.name));
-        found.extend(new.map(|new| (true, old.name(), new.name())));
+        let new = table.added_indexes.iter().filter(is_same).find(|new| found.iter().all(|own| own.to != new.name));
+        found.extend(new.map(|new| RenamedMember { kind: MemberKind::Index, from: old.name(), to: new.name() }));
     }
     for old in &table.dropped_constraints {
         let same = table.added_constraints.iter().filter(|new| (&new.rule, &new.options) == (&old.rule, &old.options));
-        let new = same.filter_map(|new| new.name()).find(|new| found.iter().all(|(.., to)| to != new));
-        found.extend(old.name().zip(new).map(|(from, to)| (false, from, to)));
+        let new = same.filter_map(|new| new.name()).find(|new| found.iter().all(|own| own.to != *new));
+        found.extend(old.name().zip(new).map(|(from, to)| RenamedMember { kind: MemberKind::Constraint, from, to }));
     }
     found
 }

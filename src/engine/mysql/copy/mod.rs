@@ -7,7 +7,7 @@ mod tables;
 use super::confinement::ANYWHERE;
 use super::inspect::cell;
 use super::{DIALECT, Mysql};
-use crate::engine::{Call, Catalog, Connection, CopyJob, Copying, Driver, LedgerLocation, with_standard_settings};
+use crate::engine::{Call, Catalog, Connection, CopyJob, Copying, Driver, LedgerLocation, whole_schema};
 use crate::schema::Schema;
 use crate::{Result, Row};
 
@@ -60,8 +60,7 @@ impl Copying for Mysql<'_> {
 
     fn copy_into(&mut self, copy: &mut dyn Connection, job: &mut CopyJob<'_>) -> Result<()> {
         let settings = self.settings()?;
-        with_standard_settings(self, |own, _| own.inspect_whole())
-            .and_then(|schema| self.copy_schema_and_rows(schema, copy, job))?;
+        whole_schema(self).and_then(|schema| self.copy_schema_and_rows(schema, copy, job))?;
         let mut refused = Vec::new();
         for setting in SETTINGS.iter().filter_map(|name| settings.get(name)) {
             if !works(copy, &setting.set)? && !is_in_force(copy, &setting.name, &setting.set)? {

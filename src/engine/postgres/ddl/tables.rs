@@ -4,7 +4,7 @@ use super::{Writer, quoted};
 use crate::engine::ddl::{parenthesised, spaced};
 use crate::engine::file_ddl::Style;
 use crate::engine::postgres::DIALECT;
-use crate::schema::{Addition, Column, Constraint, Index, Rule, Table, TableDiff, in_schema, schema_of};
+use crate::schema::{Addition, Column, Constraint, Index, MemberKind, Rule, Table, TableDiff, in_schema, schema_of};
 
 /// An index is in its table's schema.
 pub(super) fn index_name(table: &str, index: &str) -> String {
@@ -195,15 +195,12 @@ impl Writer<'_> {
             self.alter(name, format!("SET {options}"));
         }
         self.new_comment(&format!("TABLE {}", quoted(name)), old.comment.as_ref(), new.comment.as_ref());
-        for (is_index, member, text) in table.new_comments() {
-            self.comment(
-                &if is_index {
-                    format!("INDEX {}", index_name(name, member))
-                } else {
-                    format!("CONSTRAINT {} ON {}", quoted(member), quoted(name))
-                },
-                text,
-            );
+        for comment in table.new_comments() {
+            let member = match comment.kind {
+                MemberKind::Index => format!("INDEX {}", index_name(name, comment.name)),
+                MemberKind::Constraint => format!("CONSTRAINT {} ON {}", quoted(comment.name), quoted(name)),
+            };
+            self.comment(&member, comment.text);
         }
     }
 
