@@ -211,6 +211,8 @@ pub(crate) struct Rules {
     pub dialect: Dialect,
     /// The letter case of tables, views and triggers makes no difference.
     pub folds_tables: bool,
+    /// That holds for all letters, and not only for those of ASCII.
+    pub folds_beyond_ascii: bool,
     /// The server stores those names in lower case.
     pub lowers_tables: bool,
     /// Case makes no difference to the names of columns, indexes and constraints.
@@ -245,13 +247,17 @@ pub(crate) struct Rules {
 impl Rules {
     /// A table's name in the form in which two are compared.
     pub fn table_key(&self, name: &str) -> String {
-        if self.folds_tables { name.to_lowercase() } else { name.to_owned() }
+        match self.folds_tables {
+            true if self.folds_beyond_ascii => name.to_lowercase(),
+            true => name.to_ascii_lowercase(),
+            false => name.to_owned(),
+        }
     }
 
     pub fn same_table(&self, one: &str, other: &str) -> bool {
         match self.folds_tables {
             true if one.is_ascii() && other.is_ascii() => one.eq_ignore_ascii_case(other),
-            true => one.to_lowercase() == other.to_lowercase(),
+            true => self.table_key(one) == self.table_key(other),
             false => one == other,
         }
     }

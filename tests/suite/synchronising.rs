@@ -18,7 +18,7 @@ on_engines! {
         a_table_is_changed_in_one_go,
         random_schemas_keep_the_values_of_surviving_columns,
     ],
-    sqlite: [a_snapshot_that_cannot_be_used_is_refused],
+    sqlite: [a_snapshot_that_cannot_be_used_is_refused, only_ascii_letters_of_a_tables_name_have_no_case],
     postgres: [enum_types_grow_and_shrink_under_views_that_keep_their_grants],
     mysql: [a_sync_that_is_cut_short_is_finished_by_the_next],
 }
@@ -180,6 +180,18 @@ fn a_table_is_changed_in_one_go(db: TestDb) {
         1,
         "{statements:#?}"
     );
+}
+
+fn only_ascii_letters_of_a_tables_name_have_no_case(db: TestDb) {
+    db.run("CREATE TABLE Äa (n INTEGER); INSERT INTO Äa VALUES (1)");
+    let table = |name, column| Table::new(name).with_column(Column::new(column, Type::Integer));
+    let updater = Updater::new().allow_data_loss(true);
+    updater.sync(&db.url, &Schema::new().with_table(table("äa", "m"))).unwrap();
+    assert_eq!(db.rows("SELECT n FROM Äa"), ["1"]);
+    assert_eq!(db.rows("SELECT count(m) FROM äa"), ["0"]);
+    for same in [updater.snapshot(&db.url, &[]).unwrap(), Schema::new().with_table(table("ÄA", "n"))] {
+        assert_eq!(updater.diff(&db.url, &same).unwrap(), [""; 0]);
+    }
 }
 
 fn a_snapshot_that_cannot_be_used_is_refused(db: TestDb) {

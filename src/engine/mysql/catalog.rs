@@ -30,6 +30,7 @@ impl Catalog for Mysql<'_> {
             engine: Engine::Mysql,
             dialect: self.dialect(),
             folds_tables: self.server.folds_tables,
+            folds_beyond_ascii: true,
             lowers_tables: self.server.lowers_tables,
             folds_columns: true,
             name_limit: (64, |name| name.chars().count()),

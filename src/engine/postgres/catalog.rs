@@ -23,6 +23,7 @@ impl Catalog for Postgres<'_> {
             engine: Engine::Postgres,
             dialect: DIALECT,
             folds_tables: false,
+            folds_beyond_ascii: false,
             lowers_tables: false,
             folds_columns: false,
             name_limit: (63, str::len),

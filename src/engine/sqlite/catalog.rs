@@ -16,6 +16,7 @@ impl Catalog for Sqlite<'_> {
             engine: Engine::Sqlite,
             dialect: DIALECT,
             folds_tables: true,
+            folds_beyond_ascii: false,
             lowers_tables: false,
             folds_columns: true,
             name_limit: (usize::MAX, str::len),
