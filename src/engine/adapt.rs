@@ -14,8 +14,7 @@ use crate::sql::Words;
 /// that the diff can compare plainly.
 pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema) -> Result<()> {
     let (rules, is_exact) = (catalog.rules(), goal.engine.is_some());
-    let live_tables: HashMap<String, &Table> =
-        live.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect();
+    let (live_tables, live_views) = (live.tables_by_key(&rules), live.views_by_key(&rules));
     let mut adapter = Adapter { catalog, rules, retyped: Vec::new() };
     for table in &mut goal.tables {
         let old = live_tables.get(&rules.table_key(&table.name)).copied();
@@ -30,16 +29,18 @@ pub(crate) fn adapt(catalog: &mut dyn Catalog, goal: &mut Schema, live: &Schema)
         old.map_or(Ok(()), |old| adapter.table(table, old))?;
     }
     for view in &mut goal.views {
-        if let Some(old) = live.views.iter().find(|old| rules.same_table(&old.name, &view.name)) {
+        if let Some(old) = live_views.get(&rules.table_key(&view.name)) {
             adapter.text(Subject::Query, &mut view.query, &old.query)?;
         }
     }
+    let live_triggers: HashMap<&str, &Trigger> = live.triggers.iter().map(|old| (old.sql.as_str(), old)).collect();
     for trigger in &mut goal.triggers {
         let is_same = |old: &&Trigger| {
             (goal.coverage == Coverage::Tables || old.mode == trigger.mode)
                 && same_words(&old.sql, &trigger.sql, rules.dialect, rules.folds_tables)
         };
-        if let Some(old) = live.triggers.iter().find(is_same) {
+        let verbatim = live_triggers.get(trigger.sql.as_str()).copied();
+        if let Some(old) = verbatim.into_iter().chain(&live.triggers).find(is_same) {
             *trigger = old.clone();
         }
     }
@@ -67,11 +68,10 @@ fn choose_for_engine(table: &mut Table, live: Option<&Table>, rules: &Rules) {
         .collect();
     table.options.retain(|_, value| !value.is_empty());
     table.indexes.retain_mut(|index| {
-        Some(std::mem::take(&mut index.engines))
-            .is_some_and(|engines| engines.is_empty() || engines.contains(&rules.engine))
+        let engines = std::mem::take(&mut index.engines);
+        engines.is_empty() || engines.contains(&rules.engine)
     });
-    let key: Vec<String> =
-        table.primary_key().map(|key| key.columns().into_iter().map(str::to_owned).collect()).unwrap_or_default();
+    let key = table.key_columns();
     for column in &mut table.columns {
         let is_portable = !matches!(column.kind, Type::Native(_));
         column.nullable &= !(is_portable && key.contains(&column.name));
@@ -179,7 +179,10 @@ impl Adapter<'_> {
                 self.constraint(constraint, was, subject)?;
                 continue;
             }
-            for at in (0..unclaimed.len()).filter(|_| constraint.name.is_none()).collect::<Vec<_>>() {
+            if constraint.name.is_some() {
+                continue;
+            }
+            for at in 0..unclaimed.len() {
                 self.constraint(constraint, unclaimed[at], subject)?;
                 if (&constraint.rule, &constraint.options) == (&unclaimed[at].rule, &unclaimed[at].options) {
                     constraint.name.clone_from(&unclaimed.remove(at).name);

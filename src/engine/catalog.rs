@@ -2,7 +2,7 @@
 
 use super::{Call, Connection, FileDdl, Outline};
 use crate::error::Fault;
-use crate::schema::{Column, Coverage, Diff, Rules, Schema, Table};
+use crate::schema::{Column, Coverage, Diff, MemberKind, Rules, Schema, Table};
 use crate::{Result, Row};
 
 /// `catalog.rs` words a schema as the engine would, `inspect.rs` reads one, and `ddl.rs` writes a diff.
@@ -19,6 +19,11 @@ pub(crate) trait Catalog {
     /// The same with [`Coverage::Whole`]. It is called under the [`standard_settings`](Self::standard_settings).
     fn inspect_whole(&mut self) -> Result<Schema> {
         Ok(Schema { coverage: Coverage::Whole, ..self.inspect(None)? })
+    }
+
+    /// All that [`inspect_whole`](Self::inspect_whole) would parse, where the engine keeps its schema as text.
+    fn catalog_text(&mut self) -> Result<Option<CatalogText>> {
+        Ok(None)
     }
 
     /// Where the session's settings change what a schema's texts mean: the statement that sets them aside, and the
@@ -85,7 +90,13 @@ pub(crate) trait Catalog {
     fn copy_rows(&self, from: &Table, to: &Table) -> Vec<String>;
 
     /// A statement that renames an index or a constraint, if the engine has one.
-    fn rename_member(&self, table: &str, is_index: bool, from: &str, to: &str) -> Option<String>;
+    fn rename_member(&self, table: &str, kind: MemberKind, from: &str, to: &str) -> Option<String>;
+}
+
+/// A schema that is yet to be parsed. Equal texts give equal schemas.
+pub(crate) struct CatalogText {
+    pub text: String,
+    pub parse: fn(&str) -> Schema,
 }
 
 #[derive(Clone, Copy)]
@@ -123,6 +134,11 @@ pub(crate) fn with_standard_settings<T>(
     let result = work(connection, Some([standard, own.clone()]));
     let restored = connection.call(&Call::new(&own));
     result.and_then(|value| restored.map(|_| value))
+}
+
+/// The whole schema, in the same words under any settings of the session.
+pub(crate) fn whole_schema(connection: &mut dyn Connection) -> Result<Schema> {
+    with_standard_settings(connection, |own, _| own.inspect_whole())
 }
 
 /// For [`Catalog::probe`].

@@ -29,6 +29,7 @@ mod json;
 mod marker;
 mod merge;
 mod needs;
+mod nesting;
 mod object;
 mod objects;
 pub(crate) mod parse;
@@ -58,10 +59,12 @@ pub(crate) use object::{Addition, Object, ObjectKind};
 pub(crate) use objects::{Attached, EnumType, Trigger, View};
 pub(crate) use qualified::{ELSEWHERE, bare, in_schema, schema_of, shown};
 pub(crate) use scope::{is_match, ledger_prefix};
-pub(crate) use table::Partition;
 pub use table::Table;
+pub(crate) use table::{MemberKind, Partition};
 pub use types::Type;
 pub(crate) use types::{TypeText, widens};
+
+use std::collections::HashMap;
 
 use crate::sql::{Dialect, Kind, Words};
 use crate::{Engine, Error, Result};
@@ -161,6 +164,16 @@ impl Schema {
         self.tables.iter().find(|table| table.name == name)
     }
 
+    /// The tables by [`Rules::table_key`].
+    pub(crate) fn tables_by_key(&self, rules: &Rules) -> HashMap<String, &Table> {
+        self.tables.iter().map(|table| (rules.table_key(&table.name), table)).collect()
+    }
+
+    /// The views by [`Rules::table_key`].
+    pub(crate) fn views_by_key(&self, rules: &Rules) -> HashMap<String, &View> {
+        self.views.iter().map(|view| (rules.table_key(&view.name), view)).collect()
+    }
+
     /// The table of this name, to be changed. It is an error if there is none.
     pub fn table_mut(&mut self, name: &str) -> Result<&mut Table> {
         let at = self.tables.iter().position(|table| table.name == name).ok_or_else(|| {
@@ -198,6 +211,8 @@ pub(crate) struct Rules {
     pub dialect: Dialect,
     /// The letter case of tables, views and triggers makes no difference.
     pub folds_tables: bool,
+    /// That holds for all letters, and not only for those of ASCII.
+    pub folds_beyond_ascii: bool,
     /// The server stores those names in lower case.
     pub lowers_tables: bool,
     /// Case makes no difference to the names of columns, indexes and constraints.
@@ -232,11 +247,19 @@ pub(crate) struct Rules {
 impl Rules {
     /// A table's name in the form in which two are compared.
     pub fn table_key(&self, name: &str) -> String {
-        if self.folds_tables { name.to_lowercase() } else { name.to_owned() }
+        match self.folds_tables {
+            true if self.folds_beyond_ascii => name.to_lowercase(),
+            true => name.to_ascii_lowercase(),
+            false => name.to_owned(),
+        }
     }
 
     pub fn same_table(&self, one: &str, other: &str) -> bool {
-        one == other || (self.folds_tables && one.to_lowercase() == other.to_lowercase())
+        match self.folds_tables {
+            true if one.is_ascii() && other.is_ascii() => one.eq_ignore_ascii_case(other),
+            true => self.table_key(one) == self.table_key(other),
+            false => one == other,
+        }
     }
 
     pub fn same_column(&self, one: &str, other: &str) -> bool {

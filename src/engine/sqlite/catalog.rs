@@ -1,12 +1,12 @@
 //! Schemas: the rules, and portable tables in SQLite's words.
 
 use super::{DIALECT, Sqlite};
-use crate::engine::catalog::{Catalog, SchemaObject, Subject, unless_refused};
+use crate::engine::catalog::{Catalog, CatalogText, SchemaObject, Subject, unless_refused};
 use crate::engine::ddl::is_simple;
 use crate::engine::file_ddl::Style;
 use crate::engine::{Cast, Driver, FileDdl, Outline};
 use crate::schema::parse::unwrapped;
-use crate::schema::{Column, Diff, Rules, Schema, Table, Type};
+use crate::schema::{Column, Diff, MemberKind, Rules, Schema, Table, Type};
 use crate::sql::standard_literal;
 use crate::{Engine, Error, Result, Row, Value};
 
@@ -16,6 +16,7 @@ impl Catalog for Sqlite<'_> {
             engine: Engine::Sqlite,
             dialect: DIALECT,
             folds_tables: true,
+            folds_beyond_ascii: false,
             lowers_tables: false,
             folds_columns: true,
             name_limit: (usize::MAX, str::len),
@@ -40,6 +41,10 @@ impl Catalog for Sqlite<'_> {
 
     fn inspect(&mut self, only: Option<&str>) -> Result<Schema> {
         self.read_schema(only)
+    }
+
+    fn catalog_text(&mut self) -> Result<Option<CatalogText>> {
+        self.read_catalog_text()
     }
 
     fn search_path(&mut self) -> Result<Vec<String>> {
@@ -91,11 +96,11 @@ impl Catalog for Sqlite<'_> {
             ))
             .remedy("keep it to its engine with `only_on`"));
         }
-        let (is_strict, key) = (table.has_option("strict"), table.primary_key().map(|key| key.columns().join("\0")));
+        let (is_strict, key) = (table.has_option("strict"), table.key_columns());
         table.comment = None;
         table.indexes.iter_mut().flat_map(|index| &mut index.keys).for_each(|key| key.length = None);
         for column in &mut table.columns {
-            let is_key = key.as_ref().is_some_and(|key| key.eq_ignore_ascii_case(&column.name));
+            let is_key = matches!(&key[..], [only] if only.eq_ignore_ascii_case(&column.name));
             if column.auto_increment && !is_key {
                 return Err(Error::usage(format!(
                     "{} increments by itself, so it must be the whole primary key",
@@ -161,7 +166,7 @@ impl Catalog for Sqlite<'_> {
         super::ddl::copy_rows(from, to)
     }
 
-    fn rename_member(&self, _: &str, _: bool, _: &str, _: &str) -> Option<String> {
+    fn rename_member(&self, _: &str, _: MemberKind, _: &str, _: &str) -> Option<String> {
         None
     }
 }
