@@ -19,11 +19,11 @@ type Cause = Box<dyn StdError + Send + Sync>;
 #[error(transparent)]
 pub struct Error(Box<Details>);
 
-/// The class of an [`Error`].
+/// The class of an [`Error`]. The manual's `docs/errors.md` gives the way out of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The steps cannot be used as they are written: a bad name, directive or file, a duplicate, a cycle.
+    /// The updates cannot be used as they are written: a bad name, directive or file, a duplicate, a cycle.
     Source,
     /// An option, an argument or the lent connection cannot be used.
     Usage,
@@ -33,7 +33,7 @@ pub enum ErrorKind {
     Sql,
     /// A value does not fit the type that was asked for.
     Conversion,
-    /// A step returned an error of the host's own, or panicked.
+    /// One of your functions returned an error of its own, or panicked.
     Host,
     /// Something that has run differs from what the code says now.
     Edited,
@@ -412,3 +412,30 @@ from_host_errors!(
     std::str::Utf8Error,
     std::string::FromUtf8Error
 );
+
+#[cfg(test)]
+mod tests {
+    use super::ErrorKind;
+
+    /// The names of the kinds. It does not compile unless they are all there.
+    macro_rules! all_kinds {
+        ($($kind:ident)*) => {
+            [$(ErrorKind::$kind),*].map(|kind| match kind { $(ErrorKind::$kind => stringify!($kind)),* })
+        };
+    }
+
+    #[test]
+    fn the_manual_gives_each_kind_a_meaning_and_a_way_out() {
+        let kinds = all_kinds!(
+            Source Usage Connection Sql Conversion Host Edited OutOfOrder Ahead TooOld Ledger Lock Unresolved DataLoss
+            OtherTool Differs Warnings Unrecorded
+        );
+        let entries = include_str!("../docs/errors.md").lines().filter_map(|line| line.strip_prefix("| `"));
+        let complete = entries.filter_map(|entry| {
+            let (kind, rest) = entry.split_once("` |")?;
+            let filled_cells = rest.split('|').filter(|cell| !cell.trim().is_empty());
+            (filled_cells.count() == 2).then_some(kind)
+        });
+        assert_eq!(complete.collect::<Vec<_>>(), kinds);
+    }
+}

@@ -212,8 +212,6 @@ pub fn releases<'a>(target: impl Into<Target<'a>>) -> Result<Releases> {
 /// The manual's pages whose examples are tests.
 #[cfg(all(doctest, feature = "sqlx-sqlite", feature = "tower", feature = "cli"))]
 mod manual {
-    #[doc = include_str!("../docs/async.md")]
-    struct AsyncHosts;
     #[doc = include_str!("../docs/converting.md")]
     struct Converting;
     #[doc = include_str!("../docs/desktop.md")]
@@ -222,6 +220,10 @@ mod manual {
     struct FailedUpdate;
     #[doc = include_str!("../docs/rehearsal.md")]
     struct Rehearsal;
+    #[doc = include_str!("../docs/switching.md")]
+    struct Switching;
+    #[doc = include_str!("../docs/web.md")]
+    struct Web;
     #[doc = include_str!("../docs/writing-an-extension.md")]
     struct WritingAnExtension;
 }

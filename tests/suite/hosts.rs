@@ -117,12 +117,12 @@ fn cargo_homes() -> [(&'static str, &'static str); 1] {
 #[ignore = "it builds axum and sqlx anew, which takes minutes"]
 fn the_manuals_host_runs_from_a_git_url() {
     let block = |language: &str| {
-        let rest = include_str!("../../docs/async.md").split_once(&format!("```{language}\n")).unwrap().1;
+        let rest = include_str!("../../docs/web.md").split_once(&format!("```{language}\n")).unwrap().1;
         rest.split_once("```").unwrap().0.to_owned()
     };
     let (host, main) = (Folder::with(&[]), block("rust,no_run"));
     assert!(main.lines().count() < 40);
-    let dependencies = block("toml").replacen("version = \"0.1\"", &format!("git = \"file://{ROOT}\""), 1);
+    let dependencies = block("toml").replacen("path = \"../schema-chain\"", &format!("git = \"file://{ROOT}\""), 1);
     host.write("Cargo.toml", format!("[package]\nname = 'host'\nedition = '2024'\n{dependencies}"));
     host.write("src/main.rs", main);
     let script = r#"
@@ -144,9 +144,10 @@ fn the_tutorial_works_and_a_debug_build_warns_of_an_edited_function() {
         let fenced = include_str!("../../docs/tutorial.md").split("```").skip(1).step_by(2);
         fenced.filter_map(move |block| block.strip_prefix(language)?.strip_prefix('\n')).collect::<String>()
     };
-    let add = format!("cp '{ROOT}/Cargo.lock' . && cargo add --path '{ROOT}' schema-chain");
+    let add = format!("cp '{ROOT}/Cargo.lock' . && cargo add schema-chain --path '{ROOT}'");
     let folder = Folder::with(&[]);
-    let done = in_cargos_shell(&folder, &blocks("sh").replace("cargo add schema-chain", &add)).exits(0);
+    let script = blocks("sh").replace("cargo add schema-chain --path ../schema-chain", &add);
+    let done = in_cargos_shell(&folder, &script).exits(0);
     let mut printed = done.stdout.lines();
     for line in blocks("text").lines() {
         assert!(printed.any(|own| own.trim() == line), "{line:?} is not in its place in:\n{}", done.stdout);
@@ -165,4 +166,28 @@ fn in_cargos_shell(folder: &Folder, script: &str) -> Done {
     let target = format!("{}/hosts", env!("CARGO_TARGET_TMPDIR"));
     let build = [("CARGO_TARGET_DIR", &*target), ("CARGO_NET_OFFLINE", "true"), ("CARGO_PROFILE_DEV_DEBUG", "0")];
     folder.shell(script, &[&cargo_homes()[..], &build].concat())
+}
+
+#[test]
+fn each_link_in_the_manual_leads_to_a_file_and_a_heading() {
+    let root = Path::new(ROOT);
+    let docs = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = docs.filter(|path| path.is_file()).chain([root.join("README.md"), root.join("demo/README.md")]);
+    let anchor = |heading: &str| {
+        let words = heading.trim_start_matches(['#', ' ']).to_lowercase().replace(' ', "-");
+        words.replace(|letter: char| !letter.is_alphanumeric() && !"-_".contains(letter), "")
+    };
+    for page in pages {
+        let text = std::fs::read_to_string(&page).unwrap();
+        let links = text.split("](").skip(1).filter_map(|rest| rest.split(')').next());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (path, section) = link.split_once('#').unwrap_or((link, ""));
+            let target = if path.is_empty() { page.clone() } else { page.with_file_name(path) };
+            let has_section = || {
+                let text = std::fs::read_to_string(&target).unwrap();
+                text.lines().any(|line| line.starts_with('#') && anchor(line) == section)
+            };
+            assert!(target.exists() && (section.is_empty() || has_section()), "{link} in {}", page.display());
+        }
+    }
 }
