@@ -1,4 +1,4 @@
-//! The commands and flags, and their twins on `Updater`.
+//! The commands and their flags.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
@@ -10,7 +10,14 @@ use super::global::{Global, switch};
 use super::new::New;
 use crate::{Resolution, Updater};
 
-const EXAMPLES: &str = "\
+const AFTER_HELP: &str = "\
+Terms:
+  update  a numbered migration, which runs once
+  task    a migration that runs again when it changes
+  step    an update or a task
+  chain   one sequence of steps: `app`, or an extension's
+  ledger  the tables schema_chain_*, which record what has run
+
 Examples:
   schema-chain new add_tags                        write updates/N_add_tags.sql
   schema-chain plan --database sqlite:app.db       see what would run
@@ -19,9 +26,9 @@ Examples:
 
 Exit codes: 0 done or current, 1 failed or refused, 2 wrong usage, 3 something is pending or differs.";
 
-/// Keeps a database current: applies each missing update exactly once.
+/// Database migrations for SQLite, PostgreSQL and MySQL: applies each missing update exactly once.
 #[derive(Parser)]
-#[command(name = "schema-chain", version, after_help = EXAMPLES)]
+#[command(name = "schema-chain", version, after_help = AFTER_HELP)]
 pub(super) struct Args {
     #[command(subcommand)]
     pub command: Command,
@@ -31,7 +38,7 @@ pub(super) struct Args {
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
-    /// Tell whether the database is current (0), pending (3) or in conflict with the code (1)
+    /// Show what is pending; exits with 3 if anything is, and 1 if the database conflicts with the updates
     #[command(after_help = "Example:\n  schema-chain status --database sqlite:app.db || echo 'not current'")]
     Status(Selection),
     /// Show the pending steps and their SQL and warnings, without running them
@@ -50,10 +57,10 @@ pub(super) enum Command {
     Apply {
         #[command(flatten)]
         selection: Selection,
-        /// Let declared tables drop columns and narrow types
+        /// Let schema changes that are made from Rust drop columns and narrow types
         #[arg(long)]
         allow_data_loss: bool,
-        /// Apply nothing unless all of it has passed on a copy
+        /// Try the pending steps on a copy of the database first, and apply none if they fail there
         #[arg(long)]
         rehearse_first: bool,
     },
@@ -63,7 +70,7 @@ pub(super) enum Command {
     Rehearse {
         #[command(flatten)]
         selection: Selection,
-        /// Let declared tables drop columns and narrow types
+        /// Let schema changes that are made from Rust drop columns and narrow types
         #[arg(long)]
         allow_data_loss: bool,
         /// Print the report as an HTML fragment
@@ -83,47 +90,47 @@ pub(super) enum Command {
         #[arg(long)]
         markdown: bool,
     },
-    /// Write the next update: blank, or from the schema that is wanted
+    /// Create the next update: blank, or generated from the schema that you want
     #[command(after_help = "Examples:\n  schema-chain new add_tags\n  schema-chain new split_names --rust\n  \
                             schema-chain new logins --goal schema.sql --rename users.name=login")]
     New(New),
     /// Revert the update that was applied last, edited or not, and apply it again
     #[command(after_help = "Example:\n  schema-chain redo")]
     Redo {
-        /// Take the newest update of this chain
+        /// Redo the newest update of this chain
         chain: Option<String>,
-        /// Also run the tasks that are for this site
+        /// Also run the tasks that are marked `site SITE`
         #[arg(long)]
         site: Option<String>,
     },
-    /// Drop all that is under the prefix, and apply the updates anew
+    /// Drop every table (with --prefix: those that have it), and apply all updates again
     #[command(after_help = "Example:\n  schema-chain reset --allow-data-loss")]
     Reset {
-        /// Do not ask; all rows are to go
+        /// Delete all rows without asking
         #[arg(long)]
         allow_data_loss: bool,
         /// Stop after this version
         #[arg(long, value_name = "[CHAIN:]VERSION")]
         to: Option<String>,
-        /// Also run the tasks that are for this site
+        /// Also run the tasks that are marked `site SITE`
         #[arg(long)]
         site: Option<String>,
-        /// Spare what has this name; * stands for any text
+        /// Keep the tables and other objects with this name; * matches any text
         #[arg(long, value_name = "NAME")]
         exclude: Vec<String>,
     },
-    /// Accept the edits to applied updates; this changes no table
+    /// Accept edits to applied updates by storing their new checksums; runs none of them
     #[command(after_help = "Example:\n  schema-chain repair && schema-chain apply")]
     Repair,
-    /// Settle a half-applied update, after looking at the database
+    /// Say what became of a half-applied update, when an error asks for that
     #[command(after_help = "Example:\n  schema-chain resolve --did-not-run && schema-chain apply")]
     Resolve(Verdict),
-    /// Uninstall a chain
+    /// Uninstall a chain, through its uninstall.sql or its down migrations
     #[command(after_help = "Example:\n  schema-chain remove --dir shop=plugins/shop --allow-data-loss")]
     Remove {
-        /// The chain, where there are several
+        /// Which chain, if there are several
         chain: Option<String>,
-        /// Confirm that its tables and rows are to go
+        /// Confirm that its tables and rows may be deleted
         #[arg(long)]
         allow_data_loss: bool,
     },
@@ -134,66 +141,69 @@ pub(super) enum Command {
     Snapshot {
         /// Only these tables and views
         tables: Vec<String>,
-        /// As SQL that creates it: a goal for `new`, or an install.sql
+        /// Print SQL that creates it, for use with `new --goal` or as install.sql
         #[arg(long)]
         sql: bool,
-        /// Leave out what has this name; * stands for any text
+        /// Leave out the tables and other objects with this name; * matches any text
         #[arg(long, value_name = "NAME")]
         exclude: Vec<String>,
     },
-    /// Show the DDL that leads to a snapshot; exits with 3 if there is any
+    /// Show the SQL that would make the database match a snapshot; exits with 3 if there is any
     #[command(after_help = "Example:\n  schema-chain diff schema.toml --drop-unlisted")]
     Diff(Goal),
     /// Make the database match a snapshot
     #[command(after_help = "Example:\n  schema-chain sync schema.toml --exclude 'cache_*'")]
     Sync(Goal),
-    /// Name what was changed outside the updates; exits with 3 if anything was
+    /// List changes to the schema that no update made; exits with 3 if there are any
     #[command(after_help = "Examples:\n  schema-chain drift --exclude 'cache_*'\n  schema-chain drift --repair")]
     Drift(super::drift::Flags),
     /// Record every update up to a version as applied, and run none
     #[command(after_help = "Example:\n  schema-chain baseline 41 && schema-chain apply")]
     Baseline {
-        /// The last update that the tables already have
+        /// The last update whose changes the database already has
         #[arg(id = "last", value_name = "[CHAIN:]VERSION")]
         version: String,
     },
-    /// Take the database over from another tool
+    /// Record the migrations that another tool has run as applied, and run none
     #[command(
         after_help = "Examples:\n  schema-chain adopt --dir migrations --dry-run\n  schema-chain adopt --from joomla:10042 --prefix jos_"
     )]
     Adopt {
-        /// The chain, where there are several
+        /// Which chain, if there are several
         chain: Option<String>,
         /// Only show what would be recorded
         #[arg(long)]
         dry_run: bool,
     },
-    /// Go back to a version, through the updates' down files and functions
+    /// Go back to a version by running down migrations
     #[command(after_help = "Example:\n  schema-chain revert --to 41")]
     Revert {
-        /// The last update that is to stay, or 0
+        /// The last update to keep; 0 reverts all
         #[arg(long, value_name = "[CHAIN:]VERSION")]
         to: String,
     },
-    /// Test the steps on an empty database; with none given, on SQLite in memory
+    /// Test the updates on an empty database (--scratch); by default on SQLite in memory
     #[command(after_help = "Example:\n  schema-chain verify --snapshot schema.toml")]
     Verify {
-        /// Cut updates short after each DDL statement too, as if it committed as it does on MySQL
+        /// Also test resuming after each DDL statement, which on MySQL commits
         #[arg(long)]
         as_if_ddl_commits: bool,
         /// A snapshot that the result must match
         #[arg(long, value_name = "FILE")]
         snapshot: Option<PathBuf>,
-        /// A snapshot to start from: the host's tables, for an extension's chain
+        /// A snapshot to start from, such as the application's tables when testing an extension
         #[arg(long, value_name = "FILE")]
         base: Option<PathBuf>,
-        /// Also run the tasks that are for this site
+        /// Also run the tasks that are marked `site SITE`
         #[arg(long)]
         site: Option<String>,
     },
     /// Print a script that completes this command in a shell
     #[command(after_help = "Example:\n  source <(schema-chain completions bash)")]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        /// The shell that will read the script
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(clap::Args)]
@@ -204,16 +214,16 @@ pub(super) struct Selection {
     /// Apply a missing update even if a later one is applied
     #[arg(long)]
     allow_out_of_order: bool,
-    /// Accept a database that is newer than the code
+    /// Accept a database that has newer updates than these
     #[arg(long)]
     allow_ahead: bool,
-    /// Run every task, due or not
+    /// Run every task, even those that have not changed
     #[arg(long)]
     recheck: bool,
-    /// Also run the tasks that are for this site
+    /// Also run the tasks that are marked `site SITE`
     #[arg(long)]
     site: Option<String>,
-    /// Run this task, with only what it needs
+    /// Run only this task and the steps that it depends on
     #[arg(long)]
     task: Option<String>,
 }
@@ -222,13 +232,13 @@ pub(super) struct Selection {
 pub(super) struct Goal {
     /// A file that `snapshot` wrote
     pub file: PathBuf,
-    /// Also drop the tables and other objects that it lacks
+    /// Also drop the tables and other objects that the snapshot lacks
     #[arg(long)]
     drop_unlisted: bool,
     /// Let tables and columns be dropped, and types be narrowed
     #[arg(long)]
     allow_data_loss: bool,
-    /// Never touch what has this name; * stands for any text
+    /// Never touch the tables and other objects with this name; * matches any text
     #[arg(long, value_name = "NAME")]
     exclude: Vec<String>,
 }
@@ -236,22 +246,22 @@ pub(super) struct Goal {
 #[derive(clap::Args)]
 #[group(required = true, multiple = false)]
 pub(super) struct Verdict {
-    /// The statement in doubt took effect
+    /// The statement that the error names took effect: go on after it
     #[arg(long)]
     ran: bool,
-    /// The statement in doubt took no effect
+    /// The statement that the error names had no effect: run it again
     #[arg(long)]
     did_not_run: bool,
-    /// The part that has run was edited, harmlessly
+    /// The committed part was edited, but does the same: do not run it again
     #[arg(long)]
     accept_edits: bool,
-    /// The part that has run was corrected: run the statements that differ from those that ran
+    /// The committed part was corrected: run the statements that differ from those that ran
     #[arg(long)]
     run_edits: bool,
-    /// The whole update has been undone by hand
+    /// You have undone the whole update by hand: start it afresh
     #[arg(long)]
     undone: bool,
-    /// The whole update has been finished by hand
+    /// You have finished the whole update by hand: record it as applied
     #[arg(long)]
     finished: bool,
 }

@@ -29,7 +29,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let plan = selection.configure(updater).plan(target()?)?;
             let warnings: Vec<_> = plan.iter().flat_map(PlannedStep::warnings).collect();
             warnings.iter().for_each(|warning| terminal::complain("warning", &warning.to_string()));
-            // Unlike its twin, the flag still shows the plan.
+            // Unlike `Updater::deny_warnings`, the flag still shows the plan.
             let exit = if *deny_warnings && !warnings.is_empty() { Exit::Failed } else { Exit::Done };
             Output { text: text::plan(&plan), json: json::plan(&plan), exit }
         }
@@ -62,7 +62,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let paths = new.write(updater, &args.global)?;
             let names: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
             let lines: String = names.iter().map(|name| format!("{name}\n")).collect();
-            let text = if names.is_empty() { "The updates reach the goal already.\n".to_owned() } else { lines };
+            let text = if names.is_empty() { "The updates already produce this schema, so nothing was written.\n".to_owned() } else { lines };
             done(text, json!({ "created": names.first(), "files": names }))
         }
         Command::Redo { chain, site } => {
@@ -126,7 +126,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             )
         }
         Command::Revert { to } => {
-            reported(&updater.revert(target()?, to)?, "Reverted", "Nothing is above that version.")
+            reported(&updater.revert(target()?, to)?, "Reverted", "No update above that version is applied.")
         }
         Command::Verify { as_if_ddl_commits, snapshot, base, site } => {
             let updater = switch(updater, *as_if_ddl_commits, Updater::as_if_ddl_commits);
@@ -162,8 +162,8 @@ fn ddl(statements: &[String]) -> Output {
 /// Asks, if someone is there to answer. A host's own `allow_data_loss` is meant for its updates, and is no answer.
 fn confirm_reset(updater: &Updater, global: &Global) -> Result<()> {
     let refusal = |cause: &str| {
-        Error::new(ErrorKind::DataLoss, format!("a reset deletes all tables under the prefix, {cause}"))
-            .remedy("to reset without a question, pass --allow-data-loss")
+        Error::new(ErrorKind::DataLoss, format!("a reset deletes all tables (with a prefix: those that have it), {cause}"))
+            .remedy("to reset without being asked, pass --allow-data-loss")
     };
     if !terminal::can_ask() {
         return Err(refusal("with their rows"));

@@ -33,7 +33,7 @@ impl Dotenv {
         let url = self.variables.iter().find(|(name, url)| name == "DATABASE_URL" && !url.is_empty());
         match (url, &self.faulty) {
             // The line is not shown, since it may hold a password.
-            (None, Some(path)) => Err(Error::usage("no database is given, and some of this file cannot be read")
+            (None, Some(path)) => Err(Error::usage("no database is given, and some lines of this file cannot be read")
                 .at(path.display())
                 .remedy("write each line as NAME='value', or pass --database URL")),
             _ => Ok(url.map(|(_, url)| url.clone())),

@@ -12,16 +12,16 @@ use crate::{Difference, Drift, DriftBasis, Result, Target, Updater};
 
 #[derive(clap::Args)]
 pub(super) struct Flags {
-    /// Put back what is missing; nothing is dropped
+    /// Create again what is missing; nothing is dropped
     #[arg(long)]
     repair: bool,
-    /// Record the schema as it is now as right
+    /// Accept the present schema as correct, and compare with it from now on
     #[arg(long, conflicts_with_all = ["repair", "snapshot"])]
     accept: bool,
-    /// This release's snapshot, for a database whose own record is lacking, outdated or inherited
+    /// This release's snapshot, to compare with if the database has no reliable record of its schema
     #[arg(long, value_name = "FILE")]
     snapshot: Option<PathBuf>,
-    /// Pass over what has this name; * stands for any text
+    /// Ignore the tables and other objects with this name; * matches any text
     #[arg(long, value_name = "NAME")]
     exclude: Vec<String>,
 }
@@ -51,7 +51,7 @@ impl Flags {
             DriftBasis::Snapshot => ("snapshot", "It was compared with the snapshot.\n"),
             DriftBasis::InheritedRecord => (
                 "inherited_record",
-                "The record is inherited: it began with tables that were there already, and knows of no drift before that.\n",
+                "The record of the schema is inherited from tables that existed already, so older changes are not detected.\n",
             ),
             DriftBasis::Record if self.snapshot.is_some() => {
                 ("record", "It was compared with the database's own record, so the snapshot was not needed.\n")

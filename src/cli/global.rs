@@ -1,4 +1,4 @@
-//! The flags that every command takes, and their twins on `Updater`.
+//! The flags that every command takes.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -13,16 +13,17 @@ use crate::{Error, OtherTools, Result, Target, Tool, UFiles, Updater};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub(super) struct Global {
-    /// sqlite:PATH, postgres://… or mysql://…; NAME=URL maps a chain's database [default: $DATABASE_URL, also from .env]
+    /// sqlite:PATH, postgres://… or mysql://…; NAME=URL is for updates marked `database NAME` [default: $DATABASE_URL,
+    /// also from .env]
     #[arg(long, global = true, value_name = "[NAME=]URL")]
     database: Vec<String>,
     /// A folder of updates, or a Joomla manifest; may be repeated [default: updates]
     #[arg(long, global = true, value_name = "[CHAIN=]PATH")]
     dir: Vec<PathBuf>,
-    /// An empty database for experiments and rehearsals, which is left empty; SQLite needs none
+    /// An empty database for `verify`, `rehearse` and `new --goal`, which leave it empty; SQLite needs none
     #[arg(long, global = true, value_name = "[NAME=]URL")]
     scratch: Vec<String>,
-    /// What #__ stands for in table names
+    /// The table prefix: it replaces #__ in SQL, and has a ledger of its own
     #[arg(long, global = true)]
     prefix: Option<String>,
     /// SQL to run on connecting
@@ -40,22 +41,22 @@ pub(super) struct Global {
     /// Print the result as JSON
     #[arg(long, global = true)]
     pub json: bool,
-    /// How long to wait for another run [default: 600]
+    /// How long to wait while another process is updating the database [default: 600]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
     lock_wait: Option<Duration>,
     /// How long to go on trying while a table is locked [default: 60]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
     table_wait: Option<Duration>,
-    /// Behind a pooler or on a cluster: how long this run may be silent before another takes over [default: 20]
+    /// Behind PgBouncer or on Galera: how long this run may commit nothing before another takes over [default: 20]
     #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, hide_short_help = true)]
     lease: Option<Duration>,
-    /// Refuse larger files: bytes, or a number with KiB, MiB or GiB [default: 256MiB]
+    /// Refuse larger SQL files: bytes, or a number with KiB, MiB or GiB [default: 256MiB]
     #[arg(long, global = true, value_name = "SIZE", value_parser = size, hide_short_help = true)]
     max_file_size: Option<u64>,
-    /// What files named U1__name.sql are
+    /// How to read files named U1__name.sql, which are otherwise refused
     #[arg(long, global = true, value_name = "MEANING", hide_short_help = true)]
     u_files: Option<UMeaning>,
-    /// What to do with a database that has another tool's history and no ledger [default: refuse]
+    /// What to do on first finding another migration tool's history [default: refuse]
     #[arg(long, global = true, value_name = "POLICY", hide_short_help = true)]
     other_tools: Option<Policy>,
     /// The tool to adopt from: sqlx, refinery, diesel, flyway, goose, golang-migrate, dbmate, sql-migrate, prisma,
@@ -65,7 +66,7 @@ pub(super) struct Global {
     /// The table that holds the other tool's history
     #[arg(long, global = true, value_name = "TABLE", hide_short_help = true)]
     history_table: Option<String>,
-    /// Copy a SQLite file before anything runs
+    /// SQLite: copy the file to FILE.before-CHAIN-VERSION.bak before anything runs
     #[arg(long, global = true, hide_short_help = true)]
     backup: bool,
     #[arg(skip = Dotenv::read())]
@@ -74,7 +75,7 @@ pub(super) struct Global {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum UMeaning {
-    /// The way back from an update, as in Flyway
+    /// A down migration, as in Flyway
     Undo,
     /// An update that may run out of order, as in refinery
     Unordered,
@@ -82,11 +83,11 @@ enum UMeaning {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Policy {
-    /// Point to `adopt`
+    /// Stop with an error
     Refuse,
-    /// Adopt it and go on
+    /// Record its migrations as applied, and go on
     Adopt,
-    /// It is another application's
+    /// Apply all updates: the history is another application's
     Ignore,
 }
 
@@ -107,7 +108,7 @@ impl Global {
 
     pub fn scratch_or_memory(&self) -> Result<Target<'static>> {
         if self.names_a_scratch() && self.main_scratch() == self.main_url().ok().flatten().as_deref() {
-            return Err(Error::usage("--scratch names the real database").remedy("create another, empty one"));
+            return Err(Error::usage("--scratch names the real database").remedy("create an empty database, and pass its URL instead"));
         }
         Ok(Target::new(self.main_scratch().unwrap_or("sqlite::memory:")))
     }

@@ -9,21 +9,21 @@ use crate::{Engine, Error, NewUpdate, Result, Target, Updater};
 
 #[derive(clap::Args)]
 pub(super) struct New {
-    /// A few words on what it does
+    /// A few words on what it does, for the file's name
     name: String,
-    /// A Rust function instead of SQL
+    /// Write a Rust function instead of SQL
     #[arg(long)]
     rust: bool,
-    /// Write the update, and its way down, that leads to this whole schema (.sql or .toml)
+    /// The whole schema that you want (.sql or .toml); the update and its down migration are generated from it
     #[arg(long, value_name = "FILE")]
     goal: Option<PathBuf>,
-    /// The table, table.column, enum or enum.value OLD is called NEW in the goal; may be repeated
+    /// Rename OLD (table, table.column, enum or enum.value) instead of dropping it and adding NEW; may be repeated
     #[arg(long, value_name = "OLD=NEW", value_parser = rename, requires = "goal")]
     rename: Vec<(String, String)>,
-    /// What goes beside something that comes is dropped, not renamed
+    /// Where the goal removes one table or column and adds another, drop the old one: it is not a rename
     #[arg(long, requires = "goal")]
     allow_data_loss: bool,
-    /// Leave alone what has this name; * stands for any text
+    /// Never touch the tables and other objects with this name; * matches any text
     #[arg(long, value_name = "NAME", requires = "goal")]
     exclude: Vec<String>,
 }
@@ -52,12 +52,12 @@ impl New {
     }
 }
 
-/// The SQL is in the scratch database's words.
+/// The SQL is written in the scratch database's dialect.
 fn refuse_other_engine(scratch: &Target<'_>, global: &Global) -> Result<()> {
     let engine = |target: &Target<'_>| -> Option<Engine> { Some(target.engines().ok()?.first()?.1) };
     match global.target().ok().as_ref().and_then(engine) {
         Some(real) if !global.names_a_scratch() && Some(real) != engine(scratch) => {
-            Err(Error::usage(format!("SQL for {real} is written and proven on an empty database of that engine"))
+            Err(Error::usage(format!("generating SQL for {real} needs an empty database of that engine to test it on"))
                 .remedy("create one, and pass --scratch URL"))
         }
         _ => Ok(()),

@@ -26,7 +26,7 @@ pub(super) fn plan(plan: &[PlannedStep]) -> String {
         text.extend(planned.step().description().lines().map(|line| format!("-- {line}\n")));
         match planned.statements() {
             Some(statements) => text.extend(statements.iter().map(|sql| format!("{sql};\n"))),
-            None => text += &format!("{DIM}-- Its SQL is not known beforehand.{DIM:#}\n"),
+            None => text += &format!("{DIM}-- Its SQL is not known until it runs.{DIM:#}\n"),
         }
         text
     };

@@ -87,7 +87,7 @@ pub(crate) fn outside_runtime<T: Send>(work: impl FnOnce() -> Result<T> + Send) 
 pub(super) fn wait_in_blocking_call<T: Send>(future: impl Future<Output = T> + Send) -> Result<T> {
     let context = RuntimeContext::current();
     if context.is_blocked() {
-        return Err(Error::usage("this update waits for a future, but a blocking call holds up the runtime")
+        return Err(Error::usage("this update waits for a future, but a blocking call occupies the runtime's only thread")
             .with_remedy(ASYNC_CALLS));
     }
     on_a_scoped_thread(|| match &context.handle {

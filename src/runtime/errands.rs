@@ -75,6 +75,7 @@ async fn catching_panic<T>(future: impl Future<Output = T>) -> std::thread::Resu
 /// The caller's future is gone, which counts as a lost connection.
 pub(crate) fn abandoned() -> Error {
     Error::new(ErrorKind::Connection, "the future that was waiting for this run has been dropped")
+        .remedy("call again; spawn the call as a task if its caller may go away, as a request's handler can")
         .with_fault(Some(Fault::Disconnected))
 }
 

@@ -91,7 +91,7 @@ impl Updater {
         self
     }
 
-    /// Expects these chains, and passes over every other.
+    /// Expects these chains, and skips every other.
     pub fn only_chains(mut self, chains: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.sources.only = Some(chains.into_iter().map(Into::into).collect());
         self
@@ -147,19 +147,19 @@ impl Updater {
         self
     }
 
-    /// Runs this task, due or not, with only what it needs.
+    /// Runs only this task, even if it has not changed, and the steps that it depends on.
     pub fn task(mut self, name: impl Into<String>) -> Self {
         self.request.task = Some(name.into());
         self
     }
 
-    /// Also runs the tasks that are for this site.
+    /// Also runs the tasks that are marked `site = "…"` with this name.
     pub fn site(mut self, site: impl Into<String>) -> Self {
         self.request.site = Some(site.into());
         self
     }
 
-    /// Runs every task, due or not.
+    /// Runs every task, even those that have not changed.
     pub fn recheck(mut self, on: bool) -> Self {
         self.request.recheck = on;
         self
@@ -183,7 +183,8 @@ impl Updater {
         self
     }
 
-    /// Makes `diff` and `sync` drop what is under the prefix and the schema lacks.
+    /// Makes `diff` and `sync` drop the tables and other objects that the given schema lacks. With a prefix, only those
+    /// that have it.
     pub fn drop_unlisted(mut self, on: bool) -> Self {
         self.drop_unlisted = on;
         self
@@ -241,7 +242,7 @@ impl Updater {
         self
     }
 
-    /// Makes `verify` cut updates short after each DDL statement too, as if it committed as it does on MySQL.
+    /// Makes `verify` also test resuming after each DDL statement, which on MySQL commits.
     pub fn as_if_ddl_commits(mut self, on: bool) -> Self {
         self.ddl_commits = on;
         self

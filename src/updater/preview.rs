@@ -49,7 +49,8 @@ impl PlannedStep {
 }
 
 impl Warning {
-    /// `data-loss`, `existing-rows`, `blocks-writes`, `rename` or `placeholder`: the word that `-- schema-chain: allow …` acknowledges it by.
+    /// `data-loss`, `existing-rows`, `blocks-writes`, `rename` or `placeholder`: the word with which
+    /// `-- schema-chain: allow …` silences it.
     pub fn code(&self) -> &str {
         self.0.risk.word()
     }
@@ -74,7 +75,7 @@ impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(
             f,
-            "{}: {}\n  safer: {}; if it is meant, start the file with `-- schema-chain: allow {}`",
+            "{}: {}\n  safer: {}; if it is intended, start the file with `-- schema-chain: allow {}`",
             self.0.place,
             self.0.message,
             self.0.advice,

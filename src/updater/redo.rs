@@ -9,7 +9,7 @@ use crate::{Error, Record, Report, Result, Target};
 impl Updater {
     /// Reverts the update that was applied last, edited or not, and applies it as it is now.
     ///
-    /// With a name in `chain`, it is the last of that chain. The update needs a way down.
+    /// With a name in `chain`, it is the last of that chain. The update needs a down migration.
     pub fn redo<'a>(&self, target: impl Into<Target<'a>>, chain: Option<&str>) -> Result<Report> {
         self.locked(target.into(), |run, steps| {
             let only = chain.map(|name| chain_named(&steps.chains, Some(name))).transpose()?;
@@ -41,7 +41,7 @@ fn with_advice_on_down(error: Error) -> Error {
     let is_in_down = error.step().is_some_and(|step| step.kind == StepKind::Down);
     match error.advice().filter(|_| is_in_down).map(str::to_owned) {
         Some(advice) => error.with_remedy(format!(
-            "{advice}. The way down must undo the update as it was applied. If you have edited both, run `reset`"
+            "{advice}. The down migration must undo the update as it was applied. If you have edited both, run `reset`"
         )),
         None => error,
     }

@@ -13,7 +13,7 @@ impl Updater {
     pub fn remove<'a>(&self, target: impl Into<Target<'a>>, chain: Option<&str>) -> Result<Report> {
         if !self.options.allow_data_loss {
             return Err(Error::new(ErrorKind::DataLoss, "removing a chain deletes its tables and their rows")
-                .remedy("if that is meant, pass --allow-data-loss (Updater::allow_data_loss)"));
+                .remedy("to confirm, pass --allow-data-loss (Updater::allow_data_loss)"));
         }
         self.locked(target.into(), |run, steps| {
             let at = chain_named(&steps.chains, chain)?;
@@ -28,8 +28,8 @@ impl Updater {
                 if chain.uninstall.is_some() {
                     refuse_dependents(&steps.chains, histories, at, &(0..chain.updates.len()).collect::<Vec<_>>())?;
                 } else if chain.updates.is_empty() {
-                    return Err(Error::in_source(format!("chain {} does not say how to remove it", chain.name))
-                        .remedy("add uninstall.sql to its folder"));
+                    return Err(Error::in_source(format!("chain {} has no uninstall.sql, and no update to revert", chain.name))
+                        .remedy("add that file to its folder"));
                 } else {
                     plan = plan_revert(&steps.chains, histories, at, None)?;
                 }

@@ -11,9 +11,9 @@ use crate::{Error, Origin, Result, Step, Target};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Resolution {
-    /// The statement in doubt took effect, wholly. The next run goes on after it.
+    /// The statement that the error names took full effect. The next run goes on after it.
     Ran,
-    /// The statement in doubt took no effect. The next run goes on with it.
+    /// The statement that the error names had no effect. The next run goes on with it.
     DidNotRun,
     /// The part that has run was edited, harmlessly. The next run sends nothing in its place. Where it cannot be sure that
     /// a statement is the edited form of one that ran, it stops again.
@@ -46,7 +46,7 @@ impl Updater {
             }
             match is_settled {
                 true => Ok(step),
-                false => Err(Error::usage("no statement of this step is in doubt")
+                false => Err(Error::usage("this step needs no `resolve`: it is known which of its statements have run")
                     .in_step(&step)
                     .remedy("apply again: it goes on where it stopped")),
             }
@@ -102,7 +102,7 @@ fn finished(steps: &Steps, chain: usize, step: &Step) -> Result<Vec<LedgerEdit>>
         }
         (StepKind::Update, _, Some(at)) => vec![&chain.updates[at].1],
         _ => {
-            return Err(Error::usage("the code lacks this step, so it cannot be recorded")
+            return Err(Error::usage("this program lacks the step, so it cannot record it as finished")
                 .in_step(step)
                 .remedy("use the release that has it"));
         }

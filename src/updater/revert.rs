@@ -7,7 +7,7 @@ use crate::plan::{nearest, plan_revert, version_of};
 use crate::{Error, Report, Result, Target};
 
 impl Updater {
-    /// Runs the way back from each applied update above `version`, newest first, and withdraws their releases.
+    /// Runs the down migration of each applied update above `version`, newest first, and withdraws their releases.
     ///
     /// It first checks that each has one, and that no other chain depends on them. Version 0 lies before all.
     pub fn revert<'a>(&self, target: impl Into<Target<'a>>, version: impl Display) -> Result<Report> {
@@ -21,7 +21,7 @@ impl Updater {
             }) {
                 let known = steps.chains[at].updates.iter().map(|(version, _)| version.as_str());
                 return Err(Error::usage(format!("there is no version {version}{}", nearest(version.as_str(), known)))
-                    .remedy("name the last update that is to stay, or 0"));
+                    .remedy("name the last update to keep, or 0 to revert all"));
             }
             run.execute(&steps.chains, |_, histories| plan_revert(&steps.chains, histories, at, to))
         })

@@ -7,7 +7,7 @@ use crate::plan::{DEFAULT_CHAIN, StepKind};
 use crate::source::Steps;
 use crate::{Error, ErrorKind, Result, Step, Target};
 
-/// How a database stands to the code.
+/// Whether a database is current, and if not, what is pending or wrong.
 #[derive(Debug, Default)]
 pub struct Status {
     pub(super) pending: Vec<Step>,
@@ -50,7 +50,7 @@ impl Status {
 }
 
 impl Updater {
-    /// How the database stands to the code. It reads the whole ledger.
+    /// Compares the database with the code, and changes nothing. It reads the whole ledger.
     pub fn status<'a>(&self, target: impl Into<Target<'a>>) -> Result<Status> {
         let target = target.into();
         let steps = self.steps(&target)?;
@@ -73,7 +73,9 @@ impl Survey<'_> {
         });
         let (pending, problem) = match self.plan {
             Ok(_) if self.is_half_reverted => {
-                (Vec::new(), Some(Error::new(ErrorKind::Unresolved, "an update is half reverted")))
+                let problem = Error::new(ErrorKind::Unresolved, "an update is half reverted")
+                    .remedy("run the `revert`, `redo`, `remove` or `reset` that was interrupted again");
+                (Vec::new(), Some(problem))
             }
             Ok(plan) => (plan.actions.iter().map(|action| action.node.step.clone()).collect(), None),
             Err(problem) => (Vec::new(), Some(problem)),

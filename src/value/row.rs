@@ -35,7 +35,7 @@ impl Row {
                 Value::Text(_) | Value::Instant(_) | Value::Decimal(_) => ("text".to_owned(), "ask for a String"),
                 Value::Bytes(_) => ("binary data".to_owned(), "ask for a Vec<u8>"),
             };
-            let message = format!("column {name} holds {held}, which is no {}", type_name::<T>());
+            let message = format!("column {name} holds {held}, which cannot be read as {}", type_name::<T>());
             Error::new(ErrorKind::Conversion, message).remedy(remedy)
         })
     }

@@ -57,7 +57,7 @@ fn pem<T: PemObject>(option: &str, given: &str) -> Result<Vec<T>> {
     let bytes = if is_text { given.into() } else { std::fs::read(given).map_err(|error| unusable(&error))? };
     match T::pem_slice_iter(&bytes).collect::<std::result::Result<Vec<T>, _>>() {
         Ok(objects) if !objects.is_empty() => Ok(objects),
-        _ => Err(unusable(&"the file holds nothing of the kind")),
+        _ => Err(unusable(&"it holds no certificate or key of the kind that is needed")),
     }
 }
 

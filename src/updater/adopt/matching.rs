@@ -57,13 +57,13 @@ impl Past {
         Err(Error::new(ErrorKind::Edited, format!("this file's checksum is not the one that {} recorded", self.tool))
             .in_step(&node.step)
             .at(&node.place)
-            .remedy("restore the file as it was applied; if the change is harmless, use `baseline`"))
+            .remedy("restore the file as it was applied; if the change is harmless, record what has run with `baseline VERSION`"))
     }
 
     fn unmatched(&self, what: &str, chain: &Chain<Body>) -> Error {
         Error::new(ErrorKind::OtherTool, format!("{} has applied {what}, which chain {} lacks", self.tool, chain.name))
             .at(&self.table)
-            .remedy("use the files that this database was made with, or `baseline`")
+            .remedy("use the files that this database was made with, or record what has run with `baseline VERSION`")
     }
 }
 

@@ -59,7 +59,7 @@ impl Updater {
     ) -> Result<Vec<LedgerEdit>> {
         // The other tool's history stopped when ours began, and says nothing of what happened since.
         if history.head.is_some() || !history.unfinished.is_empty() {
-            log::warn!("chain {} has a history of its own already, so nothing is adopted", chain.name);
+            log::warn!("schema-chain already keeps the history of chain {}, so nothing is adopted", chain.name);
             return Ok(Vec::new());
         }
         let past = match self.find_history(connection, &[chain])? {
@@ -107,7 +107,7 @@ impl Updater {
             if self.other_tools == OtherTools::Refuse {
                 past.refuse_dirty()?;
                 let history = format!("a history of {} in {}", past.tool, past.table);
-                return Err(Error::new(ErrorKind::OtherTool, format!("this database has {history} and no ledger, so its updates would run twice"))
+                return Err(Error::new(ErrorKind::OtherTool, format!("this database has {history}, which is not adopted yet, so its migrations would run twice"))
                     .remedy("run `adopt` (Updater::adopt, or OtherTools::Adopt). If that history is another application's, pass --other-tools ignore"));
             }
             let at = if let [only] = own[..] { only } else { chain_named(&steps.chains, None)? };

@@ -60,7 +60,7 @@ impl Past {
         let tool = self.tool;
         let message = format!("the history of {tool} is dirty: version {version} failed, and may be half applied");
         Err(Error::new(ErrorKind::OtherTool, message)
-            .remedy(format!("finish or undo that version, clear the mark with {tool}, and adopt again")))
+            .remedy(format!("finish or undo that version, clear its failure with {tool}, and adopt again")))
     }
 
     fn add(&mut self, row: &Row) -> Result<()> {
