@@ -273,12 +273,7 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Result<Args, Exit> {
         let mut text = error.render().ansi().to_string();
         // clap repeats what it does not understand, and that may be a URL with a password.
         for argument in arguments.iter().map(|argument| argument.to_string_lossy()) {
-            let in_url = argument.split_once("://").filter(|(_, rest)| rest.contains('@') || rest.contains("password"));
-            let is_setting = ["password", "key"].iter().any(|word| argument.to_ascii_lowercase().contains(word));
-            if let Some((_, secret)) = in_url
-                .or(argument.split_once('='))
-                .filter(|(_, rest)| !rest.is_empty() && (is_setting || in_url.is_some()))
-            {
+            if let Some(secret) = secret_in(&argument) {
                 text = text.replace(secret, "***");
             }
         }
@@ -288,6 +283,14 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Result<Args, Exit> {
         }
         if super::terminal::print(&text) { Exit::Done } else { Exit::Failed }
     })
+}
+
+/// All after the scheme of a URL that may have a password, or else the value of a setting such as `password=…`.
+fn secret_in(argument: &str) -> Option<&str> {
+    let in_url = argument.split_once("://").filter(|(_, rest)| rest.contains('@') || rest.contains("password"));
+    let names_a_secret = ["password", "key"].iter().any(|word| argument.to_ascii_lowercase().contains(word));
+    let in_setting = argument.split_once('=').filter(|(_, value)| names_a_secret && !value.is_empty());
+    in_url.or(in_setting).map(|(_, secret)| secret)
 }
 
 /// Where a repeated option stands on both sides of the command, clap keeps only one side. So the command moves up.

@@ -62,7 +62,11 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let paths = new.write(updater, &args.global)?;
             let names: Vec<_> = paths.iter().map(|path| path.to_string_lossy()).collect();
             let lines: String = names.iter().map(|name| format!("{name}\n")).collect();
-            let text = if names.is_empty() { "The updates already produce this schema, so nothing was written.\n".to_owned() } else { lines };
+            let text = if names.is_empty() {
+                "The updates already produce this schema, so nothing was written.\n".to_owned()
+            } else {
+                lines
+            };
             done(text, json!({ "created": names.first(), "files": names }))
         }
         Command::Redo { chain, site } => {
@@ -82,7 +86,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let repaired = updater.repair(target()?)?;
             done(
                 text::steps(&repaired, "Accepted", "No applied update has been edited."),
-                json!({ "repaired": repaired.iter().map(json::step).collect::<Vec<_>>() }),
+                json!({ "repaired": json::steps(&repaired) }),
             )
         }
         Command::Resolve(verdict) => {
@@ -94,14 +98,14 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
                 switch(updater, *allow_data_loss, Updater::allow_data_loss).remove(target()?, chain.as_deref())?;
             reported(&report, "Ran", "The chain is not installed.")
         }
-        Command::Snapshot { tables, exclude, sql: true } => {
+        Command::Snapshot { tables, exclude, sql } => {
             let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
-            let sql = exclude.iter().fold(updater, Updater::exclude).snapshot_sql(target()?, &tables)?;
-            done(sql.clone(), json!({ "sql": sql }))
-        }
-        Command::Snapshot { tables, exclude, sql: false } => {
-            let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
-            let schema = exclude.iter().fold(updater, Updater::exclude).snapshot(target()?, &tables)?;
+            let updater = exclude.iter().fold(updater, Updater::exclude);
+            if *sql {
+                let sql = updater.snapshot_sql(target()?, &tables)?;
+                return Ok(done(sql.clone(), json!({ "sql": sql })));
+            }
+            let schema = updater.snapshot(target()?, &tables)?;
             schema.warnings().iter().for_each(|warning| terminal::complain("warning", warning));
             let toml = schema.to_toml();
             done(toml.clone(), json!({ "snapshot": toml, "warnings": schema.warnings() }))
@@ -122,7 +126,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let steps = updater.plan_adopt(target()?, chain.as_deref())?;
             done(
                 text::steps(&steps, "Would adopt", "Nothing is left to adopt."),
-                json!({ "pending": steps.iter().map(json::step).collect::<Vec<_>>() }),
+                json!({ "pending": json::steps(&steps) }),
             )
         }
         Command::Revert { to } => {
@@ -162,8 +166,11 @@ fn ddl(statements: &[String]) -> Output {
 /// Asks, if someone is there to answer. A host's own `allow_data_loss` is meant for its updates, and is no answer.
 fn confirm_reset(updater: &Updater, global: &Global) -> Result<()> {
     let refusal = |cause: &str| {
-        Error::new(ErrorKind::DataLoss, format!("a reset deletes all tables (with a prefix: those that have it), {cause}"))
-            .remedy("to reset without being asked, pass --allow-data-loss")
+        Error::new(
+            ErrorKind::DataLoss,
+            format!("a reset deletes all tables (with a prefix: those that have it), {cause}"),
+        )
+        .remedy("to reset without being asked, pass --allow-data-loss")
     };
     if !terminal::can_ask() {
         return Err(refusal("with their rows"));

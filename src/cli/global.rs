@@ -108,7 +108,8 @@ impl Global {
 
     pub fn scratch_or_memory(&self) -> Result<Target<'static>> {
         if self.names_a_scratch() && self.main_scratch() == self.main_url().ok().flatten().as_deref() {
-            return Err(Error::usage("--scratch names the real database").remedy("create an empty database, and pass its URL instead"));
+            return Err(Error::usage("--scratch names the real database")
+                .remedy("create an empty database, and pass its URL instead"));
         }
         Ok(Target::new(self.main_scratch().unwrap_or("sqlite::memory:")))
     }

@@ -15,6 +15,10 @@ pub(super) fn step(step: &Step) -> Value {
     })
 }
 
+pub(super) fn steps(steps: &[Step]) -> Value {
+    steps.iter().map(step).collect()
+}
+
 pub(super) fn records(records: &[Record]) -> Value {
     let record = |record: &Record| {
         let details = json!({
@@ -75,7 +79,7 @@ pub(super) fn status(status: &Status) -> Value {
     json!({
         "current": status.is_current(),
         "versions": status.versions().collect::<Value>(),
-        "pending": status.pending().iter().map(step).collect::<Value>(),
+        "pending": steps(status.pending()),
         "problem": status.problem().map(error),
     })
 }

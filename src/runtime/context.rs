@@ -9,7 +9,7 @@ use tokio::runtime::{Builder, Handle, RuntimeFlavor};
 use super::thread::on_a_scoped_thread;
 use crate::{Error, Result};
 
-/// How a thread stands to the runtime that it was started from.
+/// Whose thread this is, and what the runtime that it was started from does meanwhile.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Standing {
     /// It is one of the host's.
@@ -87,8 +87,10 @@ pub(crate) fn outside_runtime<T: Send>(work: impl FnOnce() -> Result<T> + Send) 
 pub(super) fn wait_in_blocking_call<T: Send>(future: impl Future<Output = T> + Send) -> Result<T> {
     let context = RuntimeContext::current();
     if context.is_blocked() {
-        return Err(Error::usage("this update waits for a future, but a blocking call occupies the runtime's only thread")
-            .with_remedy(ASYNC_CALLS));
+        return Err(Error::usage(
+            "this update waits for a future, but a blocking call occupies the runtime's only thread",
+        )
+        .with_remedy(ASYNC_CALLS));
     }
     on_a_scoped_thread(|| match &context.handle {
         Some(handle) => Ok(handle.block_on(future)),

@@ -28,8 +28,11 @@ impl Updater {
                 if chain.uninstall.is_some() {
                     refuse_dependents(&steps.chains, histories, at, &(0..chain.updates.len()).collect::<Vec<_>>())?;
                 } else if chain.updates.is_empty() {
-                    return Err(Error::in_source(format!("chain {} has no uninstall.sql, and no update to revert", chain.name))
-                        .remedy("add that file to its folder"));
+                    return Err(Error::in_source(format!(
+                        "chain {} has no uninstall.sql, and no update to revert",
+                        chain.name
+                    ))
+                    .remedy("add that file to its folder"));
                 } else {
                     plan = plan_revert(&steps.chains, histories, at, None)?;
                 }

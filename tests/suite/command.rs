@@ -94,3 +94,11 @@ fn a_new_file_is_named_as_the_folder_names_the_others() {
             .contains("#[schema_update(42)]\nfn add_tags(")
     );
 }
+
+#[test]
+fn a_usage_error_repeats_no_password() {
+    let folder = Folder::with(&[]);
+    for argument in ["postgres://app:hunter2@localhost/app", "password=hunter2"] {
+        folder.command("", &["apply", argument]).exits(2).says("***").never_says("hunter2");
+    }
+}

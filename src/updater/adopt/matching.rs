@@ -7,6 +7,15 @@ use crate::plan::{Chain, LedgerEdit, Node, Version};
 use crate::source::Body;
 use crate::{Error, ErrorKind, Origin, Result};
 
+/// How a recorded checksum compares with a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Comparison {
+    Same,
+    Differs,
+    /// There is no checksum, or no file to take one of.
+    Unknown,
+}
+
 impl Past {
     /// Records the chain's steps that this history covers.
     pub fn edits(&self, chain: &Chain<Body>) -> Result<Vec<LedgerEdit>> {
@@ -51,7 +60,7 @@ impl Past {
     }
 
     fn refuse_edited(&self, applied: &Applied, node: &Node<Body>) -> Result<()> {
-        if applied.fits(node) != Some(false) {
+        if applied.compare(node) != Comparison::Differs {
             return Ok(());
         }
         Err(Error::new(ErrorKind::Edited, format!("this file's checksum is not the one that {} recorded", self.tool))
@@ -85,16 +94,20 @@ impl Applied {
             }),
             Key::Time(time) => {
                 let is_of_time = |node: &Node<Body>| time.is_some() && node.body.drizzle_time == *time;
-                find(&|node| is_of_time(node) && self.fits(node) == Some(true))
-                    .or_else(|| find(&|node| self.fits(node) == Some(true)))
+                let has_its_text = |node: &Node<Body>| self.compare(node) == Comparison::Same;
+                find(&|node| is_of_time(node) && has_its_text(node))
+                    .or_else(|| find(&has_its_text))
                     .or_else(|| find(&is_of_time))
             }
         }
     }
 
-    /// `None` where there is no checksum, or no file to take one of.
-    fn fits(&self, node: &Node<Body>) -> Option<bool> {
-        self.checksum.as_ref().zip(node.body.written.as_ref()).map(|(checksum, text)| checksum.fits(text.as_str()))
+    fn compare(&self, node: &Node<Body>) -> Comparison {
+        match (&self.checksum, &node.body.written) {
+            (Some(checksum), Some(text)) if checksum.fits(text.as_str()) => Comparison::Same,
+            (Some(_), Some(_)) => Comparison::Differs,
+            _ => Comparison::Unknown,
+        }
     }
 }
 

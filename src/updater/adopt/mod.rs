@@ -30,8 +30,7 @@ impl Updater {
             let at = chain_named(&steps.chains, chain)?;
             run.execute(&steps.chains, |run, histories| {
                 let database = &mut run.databases[steps.chains[at].database];
-                let edits =
-                    self.adoption((database.connection, &database.ledger), &steps.chains[at], &histories[at])?;
+                let edits = self.adoption(database.connection, &database.ledger, &steps.chains[at], &histories[at])?;
                 Ok(Plan { edits: vec![(at, edits)], actions: Vec::new() })
             })
         })
@@ -43,22 +42,23 @@ impl Updater {
         let steps = self.steps(&target)?;
         let at = chain_named(&steps.chains, chain)?;
         target.open(Access::Read, &self.options.setup, |databases| {
-            let ((histories, ledgers), chain) =
-                (read_histories(&self.options, &steps, databases, true)?, &steps.chains[at]);
-            let database = (&mut *databases[chain.database].connection as _, &ledgers[chain.database]);
-            let edits = self.adoption(database, chain, &histories[at])?;
+            let (histories, ledgers) = read_histories(&self.options, &steps, databases, true)?;
+            let chain = &steps.chains[at];
+            let connection = &mut *databases[chain.database].connection;
+            let edits = self.adoption(connection, &ledgers[chain.database], chain, &histories[at])?;
             Ok(edits.iter().map(|edit| edit.step().clone()).collect())
         })
     }
 
     fn adoption(
         &self,
-        (connection, ledger): (&mut dyn Connection, &Ledger),
+        connection: &mut dyn Connection,
+        ledger: &Ledger,
         chain: &Chain<Body>,
         history: &History,
     ) -> Result<Vec<LedgerEdit>> {
         // The other tool's history stopped when ours began, and says nothing of what happened since.
-        if history.head.is_some() || !history.unfinished.is_empty() {
+        if has_begun(history) {
             log::warn!("schema-chain already keeps the history of chain {}, so nothing is adopted", chain.name);
             return Ok(Vec::new());
         }
@@ -68,10 +68,10 @@ impl Updater {
             Found::Nothing => return Err(nothing_to_adopt()),
         };
         let tool = past.tool;
-        let heirs =
+        let adopters =
             ledger.select(connection, "chain", "steps", &format!("WHERE origin = '{}' LIMIT 1", Origin::Adopted))?;
-        if let Some(heir) = heirs.first().filter(|_| self.adopt_from.is_none()) {
-            return Err(Error::new(ErrorKind::OtherTool, format!("chain {} has adopted the history of {tool} already", heir.text(0)))
+        if let Some(adopter) = adopters.first().filter(|_| self.adopt_from.is_none()) {
+            return Err(Error::new(ErrorKind::OtherTool, format!("chain {} has adopted the history of {tool} already", adopter.text(0)))
                 .remedy("`apply` runs a new chain. If that history is this chain's too, name it with --from (Updater::adopt_from)"));
         }
         past.edits(chain)
@@ -87,7 +87,7 @@ impl Updater {
         let mut adopted = Vec::new();
         for (database, (connection, ledger)) in databases.iter_mut().enumerate() {
             let own: Vec<usize> = (0..steps.chains.len()).filter(|&at| steps.chains[at].database == database).collect();
-            let is_new = |at: usize| histories[at].head.is_none() && histories[at].unfinished.is_empty();
+            let is_new = |at: usize| !has_begun(&histories[at]);
             // Joomla keeps a history for each extension, so another may have been adopted before this one.
             let is_extension = matches!(self.adopt_from, Some(Tool::Joomla(_)));
             let is_due = (ledger.is_new || is_extension) && own.iter().any(|&at| is_new(at));
@@ -158,6 +158,10 @@ impl Updater {
             None => Ok(()),
         }
     }
+}
+
+fn has_begun(history: &History) -> bool {
+    history.head.is_some() || !history.unfinished.is_empty()
 }
 
 fn nothing_to_adopt() -> Error {

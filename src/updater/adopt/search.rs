@@ -60,15 +60,12 @@ impl Updater {
     /// Other schemas may be other tenants', or the hosting platform's, with histories of their own.
     fn candidates(&self, connection: &mut dyn Connection) -> Result<Vec<Outline>> {
         let mut tables = connection.outlines()?;
-        if let Some(name) = &self.history_table {
-            let name = name.replace(PREFIX_MARK, &self.options.prefix);
-            tables.retain(|table| table.is_called(&name));
-            if tables.is_empty() {
-                log::warn!("there is no history table {name}, so the other tables are searched");
-                tables = connection.outlines()?;
-            } else {
+        if let Some(name) = self.named_history_table() {
+            if tables.iter().any(|table| table.is_called(&name)) {
+                tables.retain(|table| table.is_called(&name));
                 return Ok(tables);
             }
+            log::warn!("there is no history table {name}, so the other tables are searched");
         }
         let is_for_history = |schema: &str| {
             let is_small = tables.iter().filter(|own| own.schema.as_deref() == Some(schema)).nth(MOST_TABLES).is_none();
@@ -81,11 +78,12 @@ impl Updater {
         Ok(tables.iter().filter(is_candidate).cloned().collect())
     }
 
+    fn named_history_table(&self) -> Option<String> {
+        self.history_table.as_ref().map(|name| name.replace(PREFIX_MARK, &self.options.prefix))
+    }
+
     fn examine(&self, connection: &mut dyn Connection, table: &Outline, chains: &[&Chain<Body>]) -> Result<Found> {
-        let is_named = self
-            .history_table
-            .as_ref()
-            .is_some_and(|name| table.is_called(&name.replace(PREFIX_MARK, &self.options.prefix)));
+        let is_named = self.named_history_table().is_some_and(|name| table.is_called(&name));
         let tools: Vec<Tool> =
             Tool::DETECTED.into_iter().filter(|tool| self.adopt_from.is_none_or(|named| named == *tool)).collect();
         let owner = tools.iter().find(|tool| tool.owns(table));
