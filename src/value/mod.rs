@@ -72,7 +72,8 @@ pub(crate) fn hex(bytes: &[u8]) -> String {
 
 /// The inverse of [`hex`].
 pub(crate) fn unhex(text: &str) -> Option<Vec<u8>> {
-    (0..text.len()).step_by(2).map(|at| u8::from_str_radix(text.get(at..at + 2)?, 16).ok()).collect()
+    let digit = |at: usize| char::from(*text.as_bytes().get(at)?).to_digit(16);
+    (0..text.len()).step_by(2).map(|at| u8::try_from(digit(at)? * 16 + digit(at + 1)?).ok()).collect()
 }
 
 /// 128 bits of the SHA-256 of an earlier digest and some texts.

@@ -11,7 +11,38 @@ use std::sync::Arc;
 
 use super::{Answer, Row, Value, hex, unhex};
 
-pub(crate) type Reader<'a> = Peekable<SplitAsciiWhitespace<'a>>;
+/// Nothing that we write nests half as deep. A damaged text could nest until the stack overflows.
+const MOST_NESTED_BOXES: usize = 32;
+
+pub(crate) struct Reader<'a> {
+    words: Peekable<SplitAsciiWhitespace<'a>>,
+    open_boxes: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub fn peek(&mut self) -> Option<&'a str> {
+        self.words.peek().copied()
+    }
+
+    pub fn next(&mut self) -> Option<&'a str> {
+        self.words.next()
+    }
+
+    /// Moves past `word` if that comes next.
+    pub fn eat(&mut self, word: &str) -> bool {
+        self.words.next_if_eq(&word).is_some()
+    }
+
+    fn boxed<T: Stored>(&mut self) -> Option<Box<T>> {
+        if self.open_boxes == MOST_NESTED_BOXES {
+            return None;
+        }
+        self.open_boxes += 1;
+        let value = T::read(self);
+        self.open_boxes -= 1;
+        value.map(Box::new)
+    }
+}
 
 pub(crate) trait Stored: Sized {
     /// Appends words, each followed by a space.
@@ -41,7 +72,7 @@ pub(crate) trait Stored: Sized {
 }
 
 pub(crate) fn reader(text: &str) -> Reader<'_> {
-    text.split_ascii_whitespace().peekable()
+    Reader { words: text.split_ascii_whitespace().peekable(), open_boxes: 0 }
 }
 
 pub(crate) fn write_word(word: impl std::fmt::Display, out: &mut String) {
@@ -57,7 +88,7 @@ pub(crate) fn write_field(name: &str, value: &impl Stored, out: &mut String) {
 }
 
 pub(crate) fn read_field<T: Stored>(name: &str, words: &mut Reader<'_>) -> Option<T> {
-    if words.next_if_eq(&name).is_some() { T::read(words) } else { T::empty_field() }
+    if words.eat(name) { T::read(words) } else { T::empty_field() }
 }
 
 /// Implements [`Stored`] for a struct, given all of its fields, or for an enum, given all of its variants.
@@ -72,7 +103,7 @@ macro_rules! stored {
 
             fn read(words: &mut $crate::value::stored::Reader<'_>) -> Option<Self> {
                 $(let $field = $crate::value::stored::read_field(stringify!($field), words)?;)*
-                words.next_if_eq(&".").map(|_| Self { $($field),* })
+                words.eat(".").then_some(Self { $($field),* })
             }
         }
     };
@@ -261,7 +292,7 @@ impl<T: Stored> Stored for Box<T> {
     }
 
     fn read(words: &mut Reader<'_>) -> Option<Self> {
-        T::read(words).map(Self::new)
+        words.boxed()
     }
 }
 
