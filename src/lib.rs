@@ -30,6 +30,8 @@ mod ledger;
 mod options;
 mod plan;
 mod progress;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+mod properties;
 mod recovery;
 mod rehearsal;
 mod release;

@@ -7,9 +7,9 @@ pub use linkme;
 use crate::Error;
 #[cfg(feature = "_pools")]
 pub use crate::engine::pools::{Detour, lend, set_detour};
-pub use crate::source::registry::{Body, Folder, Function, Registered, SCHEMA_CHAIN_REGISTRY};
 #[cfg(fuzzing)]
-pub use crate::sql::properties::hold_for as lexer_properties_hold_for;
+pub use crate::properties::hold_for as properties_hold_for;
+pub use crate::source::registry::{Body, Folder, Function, Registered, SCHEMA_CHAIN_REGISTRY};
 
 /// Turns the error of a `Result` into ours.
 #[doc(hidden)]

@@ -28,6 +28,8 @@ pub(crate) mod sqlite;
 mod staleness;
 mod target;
 pub(crate) mod url;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(crate) mod url_properties;
 
 use std::any::Any;
 use std::path::PathBuf;

@@ -4,6 +4,9 @@ use super::url::percent_decoded;
 use crate::error::with_causes;
 use crate::{Error, ErrorKind, Result};
 
+const FORM: &str =
+    "write it as ENGINE://USER:PASSWORD@HOST:PORT/DATABASE, with / ? # and @ in the password as %2F %3F %23 and %40";
+
 /// `SCHEME://USER:PASSWORD@HOSTS/DATABASE?OPTIONS`, in which each part may be empty.
 pub(super) struct ServerUrl<'a> {
     pub user: String,
@@ -86,10 +89,8 @@ impl Tls {
             "require" | "required" => Ok(Self::Require),
             "verify-ca" => Ok(Self::VerifyAuthority),
             "verify-full" | "verify-identity" => Ok(Self::VerifyName),
-            _ => {
-                Err(Error::usage("the sslmode is unknown")
-                    .remedy("use disable, prefer, require, verify-ca or verify-full"))
-            }
+            _ => Err(Error::usage("the URL's sslmode is unknown")
+                .remedy("use disable, prefer, require, verify-ca or verify-full")),
         }
     }
 
@@ -118,17 +119,27 @@ pub(super) fn crypto_provider() -> rustls::crypto::CryptoProvider {
 }
 
 pub(super) fn malformed() -> Error {
-    Error::usage("the database URL is malformed")
-        .remedy("write it as ENGINE://USER:PASSWORD@HOST:PORT/DATABASE, with / ? # and @ in the password as %2F %3F %23 and %40")
+    Error::usage("the database URL is malformed").remedy(FORM)
 }
 
-/// An `@` in its value suggests that the option is a piece of the password.
-pub(super) fn unknown_option(option: &str, value: &str) -> Error {
-    if value.contains('@') {
-        return malformed();
-    }
+pub(super) fn unknown_option(option: &str) -> Error {
     Error::usage(format!("the driver does not know the URL's option `{option}`"))
         .remedy("remove it; --init-sql can make most settings")
+}
+
+pub(super) fn invalid_value(option: &str) -> Error {
+    Error::usage(format!("the URL's option `{option}` has a value that the driver does not accept"))
+        .remedy("correct it, or remove the option")
+}
+
+/// An `@` among the options may be where the password ends. Then an error that names an option would show a piece of it.
+pub(super) fn without_password(error: Error, url: &str) -> Error {
+    let has_late_at_sign = |url: ServerUrl<'_>| url.options.iter().any(|(_, value)| value.contains('@'));
+    if error.kind() == ErrorKind::Usage && ServerUrl::parse(url).is_ok_and(has_late_at_sign) {
+        return Error::usage("the database URL is malformed, or has an option that cannot be used")
+            .remedy(format!("{FORM}. To see which option it is, write @ as %40 there too"));
+    }
+    error
 }
 
 pub(super) fn unreachable(server: &str, error: &dyn std::error::Error) -> Error {

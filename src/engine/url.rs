@@ -61,3 +61,9 @@ pub(super) fn percent_decoded(text: &str) -> Vec<u8> {
     }
     bytes
 }
+
+#[cfg(all(test, feature = "_sqlite"))]
+#[test]
+fn a_percent_sign_without_two_hexadecimal_digits_stands_for_itself() {
+    assert_eq!(percent_decoded("%41%+1%4%é%"), "A%+1%4%é%".as_bytes());
+}

@@ -20,6 +20,8 @@ mod notes;
 mod ordered;
 mod pool;
 mod probe;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(crate) mod properties;
 mod recheck;
 mod recorder;
 mod redo;

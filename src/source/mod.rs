@@ -17,6 +17,8 @@ mod names;
 pub(crate) mod next;
 mod passed_over;
 mod placeholders;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(crate) mod properties;
 pub(crate) mod registry;
 mod sidecar;
 mod sql_file;

@@ -7,11 +7,12 @@ use mysql::prelude::Queryable;
 use mysql::{Conn, Opts, OptsBuilder};
 
 use super::{DIALECT, Mysql};
-use crate::Result;
 use crate::engine::held::Held;
 use crate::engine::server_url::{
-    ServerUrl, Tls, decoded, malformed, split_port, tls_option, unknown_option, unreachable,
+    ServerUrl, Tls, decoded, invalid_value, malformed, split_port, tls_option, unknown_option, unreachable,
+    without_password,
 };
+use crate::{Error, Result};
 
 /// The options that are not the driver's, by one name each.
 type Own = HashMap<&'static str, String>;
@@ -36,8 +37,14 @@ pub(in crate::engine) fn connect(url: &str) -> Result<Mysql<'static>> {
     Ok(Mysql::new(Held::Owned(Box::new(conn))))
 }
 
-fn read(url: &str) -> Result<(OptsBuilder, Own)> {
-    let url = ServerUrl::parse(url)?;
+/// The password that the driver would get.
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(in crate::engine) fn password_in(url: &str) -> Result<Option<String>> {
+    Ok(Opts::from(read(url)?.0).get_pass().map(str::to_owned))
+}
+
+fn read(text: &str) -> Result<(OptsBuilder, Own)> {
+    let url = ServerUrl::parse(text)?;
     let (host, port) = split_port(url.hosts);
     let (mut drivers, mut own) = (HashMap::new(), Own::new());
     for (key, value) in &url.options {
@@ -63,13 +70,16 @@ fn read(url: &str) -> Result<(OptsBuilder, Own)> {
         .user(some(url.user))
         .pass(url.password)
         .db_name(some(url.database));
-    let options = options.from_hash_map(&drivers).map_err(|error| match error {
-        mysql::UrlError::UnknownParameter(option) => {
-            unknown_option(&option, drivers.get(&option).map_or("", |value| value))
-        }
-        _ => malformed(),
-    })?;
+    let options = options.from_hash_map(&drivers).map_err(|error| without_password(refusal(error), text))?;
     Ok((options, own))
+}
+
+fn refusal(error: mysql::UrlError) -> Error {
+    match error {
+        mysql::UrlError::UnknownParameter(option) => unknown_option(&option),
+        mysql::UrlError::InvalidValue(option, _) => invalid_value(&option),
+        _ => malformed(),
+    }
 }
 
 /// The server's default may be autocommit off. And the driver asks for a collation that MySQL's columns do not have by

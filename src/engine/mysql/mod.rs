@@ -30,6 +30,8 @@ mod verbs;
 mod witness;
 
 pub(super) use connect::connect;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(super) use connect::password_in;
 
 use transport::Transport;
 

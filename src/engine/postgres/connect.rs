@@ -9,11 +9,11 @@ use postgres::{Client, Config, NoTls};
 use super::conninfo::{Conninfo, in_home};
 use super::notices::Notices;
 use super::{DIALECT, Postgres, passfile};
+use crate::Result;
 use crate::engine::Setup;
 use crate::engine::held::Held;
-use crate::engine::server_url::{Tls, unknown_option, unreachable};
+use crate::engine::server_url::{Tls, invalid_value, unknown_option, unreachable, without_password};
 use crate::error::with_causes;
-use crate::{Error, Result};
 
 /// Where packages put the server's socket.
 const SOCKET_FOLDERS: [&str; 3] = ["/var/run/postgresql", "/run/postgresql", "/tmp"];
@@ -30,14 +30,38 @@ pub(super) struct Certificates {
     pub key: Option<String>,
 }
 
+/// Where to connect to, and how.
+struct Destination {
+    /// For messages.
+    server: String,
+    config: Config,
+    certificates: Certificates,
+}
+
+impl Destination {
+    fn of(mut info: Conninfo) -> Result<Self> {
+        let host = info.get("host").or(info.get("hostaddr")).unwrap_or_default();
+        let server = format!("PostgreSQL at {host}:{}", info.get("port").unwrap_or("5432"));
+        let certificates = certificates(&mut info)?;
+        Ok(Self { server, config: config(info)?, certificates })
+    }
+}
+
+/// The password that the driver would get. It consults no service, variable or password file.
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(in crate::engine) fn password_in(text: &str) -> Result<Option<String>> {
+    let destination = Conninfo::parse(text).and_then(Destination::of).map_err(|error| without_password(error, text))?;
+    Ok(destination.config.get_password().map(|bytes| String::from_utf8_lossy(bytes).into_owned()))
+}
+
 pub(in crate::engine) fn connect(text: &str, setup: &Setup) -> Result<Postgres<'static>> {
-    let mut info = Conninfo::read(text, setup)?;
-    add_defaults(&mut info);
-    let (host, port) =
-        (info.get("host").or(info.get("hostaddr")).unwrap_or_default(), info.get("port").unwrap_or("5432"));
-    let server = format!("PostgreSQL at {host}:{port}");
-    let certificates = certificates(&mut info)?;
-    let (mut config, notices) = (config(info)?, Notices::default());
+    let destination = Conninfo::read(text, setup).and_then(|mut info| {
+        add_defaults(&mut info);
+        Destination::of(info)
+    });
+    let Destination { server, mut config, certificates } =
+        destination.map_err(|error| without_password(error, text))?;
+    let notices = Notices::default();
     config.notice_callback(notices.callback());
     let client = open(&mut config, &certificates)?.map_err(|error| unreachable(&server, &error))?;
     let mut postgres = Postgres::new(Held::Owned(Box::new(client)));
@@ -110,13 +134,15 @@ fn config(mut info: Conninfo) -> Result<Config> {
             (key @ "target_session_attrs", "prefer-standby") => (key, "any"),
             other => other,
         };
+        // The driver would stop reading at an empty name, and take a name with a space or a quote for several.
+        if key.is_empty() || !key.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
+            return Err(unknown_option(key));
+        }
         let pair = format!("{key}='{}' ", value.replace('\\', "\\\\").replace('\'', "\\'"));
-        pair.parse::<Config>().map_err(|error| match with_causes(&error).contains("invalid value") {
-            true => {
-                Error::usage(format!("the connection's `{key}` has a value that cannot be used")).remedy("correct it")
-            }
-            false => unknown_option(key, value),
-        })?;
+        if let Err(error) = pair.parse::<Config>() {
+            let is_known = with_causes(&error).contains("invalid value");
+            return Err(if is_known { invalid_value(key) } else { unknown_option(key) });
+        }
         pairs += &pair;
     }
     let mut config: Config = pairs.parse()?;

@@ -35,13 +35,20 @@ const VARIABLES: [(&str, &str); 19] = [
 pub(super) struct Conninfo(BTreeMap<String, String>);
 
 impl Conninfo {
-    pub fn read(text: &str, setup: &Setup) -> Result<Self> {
+    /// What the text itself says.
+    pub fn parse(text: &str) -> Result<Self> {
         let mut info = if is_key_values(text) {
             Self::from_pairs(text).ok_or_else(malformed_pairs)?
         } else {
             Self::from_url(text)?
         };
         info.0.retain(|_, value| !value.is_empty());
+        Ok(info)
+    }
+
+    /// The same, with what its service and the environment add.
+    pub fn read(text: &str, setup: &Setup) -> Result<Self> {
+        let mut info = Self::parse(text)?;
         if let Some(service) = info.take("service").or_else(|| setup.variable("PGSERVICE")) {
             info.add_service(&service, setup)?;
         }

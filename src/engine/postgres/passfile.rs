@@ -6,7 +6,10 @@ use std::path::Path;
 pub(super) fn password(path: &Path, wanted: [&str; 4]) -> Option<String> {
     let text = std::fs::read_to_string(path).ok()?;
     if is_open_to_others(path) {
-        log::warn!("{} is ignored, as in psql, because other users have access to it. Run `chmod 600` on it", path.display());
+        log::warn!(
+            "{} is ignored, as in psql, because other users have access to it. Run `chmod 600` on it",
+            path.display()
+        );
         return None;
     }
     text.lines().filter(|line| !line.starts_with('#')).find_map(|line| {

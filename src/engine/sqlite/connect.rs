@@ -42,7 +42,8 @@ fn owned(connection: Connection) -> Result<Sqlite<'static>> {
     Ok(Sqlite::new(Held::Owned(Box::new(connection))))
 }
 
-fn locate(url: &str) -> Result<(PathBuf, &str)> {
+/// The file, and the options after the `?`.
+pub(super) fn locate(url: &str) -> Result<(PathBuf, &str)> {
     let address = match url.split_once(':') {
         Some((scheme, rest)) if Engine::from_word(scheme).is_some() => rest.strip_prefix("//").unwrap_or(rest),
         Some(("file", _)) => url,

@@ -182,7 +182,7 @@ pub(super) fn copy_rows(from: &Table, to: &Table) -> Vec<String> {
     out
 }
 
-fn create_table(table: &Table) -> String {
+pub(super) fn create_table(table: &Table) -> String {
     if let Some(module) = &table.module {
         return format!("CREATE VIRTUAL TABLE {} USING {module}", DIALECT.name(&table.name));
     }

@@ -96,7 +96,7 @@ pub(super) fn content(module: &str) -> Option<String> {
     })
 }
 
-fn view(name: &str, sql: &str) -> View {
+pub(super) fn view(name: &str, sql: &str) -> View {
     let mut words = Words::new(sql, DIALECT);
     words.until(&["(", "AS"]);
     let options = words.inside().map(|columns| format!("({columns})"));
@@ -104,7 +104,7 @@ fn view(name: &str, sql: &str) -> View {
     View { name: name.to_owned(), query: words.until(&[]).to_owned(), options, ..View::default() }
 }
 
-fn table(name: &str, sql: &str) -> Option<Table> {
+pub(super) fn table(name: &str, sql: &str) -> Option<Table> {
     let (mut table, mut words) = (Table::new(name), Words::new(sql, DIALECT));
     words.until(&["("]);
     for part in Words::new(words.inside()?, DIALECT).list() {

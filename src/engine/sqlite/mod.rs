@@ -12,6 +12,8 @@ mod foreign_keys;
 mod inspect;
 mod lock;
 mod math;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(crate) mod properties;
 mod restore;
 mod session;
 mod temporary;

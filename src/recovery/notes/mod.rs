@@ -2,6 +2,8 @@
 //! a step that resumes from it replaces it at its next checkpoint.
 
 mod answers;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(super) mod properties;
 mod replay;
 mod rows;
 
