@@ -46,11 +46,9 @@ impl Updater {
             }
             match is_settled {
                 true => Ok(step),
-                false => {
-                    Err(Error::usage("this step needs no `resolve`: it is known which of its statements have run")
-                        .in_step(&step)
-                        .remedy("apply again: it goes on where it stopped"))
-                }
+                false => Err(Error::usage("there is no statement of this step whose outcome is unknown")
+                    .in_step(&step)
+                    .remedy("apply again: it goes on where it stopped")),
             }
         })
     }
