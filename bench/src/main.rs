@@ -9,6 +9,7 @@ mod pools;
 mod rehearsal;
 mod results;
 mod servers;
+mod verifying;
 
 use bench::database::{ENGINES, Site};
 use results::Contest;
@@ -18,7 +19,7 @@ use schema_chain::Updater;
 type Work = (&'static str, bool, fn(&Site) -> Vec<Contest>);
 
 /// Short timings vary threefold unless they are pinned.
-const WORKS: [Work; 8] = [
+const WORKS: [Work; 9] = [
     ("check", true, chains::check),
     ("pool", true, pools::pool),
     ("first", true, chains::first_check),
@@ -26,6 +27,7 @@ const WORKS: [Work; 8] = [
     ("loop", true, loops::loops),
     ("file", false, large::file),
     ("schema", false, large::schema),
+    ("verify", false, verifying::verify),
     ("rehearsal", false, rehearsal::rehearsal),
 ];
 

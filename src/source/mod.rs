@@ -19,6 +19,8 @@ pub(crate) mod next;
 mod passed_over;
 mod placeholders;
 mod plain;
+#[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
+pub(crate) mod properties;
 pub(crate) mod registry;
 mod sidecar;
 mod sql_file;
