@@ -3,9 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::engine::{Cast, Connection};
-use crate::schema::{Schema, shown};
+use crate::schema::{Schema, Table, shown};
 use crate::value::{Stored, digest};
 use crate::{Result, Value};
+
+/// Most tables of a scratch database are empty, and one query tells that of many.
+const TABLES_IN_A_QUERY: usize = 50;
 
 /// Each table's columns, and a hash of each cell of each row.
 #[derive(Default, PartialEq)]
@@ -19,20 +22,17 @@ struct Cells {
 
 impl Contents {
     pub fn read(connection: &mut dyn Connection, schema: &Schema) -> Result<Self> {
-        let (dialect, mut tables) = (connection.dialect(), BTreeMap::new());
-        for table in schema.tables.iter().filter(|table| !table.columns.is_empty()) {
-            let mut columns: Vec<String> = table.columns.iter().map(|column| column.name.clone()).collect();
-            columns.sort();
-            let texts: Vec<String> =
-                columns.iter().map(|name| connection.cast(&dialect.name(name), Cast::Text)).collect();
-            let found =
-                connection.select(&format!("SELECT {} FROM {}", texts.join(", "), dialect.qualified(&table.name)))?;
-            let hash = |value: &Value| digest(0, &[&value.to_stored()]) as u64;
-            let mut rows: Vec<Vec<u64>> = found.iter().map(|row| row.values().iter().map(hash).collect()).collect();
-            rows.sort();
-            tables.insert(shown(&table.name), Cells { columns, rows });
+        let tables: Vec<&Table> = schema.tables.iter().filter(|table| !table.columns.is_empty()).collect();
+        let mut contents = BTreeMap::new();
+        for tables in tables.chunks(TABLES_IN_A_QUERY) {
+            for (table, has_rows) in tables.iter().zip(have_rows(connection, tables)?) {
+                let mut columns: Vec<String> = table.columns.iter().map(|column| column.name.clone()).collect();
+                columns.sort();
+                let rows = if has_rows { hashed_rows(connection, table, &columns)? } else { Vec::new() };
+                contents.insert(shown(&table.name), Cells { columns, rows });
+            }
         }
-        Ok(Self(tables))
+        Ok(Self(contents))
     }
 
     /// Where `self` differs from both `one` and `other`, which agree there. What differs between those two, such as
@@ -54,6 +54,25 @@ impl Contents {
         };
         self.0.iter().filter_map(compare).collect()
     }
+}
+
+fn have_rows(connection: &mut dyn Connection, tables: &[&Table]) -> Result<Vec<bool>> {
+    let dialect = connection.dialect();
+    let test = |table: &&Table| format!("(SELECT 1 FROM {} LIMIT 1)", dialect.qualified(&table.name));
+    let found = connection.select(&format!("SELECT {}", tables.iter().map(test).collect::<Vec<_>>().join(", ")))?;
+    let is_empty = |at: usize| found.first().and_then(|row| row.values().get(at)) == Some(&Value::Null);
+    Ok((0..tables.len()).map(|at| !is_empty(at)).collect())
+}
+
+/// Sorted.
+fn hashed_rows(connection: &mut dyn Connection, table: &Table, columns: &[String]) -> Result<Vec<Vec<u64>>> {
+    let dialect = connection.dialect();
+    let texts: Vec<String> = columns.iter().map(|name| connection.cast(&dialect.name(name), Cast::Text)).collect();
+    let found = connection.select(&format!("SELECT {} FROM {}", texts.join(", "), dialect.qualified(&table.name)))?;
+    let hash = |value: &Value| digest(0, &[&value.to_stored()]) as u64;
+    let mut rows: Vec<Vec<u64>> = found.iter().map(|row| row.values().iter().map(hash).collect()).collect();
+    rows.sort();
+    Ok(rows)
 }
 
 impl Cells {
