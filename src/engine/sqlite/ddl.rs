@@ -191,6 +191,9 @@ pub(super) fn create_table(table: &Table) -> String {
         Rule::PrimaryKey(keys) if keys.len() == 1 && keys[0].options.is_none() => Some((key, &keys[0])),
         _ => None,
     });
+    // A key such as `(a COLLATE NOCASE)` is read as an expression, and so has no column to stand beside.
+    let inline_key =
+        inline_key.filter(|(_, key)| table.columns.iter().any(|own| own.name.eq_ignore_ascii_case(&key.target)));
     let columns = table.columns.iter().map(|own| {
         let key = inline_key.filter(|(_, key)| key.target.eq_ignore_ascii_case(&own.name)).map(|(constraint, key)| {
             let name = constraint.name().map(|name| format!("CONSTRAINT {}", DIALECT.name(name)));

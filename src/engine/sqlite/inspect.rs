@@ -123,9 +123,10 @@ pub(super) fn table(name: &str, sql: &str) -> Option<Table> {
             if let Rule::PrimaryKey(keys) = &mut constraint.rule
                 && let [key] = &mut keys[..]
                 && !Words::new(sql, DIALECT).has("WITHOUT ROWID")
-                && table.columns.iter().any(|own| {
-                    own.name.eq_ignore_ascii_case(&key.target) && own.sql_type().eq_ignore_ascii_case("integer")
-                })
+                && table
+                    .columns
+                    .iter()
+                    .any(|own| own.name.eq_ignore_ascii_case(&key.target) && is_integer(&own.sql_type()))
             {
                 *key = IndexKey::column(&key.target);
             }
@@ -148,6 +149,12 @@ pub(super) fn table(name: &str, sql: &str) -> Option<Table> {
     // A rebuild writes the constraints of columns after the columns, and must give the same schema.
     table.constraints.sort_by_cached_key(|constraint| (!constraint.is_primary_key(), constraint.label()));
     Some(table)
+}
+
+/// SQLite ignores quotes around a type.
+fn is_integer(sql_type: &str) -> bool {
+    let words: Vec<_> = Words::new(sql_type, DIALECT).collect();
+    matches!(words[..], [word] if word.unquoted().eq_ignore_ascii_case("integer"))
 }
 
 /// Adds a column to `table`, and its constraints as the table's own.
@@ -202,7 +209,8 @@ fn column(table: &mut Table, mut words: Words<'_>) -> Option<()> {
                     "NOT NULL" => (column.nullable, column.extra) = (false, on_conflict(&mut words)),
                     "NULL" => drop(on_conflict(&mut words)),
                     "DEFAULT" => {
-                        column.default = some(words.eat_any(&["NULL"]).unwrap_or_else(|| words.until(CLAUSES)))
+                        column.default =
+                            some(words.eat_any(&["NULL", "- NULL", "+ NULL"]).unwrap_or_else(|| words.until(CLAUSES)))
                     }
                     "COLLATE" => column.collation = Some(words.next()?.unquoted()),
                     _ => {

@@ -9,8 +9,11 @@ use crate::Result;
 use crate::schema::parse;
 
 /// What SQLite tells of the table `t`: its columns, foreign keys, unique keys and options.
+///
+/// A generated column's type is left out, because SQLite cuts a last `ALWAYS` from it, whichever clause that belongs to.
 const FACTS: &str = "
-    SELECT format('column %d %Q %Q %d %Q %d %d', cid, name, upper(type), \"notnull\", dflt_value, pk, hidden)
+    SELECT format('column %d %Q %Q %d %Q %d %d', cid, name, iif(hidden, '', upper(type)), \"notnull\",
+                  iif(dflt_value LIKE '%null', 'NULL', dflt_value), pk, hidden)
       FROM pragma_table_xinfo('t')
     UNION ALL
     SELECT format('reference %d %Q %Q %Q %s %s', seq, \"table\", \"from\", \"to\", on_update, on_delete)
