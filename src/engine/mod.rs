@@ -324,8 +324,8 @@ pub(crate) trait Effects: Driver {
     /// Runs a step's statement.
     fn send(&mut self, call: &Call<'_>, effect: Effect) -> Result<Answer>;
 
-    /// How many bytes [`Effects::send_in_bulk`] may take now.
-    fn bulk_limit(&mut self) -> Result<usize> {
+    /// How many bytes [`Effects::send_in_bulk`] may take after `last`.
+    fn bulk_limit(&mut self, _last: &str) -> Result<usize> {
         Ok(0)
     }
 

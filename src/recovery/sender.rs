@@ -129,7 +129,7 @@ impl Sender<'_, '_> {
         let stays_open = state.is_open() && !state.has_pending_checkpoint() && !self.commits_each();
         let connection = &mut *self.committer.journal.connection;
         let is_plain = stays_open && self.committer.hints.statements.is_empty();
-        if is_plain && connection.effect(last)? == Effect::Transactional { connection.bulk_limit() } else { Ok(0) }
+        if is_plain && connection.effect(last)? == Effect::Transactional { connection.bulk_limit(last) } else { Ok(0) }
     }
 
     /// Runs a file's statements that need nothing but what the one before them needed.

@@ -10,9 +10,11 @@ on_engines! {
     every: [a_failing_insert_is_named_by_its_line, inserts_give_the_rows_that_the_engines_client_gives],
     postgres: [
         inserts_share_requests_and_resume_after_a_cut, an_insert_that_would_work_only_at_a_second_try_fails,
-        a_notice_names_the_lines_of_its_request, a_loop_follows_a_change_of_type_and_leaves_nothing_prepared,
+        a_trigger_or_a_default_sees_each_statement_alone,
+        an_error_is_not_hidden_by_that_of_a_second_try, a_loop_follows_a_change_of_type_and_leaves_nothing_prepared,
     ],
-    mysql: [inserts_share_requests_and_resume_after_a_cut, each_warning_names_its_line, requests_fit_the_servers_limit],
+    mysql: [inserts_share_requests_and_resume_after_a_cut, each_warning_names_its_line, a_trigger_sees_the_count_of_the_insert_before,
+        requests_fit_the_servers_limit],
 }
 
 /// One on each line.
@@ -85,13 +87,42 @@ fn lines_of_notices(db: &TestDb, script: &str) -> Vec<String> {
     heard.lock().unwrap().clone()
 }
 
-fn a_notice_names_the_lines_of_its_request(db: TestDb) {
+fn a_trigger_or_a_default_sees_each_statement_alone(db: TestDb) {
     let db = db.on_blocking_driver();
     db.run(
         "CREATE FUNCTION doubt() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN RAISE WARNING 'doubtful'; RETURN NEW; END $$;
          CREATE TABLE t (n int); CREATE TRIGGER doubt BEFORE INSERT ON t FOR EACH ROW WHEN (NEW.n = 4) EXECUTE FUNCTION doubt()",
     );
-    assert_eq!(lines_of_notices(&db, &inserts("t", 1..=9)), ["2-9"]);
+    assert_eq!(lines_of_notices(&db, &inserts("t", 1..=9)), ["4"]);
+    db.run("CREATE FUNCTION sent() RETURNS text LANGUAGE sql AS 'SELECT current_query()'");
+    for (number, default) in [(2, "statement_timestamp()"), (3, "sent()")] {
+        let script = format!("CREATE TABLE #__u (n int, own text UNIQUE DEFAULT {default});{}", inserts("#__u", 1..=9));
+        Folder::with(&[("1_rows.sql", &script)])
+            .updater()
+            .prefix(format!("p{number}"))
+            .ensure_current(&db.url)
+            .unwrap();
+        assert_eq!(db.rows(&format!("SELECT count(DISTINCT own) FROM p{number}u")), ["9"]);
+    }
+}
+
+fn an_error_is_not_hidden_by_that_of_a_second_try(db: TestDb) {
+    db.run("CREATE TABLE t (id serial PRIMARY KEY, parent int REFERENCES t, name text NOT NULL)");
+    let rows = (1..=8).map(|id| format!("{}, 'a'", (id - 1).max(1))).chain(["8, NULL".to_owned()]);
+    let folder = Folder::with(&[("1_rows.sql", &inserts("t (parent, name)", rows))]);
+    refused(folder.updater().ensure_current(&db.url), ErrorKind::Sql, &["1_rows.sql:2-9", "null value"]);
+}
+
+fn a_trigger_sees_the_count_of_the_insert_before(db: TestDb) {
+    let (db, script) = (db.on_blocking_driver(), inserts("t (n)", 1..=9));
+    let twin = db.sibling();
+    for db in [&db, &twin] {
+        db.run("CREATE TABLE t (n INT, before_it INT)");
+        db.run("CREATE TRIGGER counting BEFORE INSERT ON t FOR EACH ROW SET NEW.before_it = ROW_COUNT()");
+    }
+    twin.run_in_own_client(&script);
+    Folder::with(&[("1_rows.sql", &script)]).updater().ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT * FROM t WHERE n > 1"), twin.rows("SELECT * FROM t WHERE n > 1"));
 }
 
 fn each_warning_names_its_line(db: TestDb) {
@@ -110,10 +141,13 @@ fn requests_fit_the_servers_limit(shared: TestDb) {
 
 #[schema_update(1, chain = "looping")]
 fn loops_around_a_change_of_type(db: &mut Db) -> Result<()> {
-    db.execute_script("CREATE TABLE t (code int)")?;
-    for change in ["ALTER TABLE t ALTER code TYPE text", "SELECT 1"] {
+    db.execute_script(
+        "CREATE TABLE t (code int);
+         CREATE FUNCTION widen() RETURNS void LANGUAGE sql AS 'ALTER TABLE t ALTER code TYPE text'",
+    )?;
+    for change in ["SELECT widen() FROM (SELECT) one", "SELECT 1"] {
         (0..20).try_for_each(|_| db.execute("INSERT INTO t VALUES (?)", ["007"]).map(drop))?;
-        db.execute(change, ())?;
+        db.query(change, ())?;
     }
     (0..20).try_for_each(|_| db.execute("DELETE FROM t WHERE code = ?", ["none"]).map(drop))
 }

@@ -153,8 +153,10 @@ impl Effects for Mysql<'_> {
         result
     }
 
-    fn bulk_limit(&mut self) -> Result<usize> {
-        Ok(self.largest_request()?.min(super::bulk::LIMIT))
+    fn bulk_limit(&mut self, last: &str) -> Result<usize> {
+        // A trigger could ask for the ROW_COUNT() of the statement before, which would be one of ours.
+        let runs_code = !self.reach(last)?.code.is_empty();
+        Ok(if runs_code { 0 } else { self.largest_request()?.min(super::bulk::LIMIT) })
     }
 
     fn send_in_bulk(&mut self, statements: &[&str]) -> BulkAnswer {

@@ -71,7 +71,7 @@ impl Effects for Postgres<'_> {
         }
     }
 
-    fn bulk_limit(&mut self) -> Result<usize> {
+    fn bulk_limit(&mut self, _: &str) -> Result<usize> {
         Ok(if self.text.is_utf8() { super::bulk::LIMIT } else { 0 })
     }
 

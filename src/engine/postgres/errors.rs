@@ -7,6 +7,13 @@ use postgres::error::{ErrorPosition, Severity, SqlState};
 use crate::error::{Fault, with_causes};
 use crate::{Error, ErrorKind};
 
+const POSITION: &str = "At character";
+
+/// The message of a [`Refusal`] without its last part, which counts from the start of the request.
+pub(super) fn without_position(message: &str) -> &str {
+    message.rsplit_once(&format!(". {POSITION} ")).map_or(message, |(start, _)| start)
+}
+
 /// An error that the server has sent, whichever driver has read it.
 pub(super) struct Refusal {
     /// The server closes the connection.
@@ -30,7 +37,7 @@ impl Refusal {
         let mut context = self.context.iter().flat_map(|lines| lines.lines());
         let context = context.find(|line| line.starts_with("PL/pgSQL") || line.starts_with("COPY "));
         let context = context.and_then(|line| line.split(':').next());
-        let position = self.position.map(|at| format!("At character {at}"));
+        let position = self.position.map(|at| format!("{POSITION} {at}"));
         let parts = [Some(&*self.message), detail, self.hint.as_deref(), context, position.as_deref()];
         let message = parts.into_iter().flatten().collect::<Vec<_>>().join(". ");
         let kind = if self.is_fatal { ErrorKind::Connection } else { ErrorKind::Sql };

@@ -199,7 +199,8 @@ impl Session for Postgres<'_> {
         }
         let heads = qualified(self.home.as_deref(), &format!("{}heads", self.session.ledger_base));
         self.begin()?;
-        self.finish(&format!("UPDATE {heads} SET format = format"), Head::default())?;
+        let write = format!("INSERT INTO {heads} VALUES ('', 1, ''); DELETE FROM {heads} WHERE chain = ''");
+        self.finish(&write, Head::default())?;
         self.session.needs_flush = false;
         Ok(())
     }

@@ -46,7 +46,7 @@ impl Transport for Blocking<'_> {
 
     fn execute(&mut self, sql: &str, params: &[Value]) -> Result<u64> {
         let prepared = match &mut self.repeated {
-            Some(repeated) if keeps_schema(&Words::new(sql, DIALECT)) => repeated.turn(&mut self.client, sql)?,
+            Some(repeated) if keeps_schema(&Words::new(sql, DIALECT)) => repeated.note(sql).turn(&mut self.client)?,
             _ => return Ok(self.afresh().execute_typed(sql, &borrowed(&untyped(params)))?),
         };
         let Some(statement) = prepared else { return Ok(self.client.execute_typed(sql, &borrowed(&untyped(params)))?) };
@@ -59,8 +59,12 @@ impl Transport for Blocking<'_> {
     }
 
     fn query(&mut self, sql: &str, params: &[Value], visit: &mut Visit<'_>) -> Result<u64> {
-        let client = if keeps_schema(&Words::new(sql, DIALECT)) { &mut self.client } else { self.afresh() };
-        let (mut cursor, mut reader) = (client.query_typed_raw(sql, untyped(params))?, RowReader::default());
+        match &mut self.repeated {
+            Some(repeated) if keeps_schema(&Words::new(sql, DIALECT)) => _ = repeated.note(sql),
+            Some(repeated) => repeated.forget(),
+            None => {}
+        }
+        let (mut cursor, mut reader) = (self.client.query_typed_raw(sql, untyped(params))?, RowReader::default());
         while let Some(row) = cursor.next()? {
             visit(reader.read(&row)?);
         }

@@ -14,7 +14,7 @@ const FIRST_TURN: u64 = 4;
 #[derive(Default)]
 pub(super) struct Repeated(Vec<Watched>);
 
-struct Watched {
+pub(super) struct Watched {
     sql: String,
     turns: u64,
     prepared: Option<Statement>,
@@ -26,19 +26,26 @@ impl Repeated {
         self.0.clear();
     }
 
-    /// Counts one more turn of `sql`, and gives it prepared once it has had a few.
-    pub fn turn(&mut self, client: &mut Client, sql: &str) -> Result<Option<&Statement>> {
-        let Some(at) = self.0.iter().position(|watched| watched.sql == sql) else {
+    /// To be called before a statement that seems not to. Through a function it still may, unless it is of the loop.
+    pub fn note(&mut self, sql: &str) -> &mut Watched {
+        let at = self.0.iter().position(|watched| watched.sql == sql).unwrap_or_else(|| {
             self.0.truncate(MOST - 1);
-            self.0.insert(0, Watched { sql: sql.to_owned(), turns: 1, prepared: None });
-            return Ok(None);
-        };
-        let watched = &mut self.0[at];
-        watched.turns += 1;
+            self.0.iter_mut().for_each(|other| (other.turns, other.prepared) = (0, None));
+            self.0.insert(0, Watched { sql: sql.to_owned(), turns: 0, prepared: None });
+            0
+        });
+        &mut self.0[at]
+    }
+}
+
+impl Watched {
+    /// Counts one more turn, and gives the statement prepared once it has had a few.
+    pub fn turn(&mut self, client: &mut Client) -> Result<Option<&Statement>> {
+        self.turns += 1;
         // The server keeps its plan while the loop fills the table, so it gets a new one each time the turns double.
-        if watched.turns >= FIRST_TURN && watched.turns.is_power_of_two() {
-            watched.prepared = Some(client.prepare(sql)?);
+        if self.turns >= FIRST_TURN && self.turns.is_power_of_two() {
+            self.prepared = Some(client.prepare(&self.sql)?);
         }
-        Ok(watched.prepared.as_ref())
+        Ok(self.prepared.as_ref())
     }
 }
