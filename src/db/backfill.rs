@@ -87,7 +87,7 @@ impl Db<'_> {
         batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
     ) -> Result<(u64, Option<Value>)> {
         while let Some(page) = self.transaction("backfill")?.look(|connection| keys.page(connection, after.as_ref()))? {
-            batch(self, &page.first, &page.last)?;
+            batch(self, &page.first, &page.last).map_err(|error| keys.in_batch(&page, error))?;
             rows += page.rows;
             self.transaction("backfill")?.commit_batch(&page.first, &page.last, rows)?;
             self.rows_done(rows);

@@ -339,7 +339,7 @@ impl Db<'_> {
             let dialect = self.connection().dialect();
             let statement = Statement { text, line: place.1, can_fail: false, rows: None, dialect };
             self.send(&statement, place, &[], false)
-                .map_err(|error| error.in_sql(text, dialect).map_texts(without_drafts))?;
+                .map_err(|error| error.in_sql(text, dialect).map_texts(without_drafts).at(place))?;
         }
         Ok(())
     }

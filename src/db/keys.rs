@@ -1,8 +1,9 @@
 //! The ranges of a key by which a backfill walks its table.
 
 use crate::engine::{Call, Connection};
-use crate::sql::{Dialect, render};
-use crate::{Error, Result, Row, Value};
+use crate::error::Fault;
+use crate::sql::{Dialect, render, standard_literal};
+use crate::{Error, ErrorKind, Result, Row, Value};
 
 pub(super) struct Keys {
     table: String,
@@ -26,6 +27,15 @@ impl Keys {
 
     pub fn name(&self) -> &str {
         &self.key
+    }
+
+    /// The engine's own error seldom names the row.
+    pub fn in_batch(&self, page: &Page, error: Error) -> Error {
+        if error.kind() != ErrorKind::Sql || error.fault().is_some_and(Fault::is_fatal) {
+            return error;
+        }
+        let [first, last] = [&page.first, &page.last].map(standard_literal);
+        error.with_hint(&format!("The batch is {} from {first} to {last}", self.key))
     }
 
     /// The next batch.

@@ -58,7 +58,7 @@ impl Db<'_> {
         self.keep_native_inside_copy().map_err(|error| self.abort(error.at(place)))?;
         let call = |connection: &mut dyn Connection| {
             let own = connection.native()?.and_then(<dyn Any>::downcast_mut);
-            code(own.ok_or_else(|| Error::usage("the driver is another"))?)
+            code(own.ok_or_else(|| Error::usage("this database is reached through another driver"))?)
         };
         self.commit_others()?;
         match &mut self.bindings[self.at].1 {

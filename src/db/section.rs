@@ -102,7 +102,7 @@ impl Db<'_> {
         if self.sections.insert(name.to_owned()) {
             return Ok(());
         }
-        Err(Error::usage(format!("two pieces are named {name:?}"))
+        Err(Error::usage(format!("the name {name:?} is given to `db.step` or `db.remember` twice"))
             .remedy("give each `db.step` and `db.remember` of an update its own name"))
     }
 

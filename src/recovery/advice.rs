@@ -48,7 +48,7 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
             "rows that it has read were changed since, so it no longer sends the statements that ran",
         ),
         Divergence::Parameters => (ErrorKind::Edited, "this statement ran with other parameters"),
-        Divergence::Question => (ErrorKind::Edited, "the part that has run did not ask this, or asked it otherwise"),
+        Divergence::Question => (ErrorKind::Edited, "this call differs from the one that ran at this point"),
         _ => (ErrorKind::Edited, "the part that has run is now different"),
     };
     let mut ways = Vec::new();
@@ -161,7 +161,7 @@ pub(super) fn unrestorable(error: Error) -> Error {
 }
 
 pub(super) fn ended_transaction() -> Error {
-    Error::usage("this ended the step's transaction, and lost or split its work")
+    Error::usage("this ended the step's transaction, so that its work is rolled back, or committed only in part")
         .into_fatal()
         .remedy("use a savepoint instead")
 }
@@ -191,7 +191,7 @@ pub(super) fn refused(refusal: Refusal) -> Error {
     match refusal {
         Refusal::Aborted => Error::usage("the step's transaction has failed").into_fatal(),
         Refusal::EndsBatch => Error::usage(
-            "a backfill's batch is one transaction, and this statement would end it or write where that does not reach",
+            "a backfill's batch is one transaction, and this statement would end it, or write where no rollback undoes it",
         )
         .remedy("run it before or after the backfill"),
         Refusal::RollbackAfterCommit => Error::in_source(

@@ -24,6 +24,7 @@ pub(crate) struct Remains {
     /// The objects of its session that cannot be restored.
     lost: Vec<String>,
     has_temporary_tables: bool,
+    has_batches: bool,
 }
 
 /// `has_caught_up` says that this attempt went beyond the earlier ones, so nobody else can have changed rows since.
@@ -61,6 +62,7 @@ pub(super) fn examine(
         obstacle: obstacle(&saved, &log, passed_on),
         lost: saved.head.session.lost.iter().filter_map(Lost::name).map(str::to_owned).collect(),
         has_temporary_tables: !saved.temporary.is_empty(),
+        has_batches: log.iter().any(|entry| matches!(entry, Entry::Backfill(own) if own.bookmark.is_some())),
         replayed_query: replayed_query(&saved, &log, dialect),
     })
 }
@@ -150,6 +152,10 @@ impl Remains {
                 "\nThe function will get the rows of `{query}` from the journal, since it has changed them in the table. \
                  If it fails on one of those, make the code handle that row"
             );
+        }
+        if all.iter().any(|remains| remains.has_batches) {
+            remedy += "\nThe backfill does not visit the rows of its committed batches again. To correct one of those, change \
+                       what the backfill has written, not what it has read";
         }
         if all.iter().any(|remains| remains.has_temporary_tables) {
             remedy += "\nIts temporary tables come back from the journal as they were, whatever is corrected in the tables that \

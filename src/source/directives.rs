@@ -125,7 +125,7 @@ impl Header {
 
 fn update_type(word: &&str) -> Result<UpdateType> {
     UpdateType::from_word(word).ok_or_else(|| {
-        Error::in_source(format!("`{word}` is no type of release"))
+        Error::in_source(format!("`{word}` is not a type of release"))
             .remedy(format!("use any of {}", UpdateType::ALL.map(|kind| kind.to_string()).join(", ")))
     })
 }

@@ -25,7 +25,7 @@ impl Updater {
         };
         let (connection, ledger) = &mut databases[chain.database];
         let lacking = incompatible(chain, history);
-        let release = lacking.last().and_then(|newest| ledger.release_with(*connection, newest).ok()?);
+        let release = lacking.iter().rev().find_map(|step| ledger.release_with(*connection, step).ok()?);
         let backup = self.backup_without(&lacking, connection.backups());
         let mut advice = error.advice().unwrap_or_default().to_owned();
         advice.extend(backup.map(|file| {

@@ -46,7 +46,7 @@ impl Scratch {
         let mut claim = open_alone(Some(url), &Setup { init_sql: Vec::new(), ..setup.clone() }).map_err(of_scratch)?;
         let identity = claim.database_identity()?;
         if in_use.contains(&identity) {
-            return Err(Error::usage("the scratch database is the real one, or the scratch database of another")
+            return Err(Error::usage("the scratch database is the real one, or is given for two databases")
                 .remedy("create an empty database for each copy"));
         }
         in_use.push(identity);

@@ -7,6 +7,7 @@ use crate::support::{TestDb, chain, refused};
 
 on_engines! {
     every: [
+        a_failure_names_its_batch_and_says_which_rows_stay,
         each_kind_of_key_is_walked_once_or_refused,
         an_edit_to_the_batch_is_noticed_and_can_be_ruled_either_way,
         a_counter_stops_the_run_until_it_is_read_from_the_table,
@@ -132,4 +133,20 @@ fn the_journal_does_not_grow_with_the_batches(db: TestDb) {
     fill(&db, 200);
     refused(chain("tokens").ensure_current(&db.url), ErrorKind::Host, &["198 of its rows"]);
     assert_eq!(db.rows("SELECT count(*) FROM schema_chain_journal HAVING sum(length(answers)) < 2000"), ["3"]);
+}
+
+#[schema_update(1, chain = "naming_batch")]
+fn converts(db: &mut Db) -> Result<()> {
+    let convert = "UPDATE u SET new = old WHERE k BETWEEN ? AND ?";
+    db.backfill("u", "k", 2, |db, first, last| db.execute(convert, (first, last))).map(drop)
+}
+
+fn a_failure_names_its_batch_and_says_which_rows_stay(db: TestDb) {
+    db.run("CREATE TABLE u (k INTEGER PRIMARY KEY, old INTEGER, new INTEGER UNIQUE)");
+    db.run("INSERT INTO u (k, old) VALUES (10, 1), (20, 2), (30, 3), (40, 1)");
+    let run = || chain("naming_batch").ensure_current(&db.url);
+    refused(run(), ErrorKind::Sql, &["from 30 to 40", "change what the backfill has written"]);
+    db.run("UPDATE u SET new = 9 WHERE k = 10");
+    run().unwrap();
+    assert_eq!(db.rows("SELECT new FROM u ORDER BY k"), ["9", "2", "3", "1"]);
 }

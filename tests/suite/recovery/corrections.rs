@@ -123,7 +123,7 @@ fn reworded(db: &mut Db) -> Result<()> {
 
 fn an_edited_query_does_not_read_the_emptied_table(db: TestDb) {
     fill(&db, 2);
-    refused(twice(&db, "reworded", ""), ErrorKind::Edited, &["did not ask this", "corrections.rs:"]);
+    refused(twice(&db, "reworded", ""), ErrorKind::Edited, &["this call differs", "corrections.rs:"]);
     chain("reworded").resolve(&db.url, Resolution::AcceptEdits).unwrap();
     refused(chain("reworded").ensure_current(&db.url), ErrorKind::Edited, &["put the code that has run back"]);
     assert_eq!(db.applied(), [""; 0]);

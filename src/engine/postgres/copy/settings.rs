@@ -64,7 +64,7 @@ impl Postgres<'_> {
         if own == scratch {
             return Ok(());
         }
-        Err(Error::usage(format!("the scratch database would sort and store text otherwise, since it has {scratch}"))
+        Err(Error::usage(format!("the scratch database would sort and store text differently, since it has {scratch}"))
             .remedy(format!("make it anew: CREATE DATABASE … TEMPLATE template0 {own}")))
     }
 
