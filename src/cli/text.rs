@@ -11,7 +11,8 @@ pub(super) fn status(status: &Status) -> String {
         text += &format!("{GOOD}The database is current.{GOOD:#}\n");
     } else if status.problem().is_none() {
         text += &format!("{NOTICE}{} pending:{NOTICE:#}\n", count(status.pending().len(), "step"));
-        text.extend(status.pending().iter().map(|step| format!("  {step}\n")));
+        let note = |step| if status.half_applied.contains(step) { " (half applied)" } else { "" };
+        text.extend(status.pending().iter().map(|step| format!("  {step}{}\n", note(step))));
     }
     text
 }

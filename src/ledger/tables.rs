@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::schema_record::{RECORD_CHAIN, RecordState};
 use crate::engine::{Connection, Head, LedgerLocation};
 use crate::error::Fault;
-use crate::plan::{Entry, Fingerprint, History, LedgerEdit, StepKind};
+use crate::plan::{Entry, Fingerprint, History, LedgerEdit, StepKind, is_half_applied};
 use crate::sql::Dialect;
 use crate::{Error, ErrorKind, Origin, Outcome, Record, Release, Result, Row, Step, UpdateType};
 
@@ -147,8 +147,7 @@ impl Ledger {
             }
         }
         self.is_new = with_journal && histories.is_empty();
-        self.fingerprints =
-            histories.iter().map(|(chain, history)| (chain.clone(), Fingerprint::of(&history.entries))).collect();
+        self.fingerprints = histories.iter().map(|(chain, history)| (chain.clone(), fingerprint(history))).collect();
         Ok(histories)
     }
 
@@ -271,6 +270,17 @@ impl Ledger {
         )
     }
 
+    /// The statement that keeps code which lacks `update` from taking the database for current.
+    pub(crate) fn mark_half_applied(&mut self, update: &Step) -> Option<String> {
+        let is_marked = self.fingerprints.get_mut(&update.chain)?.mark_half_applied(update);
+        is_marked.then(|| self.current_head(&update.chain))
+    }
+
+    /// Whether the head must be written again, now that nothing is left of `step`.
+    pub(crate) fn unmark(&mut self, step: &Step) -> bool {
+        self.fingerprints.get_mut(&step.chain).is_some_and(|fingerprint| fingerprint.unmark(step))
+    }
+
     pub(crate) fn is_unfinished(&self, step: &Step) -> bool {
         self.unfinished.iter().any(|other| other.key() == step.key())
     }
@@ -374,6 +384,16 @@ impl Ledger {
             format!("UPDATE {} SET step = {id} WHERE {}", self.table("releases"), self.matching(old)),
         ]
     }
+}
+
+/// The head's mark lasts as long as its update has a journal.
+fn fingerprint(history: &History) -> Fingerprint {
+    let mut fingerprint = Fingerprint::of(&history.entries);
+    let is_marked = history.head.as_deref().is_some_and(is_half_applied);
+    if let Some(update) = history.unfinished.iter().find(|step| is_marked && step.kind == StepKind::Update) {
+        fingerprint.mark_half_applied(update);
+    }
+    fingerprint
 }
 
 fn stored_outcome(entry: &Entry) -> String {

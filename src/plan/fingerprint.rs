@@ -4,6 +4,7 @@
 //! order, and takes one more update in constant time. Tasks are listed, since the code may want only some.
 //! Then come the sums that older code would expect, if it lacks only the newest compatible updates.
 //! A last word sums up the functions' bodies, so that a debug build sees an edit with no further query.
+//! While an update that older code cannot live with is half applied, a mark follows all that.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::fmt;
@@ -18,6 +19,7 @@ use crate::runtime::locked;
 const BODIES: &str = "fn";
 /// Starts each sum for older code.
 const OLDER: &str = "<";
+const HALF_APPLIED: &str = " !";
 /// Code that lacks more compatible updates than this reads the whole ledger to find that it is current.
 const OLDER_SUMS: usize = 16;
 
@@ -30,6 +32,12 @@ pub(crate) struct Fingerprint {
     body_sum: u64,
     bodies: HashMap<String, u64>,
     tasks: BTreeMap<String, u64>,
+    /// The id of the update that the mark stands for.
+    half_applied: Option<String>,
+}
+
+pub(crate) fn is_half_applied(head: &str) -> bool {
+    head.ends_with(HALF_APPLIED)
 }
 
 impl Fingerprint {
@@ -58,7 +66,19 @@ impl Fingerprint {
         }
     }
 
+    /// False if there is no earlier update, and so no older code to warn.
+    pub fn mark_half_applied(&mut self, update: &Step) -> bool {
+        self.half_applied = (!self.updates.is_empty()).then(|| update.id.clone());
+        self.half_applied.is_some()
+    }
+
+    /// Whether the mark stood for `step`.
+    pub fn unmark(&mut self, step: &Step) -> bool {
+        self.half_applied.take_if(|id| step.kind == StepKind::Update && *id == step.id).is_some()
+    }
+
     pub fn unset(&mut self, step: &Step) {
+        self.unmark(step);
         match step.kind {
             StepKind::Update => {
                 self.sum = self.sum.wrapping_sub(self.updates.remove(&step.id).unwrap_or(0));
@@ -80,7 +100,10 @@ impl fmt::Display for Fingerprint {
             older = older.wrapping_sub(*hash);
             write!(f, " {OLDER}{:016x}", short(older))?;
         }
-        if self.bodies.is_empty() { Ok(()) } else { write!(f, " {BODIES}{}:{:016x}", self.bodies.len(), self.body_sum) }
+        if !self.bodies.is_empty() {
+            write!(f, " {BODIES}{}:{:016x}", self.bodies.len(), self.body_sum)?;
+        }
+        f.write_str(if self.half_applied.is_some() { HALF_APPLIED } else { "" })
     }
 }
 

@@ -17,7 +17,7 @@ mod version;
 pub(crate) use backward::{plan_redo, plan_revert, refuse_dependents};
 pub(crate) use chain::{Chain, Deleted, Install, Node, Placement, Stage};
 pub(crate) use compare::{LedgerEdit, edited_functions, edits, incompatible};
-pub(crate) use fingerprint::{Expected, Fingerprint};
+pub(crate) use fingerprint::{Expected, Fingerprint, is_half_applied};
 pub(crate) use graph::in_order;
 pub(crate) use history::{Entry, History};
 pub use history::{Origin, Outcome, Record};

@@ -24,6 +24,7 @@ pub(crate) struct TransactionOptions<'a> {
     pub resumes: bool,
     /// A function's path depends on what the database answers; a file's does not.
     pub is_function: bool,
+    pub is_compatible: bool,
     pub commits: Commits,
     pub table_wait: Duration,
     pub interruption: Option<&'a Interruption>,
@@ -77,7 +78,7 @@ impl<'a> Committer<'a> {
             TransactionOptions { is_function: true, .. } if !hints.needs_log => Retention::Provisional(0),
             _ => Retention::Always,
         };
-        let recorder = Recorder::new(retention);
+        let recorder = Recorder::new(retention, options.is_compatible);
         Self {
             journal,
             recorder,

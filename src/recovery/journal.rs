@@ -226,7 +226,8 @@ impl Journal<'_> {
 
     /// Removes all of the step's rows, in a transaction of its own.
     pub fn clear(&mut self) -> Result<()> {
-        let chain = Some(self.step.chain.as_str()).filter(|_| self.step.kind.goes_back());
+        let has_changed_head = self.ledger.unmark(self.step) || self.step.kind.goes_back();
+        let chain = has_changed_head.then_some(self.step.chain.as_str());
         self.ledger.write(self.connection, &self.ledger.remove_journal(self.step), chain)?;
         self.ledger.set_finished(self.step);
         Ok(())

@@ -6,6 +6,7 @@ use super::entry::{Bookmark, Entry};
 use super::journal::{Block, Head, Intent, Journal, Part, RowCounts, Writer, list_text};
 use crate::Result;
 use crate::engine::{Lost, SessionState, Witness};
+use crate::plan::StepKind;
 use crate::value::Stored;
 
 /// How much a function that has not committed yet may hold on to. Beyond it the log is dropped; if the function then
@@ -47,6 +48,8 @@ enum Staged {
 
 pub(super) struct Recorder {
     retention: Retention,
+    /// Code that lacks the step can use the database all the same.
+    is_compatible: bool,
     written: Written,
     staged: Staged,
     /// As of the last checkpoint.
@@ -73,9 +76,10 @@ pub(crate) enum Uncommitted {
 }
 
 impl Recorder {
-    pub fn new(retention: Retention) -> Self {
+    pub fn new(retention: Retention, is_compatible: bool) -> Self {
         Self {
             retention,
+            is_compatible,
             written: Written::Nothing,
             staged: Staged::Nothing,
             head: Head::default(),
@@ -243,7 +247,7 @@ impl Recorder {
         let temporary = journal.connection.save_temporary()?;
         let session = journal.connection.save_session()?;
         let mut head = self.next_head(session, intent, block);
-        let going_back = self.blank_chain_head(journal);
+        let warning = self.warning_head(journal);
         let mut writer = journal.writer()?;
         head.rows = self.write_log(&mut writer)?;
         if let Some(statements) = temporary {
@@ -252,7 +256,7 @@ impl Recorder {
             }
             head.rows.temporary = writer.insert(Part::Temporary, 0, &list_text(&statements))?;
         }
-        self.write_head(&mut writer, &head, going_back)?;
+        self.write_head(&mut writer, &head, warning)?;
         writer.commit()?;
 
         self.head = head;
@@ -274,17 +278,17 @@ impl Recorder {
         // The statement may change them before it commits.
         session.lost.extend(journal.connection.temporary_names()?.into_iter().map(Lost::Name));
         let mut head = self.next_head(session, Some(intent), block);
-        let going_back = self.blank_chain_head(journal);
+        let warning = self.warning_head(journal);
         let mut writer = journal.writer()?;
         // The driver's own connection is seldom used to commit, and then no log could help to skip that code.
         if is_native && !self.pending.is_empty() {
             head.is_incomplete = true;
-            self.write_head(&mut writer, &head, going_back)?;
+            self.write_head(&mut writer, &head, warning)?;
             self.staged = Staged::Unknown;
         } else {
             head.is_incomplete |= self.batch.is_some();
             head.rows = self.write_log(&mut writer)?;
-            self.write_head(&mut writer, &head, going_back)?;
+            self.write_head(&mut writer, &head, warning)?;
             self.staged = Staged::Entries { count: self.pending.len(), rows: head.rows };
         }
         writer.flush()
@@ -299,10 +303,10 @@ impl Recorder {
     /// After a rollback that has left changes behind: keeps the step from being run again.
     pub fn give_up(&mut self, journal: &mut Journal<'_>) -> Result<()> {
         let head = Head { is_incomplete: true, ..self.head.clone() };
-        let going_back = self.blank_chain_head(journal);
+        let warning = self.warning_head(journal);
         journal.begin()?;
         let mut writer = journal.writer()?;
-        self.write_head(&mut writer, &head, going_back)?;
+        self.write_head(&mut writer, &head, warning)?;
         writer.commit()
     }
 
@@ -321,10 +325,15 @@ impl Recorder {
         }
     }
 
-    /// An update that is being reverted still has its row, so without this the check would call the database current.
-    fn blank_chain_head(&self, journal: &Journal<'_>) -> Option<String> {
-        let is_first = journal.step.kind.goes_back() && !self.has_checkpoint();
-        is_first.then(|| journal.ledger.set_head(&journal.step.chain, ""))
+    /// With its first commit, a step keeps the check from calling the database current: an update that is being
+    /// reverted still has its row, and one that is being applied is missed by no older code.
+    fn warning_head(&self, journal: &mut Journal<'_>) -> Option<String> {
+        match journal.step.kind {
+            _ if self.has_checkpoint() => None,
+            kind if kind.goes_back() => Some(journal.ledger.set_head(&journal.step.chain, "")),
+            StepKind::Update if !self.is_compatible => journal.ledger.mark_half_applied(journal.step),
+            _ => None,
+        }
     }
 
     fn write_log(&self, writer: &mut Writer<'_>) -> Result<RowCounts> {
@@ -344,11 +353,11 @@ impl Recorder {
         Ok(rows)
     }
 
-    fn write_head(&self, writer: &mut Writer<'_>, head: &Head, going_back: Option<String>) -> Result<()> {
+    fn write_head(&self, writer: &mut Writer<'_>, head: &Head, warning: Option<String>) -> Result<()> {
         if self.has_rows() {
             writer.delete(Part::Head, 0, Part::Aftermath)?;
         }
         writer.insert(Part::Head, 0, &head.to_stored())?;
-        going_back.map_or(Ok(()), |sql| writer.push(&sql))
+        warning.map_or(Ok(()), |sql| writer.push(&sql))
     }
 }

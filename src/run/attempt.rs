@@ -75,6 +75,7 @@ impl Run<'_> {
         let options = TransactionOptions {
             resumes: body.resumes(step.kind),
             is_function: !matches!(body.code, Code::Sql(_)),
+            is_compatible: action.node.is_compatible,
             commits,
             table_wait: self.options.limits.table_wait,
             interruption: self.options.interruption.as_deref(),

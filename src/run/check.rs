@@ -3,7 +3,7 @@
 use crate::engine::Database;
 use crate::ledger::{self, Ledger, RecordState};
 use crate::options::Options;
-use crate::plan::{Expected, History};
+use crate::plan::{Expected, History, is_half_applied};
 use crate::source::Steps;
 use crate::{Result, Row};
 
@@ -41,6 +41,9 @@ pub(crate) fn heads_are_current(
         (chain.as_str(), row.map(|row| row.text(2)))
     });
     options.note_heads(found.clone());
+    if found.clone().any(|(_, head)| head.is_some_and(is_half_applied)) {
+        return Ok(false);
+    }
     let pairs = found.zip(expected);
     // Older code runs no task, so only the updates count.
     if pairs.clone().any(|((_, head), expected)| expected.is_exceeded_by(head)) {

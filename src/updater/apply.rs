@@ -36,7 +36,7 @@ impl Updater {
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
         match without_waiting(databases, is_ours, |databases| survey(self, steps, databases, false)) {
             Ok(Survey { plan: Err(refusal), .. }) => Err(refusal),
-            Ok(Survey { plan: Ok(plan), is_half_reverted: false, has_open_record, .. }) if plan.actions.is_empty() => {
+            Ok(Survey { plan: Ok(plan), halfway: None, has_open_record, .. }) if plan.actions.is_empty() => {
                 // Bringing the heads up to date makes the next check quick again, but a reader can do without.
                 if (has_open_record || !plan.edits.is_empty())
                     && let Err(error) = self.clone().lock_wait(Duration::ZERO).run_pending(steps, databases)

@@ -70,6 +70,7 @@ fn end(run: &mut Run<'_>, steps: &Steps, chain: usize, step: &Step, end: End) ->
         if !ledger.is_unfinished(step) && !is_recorded {
             continue;
         }
+        ledger.unmark(step);
         let mut statements = vec![ledger.remove_journal(step)];
         let removes_chain = is_recorded && step.kind == StepKind::Uninstall;
         if removes_chain {

@@ -1,7 +1,7 @@
 //! `status`. It neither locks, writes nor creates a file.
 
 use super::Updater;
-use super::survey::{Survey, survey};
+use super::survey::{Halfway, Survey, survey};
 use crate::engine::Access;
 use crate::plan::{DEFAULT_CHAIN, StepKind};
 use crate::source::Steps;
@@ -14,6 +14,8 @@ pub struct Status {
     /// Each chain that has a version, with the newest applied.
     pub(super) versions: Vec<(String, String)>,
     pub(super) problem: Option<Error>,
+    /// Those of the pending steps that have committed a part, if the journal was read.
+    pub(crate) half_applied: Vec<Step>,
 }
 
 impl Status {
@@ -45,7 +47,12 @@ impl Status {
     /// The same again, but for the problem's cause.
     pub(super) fn copy(&self) -> Self {
         let problem = self.problem.as_ref().map(Error::copy);
-        Self { pending: self.pending.clone(), versions: self.versions.clone(), problem }
+        Self {
+            pending: self.pending.clone(),
+            versions: self.versions.clone(),
+            problem,
+            half_applied: self.half_applied.clone(),
+        }
     }
 }
 
@@ -71,8 +78,13 @@ impl Survey<'_> {
             let newest = history.of_kind(StepKind::Update).map(|entry| chain.version(&entry.record.step.id)).max()?;
             Some((chain.name.clone(), newest.to_string()))
         });
-        let (pending, problem) = match self.plan {
-            Ok(_) if self.is_half_reverted => {
+        let (pending, problem): (Vec<Step>, _) = match self.plan {
+            Ok(plan) if plan.actions.is_empty() && self.halfway == Some(Halfway::Applied) => {
+                let problem = Error::new(ErrorKind::Unresolved, "a later update is under way, or half applied")
+                    .remedy("let the release that has this update finish it");
+                (Vec::new(), Some(problem))
+            }
+            Ok(_) if self.halfway == Some(Halfway::Reverted) => {
                 let problem = Error::new(ErrorKind::Unresolved, "an update is half reverted")
                     .remedy("run the `revert`, `redo`, `remove` or `reset` that was interrupted again");
                 (Vec::new(), Some(problem))
@@ -80,6 +92,10 @@ impl Survey<'_> {
             Ok(plan) => (plan.actions.iter().map(|action| action.node.step.clone()).collect(), None),
             Err(problem) => (Vec::new(), Some(problem)),
         };
-        Status { pending, versions: newest.collect(), problem }
+        let is_unfinished = |step: &&Step| {
+            self.histories.iter().flat_map(|history| &history.unfinished).any(|own| own.key() == step.key())
+        };
+        let half_applied = pending.iter().filter(is_unfinished).cloned().collect();
+        Status { pending, versions: newest.collect(), problem, half_applied }
     }
 }

@@ -5,7 +5,7 @@ use super::cautions::warn_of_edited_functions;
 use crate::Result;
 use crate::engine::{Connection, Database};
 use crate::ledger::{Ledger, RecordState};
-use crate::plan::{History, Plan};
+use crate::plan::{History, Plan, Request, is_half_applied};
 use crate::run::read_histories;
 use crate::source::{Body, Steps};
 
@@ -13,10 +13,27 @@ use crate::source::{Body, Steps};
 pub(super) struct Survey<'s> {
     pub histories: Vec<History>,
     pub plan: Result<Plan<'s, Body>>,
-    /// A step that goes back is under way, or was cut short. Its update still has its row.
-    pub is_half_reverted: bool,
+    pub halfway: Option<Halfway>,
     /// A run has yet to record its schema.
     pub has_open_record: bool,
+}
+
+/// A step is under way, or was cut short, as the heads show even where the plan has nothing to do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Halfway {
+    /// Its update still has its row.
+    Reverted,
+    /// The code may lack this update.
+    Applied,
+}
+
+impl Halfway {
+    fn of(history: &History, request: &Request) -> Option<Self> {
+        match history.head.as_deref()? {
+            "" => Some(Self::Reverted),
+            head => (is_half_applied(head) && !request.allow_ahead).then_some(Self::Applied),
+        }
+    }
 }
 
 /// On MySQL a step's LOCK TABLES also locks the journal, so whoever must not wait leaves it unread.
@@ -46,7 +63,7 @@ pub(super) fn survey<'s>(
         .plan_after_others(steps, &histories, &mut ledgers)
         .and_then(|plan| plan.refuse_unfinished(&histories).map(|()| plan));
     Ok(Survey {
-        is_half_reverted: histories.iter().any(|history| history.head.as_deref() == Some("")),
+        halfway: histories.iter().find_map(|history| Halfway::of(history, &updater.request)),
         has_open_record,
         histories,
         plan,

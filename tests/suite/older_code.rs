@@ -1,11 +1,11 @@
 //! Code that lacks only `compatible` updates.
 
-use schema_chain::{Db, ErrorKind, Login, Result, Role, Updater, schema_update};
+use schema_chain::{Db, ErrorKind, Login, Resolution, Result, Role, Updater, schema_update};
 
 use crate::support::{Client, Cut, Folder, Proxy, TestDb, refused};
 
 on_engines! {
-    every: [older_code_is_current_however_many_it_lacks],
+    every: [older_code_is_current_however_many_it_lacks, older_code_keeps_off_a_half_applied_update],
     postgres: [older_code_asks_once],
     mysql: [older_code_asks_once],
 }
@@ -52,4 +52,35 @@ fn older_code_asks_once(db: TestDb) {
     proxy.take_requests();
     folder.updater().ensure_current(client.lend()).unwrap();
     assert_eq!(proxy.take_requests().len(), 1);
+}
+
+fn older_code_keeps_off_a_half_applied_update(db: TestDb) {
+    let (old, new) = (release(1), release(1));
+    let is_open = |updater: Updater| matches!(updater.on_login(&db.url, Role::User).unwrap(), Login::Current);
+    let fail_halfway = |directives: &str| {
+        new.put("2_half.sql", format!("{directives}INSERT INTO t VALUES (1); COMMIT; INSERT INTO absent VALUES (1);"));
+        refused(new.updater().ensure_current(&db.url), ErrorKind::Sql, &["committed"]);
+    };
+    fail_halfway("-- schema-chain: compatible\n");
+    assert!(is_open(old.updater()));
+    new.updater().resolve(&db.url, Resolution::Undone).unwrap();
+
+    for _ in 0..2 {
+        fail_halfway("");
+        assert!(!is_open(old.updater()) && is_open(old.updater().allow_ahead(true)));
+        refused(old.updater().ensure_current(&db.url), ErrorKind::Unresolved, &["app:2", "half applied"]);
+    }
+    new.command(&db.url, &["status"]).says("app:2 half (half applied)");
+    new.updater().resolve(&db.url, Resolution::Undone).unwrap();
+    assert!(is_open(old.updater()));
+
+    // An update that leaves nothing behind is no obstacle.
+    new.put("2_half.sql", "ALTER TABLE absent ADD n INTEGER");
+    refused(new.updater().ensure_current(&db.url), ErrorKind::Sql, &["rolled back"]);
+    assert!(is_open(old.updater()));
+
+    fail_halfway("");
+    db.run("CREATE TABLE absent (n INTEGER)");
+    new.updater().ensure_current(&db.url).unwrap();
+    assert!(is_open(new.updater()));
 }

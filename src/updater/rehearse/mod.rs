@@ -72,7 +72,7 @@ impl Updater {
         let mut backoff = Backoff::for_lock(self.options.limits.lock_wait);
         loop {
             match survey(self, steps, databases, false) {
-                Ok(Survey { plan, is_half_reverted, .. }) => return Ok(!plan?.actions.is_empty() || is_half_reverted),
+                Ok(Survey { plan, halfway, .. }) => return Ok(!plan?.actions.is_empty() || halfway.is_some()),
                 Err(error) if error.fault() == Some(Fault::LockTimeout) && backoff.pause().is_some() => {}
                 Err(error) => return Err(error),
             }
