@@ -48,7 +48,7 @@ pub(super) trait Pool: Send + Sync {
     /// Makes its connections forget what they have prepared for an earlier schema. This blocks.
     fn refresh(&self);
 
-    /// As much of that as needs no waiting, for the connections that have cached anything.
+    /// As much of that as needs next to no waiting, for the connections that have cached anything.
     fn refresh_cheaply(&self);
 }
 

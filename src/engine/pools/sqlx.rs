@@ -17,6 +17,9 @@ use crate::{Error, ErrorKind, Result, Row};
 /// How long the pool's idle connections are held back, while those in use are waited for.
 const GATHERING: Duration = Duration::from_secs(1);
 
+/// The same, where only the connection that the check has just given back is waited for. sqlx takes it in a task.
+const RETURNING: Duration = Duration::from_millis(50);
+
 /// What each of sqlx's engines adds.
 pub(in crate::engine) trait SqlxEngine: Database + HasStatementCache {
     const ENGINE: Engine;
@@ -60,24 +63,21 @@ impl<DB: SqlxEngine> SqlxPool<DB> {
         Arc::new(self)
     }
 
-    /// Each of the pool's connections once. Only holding them tells one from another.
-    fn gather(&self) -> Vec<PoolConnection<DB>> {
+    /// Each of the pool's connections once, or as many as come within `patience`. Only holding them tells one from another.
+    fn gather(&self, patience: Duration) -> Vec<PoolConnection<DB>> {
         let (started, mut held) = (Instant::now(), Vec::new());
         loop {
             held.extend(std::iter::from_fn(|| self.pool.try_acquire()));
-            let busy = (self.pool.size() as usize).saturating_sub(held.len());
-            if busy == 0 || self.pool.is_closed() {
-                return held;
-            }
-            if started.elapsed() > GATHERING {
-                log::warn!(
-                    "{busy} of the pool's connections were in use while the schema changed, and may have statements \
-                     cached for the old one: call clear_cached_statements on those that you keep"
-                );
+            let patience = if held.is_empty() { GATHERING } else { patience };
+            if self.in_use_beside(&held) == 0 || started.elapsed() > patience {
                 return held;
             }
             std::thread::sleep(Duration::from_millis(1));
         }
+    }
+
+    fn in_use_beside(&self, held: &[PoolConnection<DB>]) -> usize {
+        if self.pool.is_closed() { 0 } else { (self.pool.size() as usize).saturating_sub(held.len()) }
     }
 }
 
@@ -105,12 +105,21 @@ impl<DB: SqlxEngine> Pool for SqlxPool<DB> {
     }
 
     fn refresh(&self) {
-        self.context.enter(|| self.gather().iter_mut().for_each(DB::refresh));
+        self.context.enter(|| {
+            let mut held = self.gather(GATHERING);
+            if let busy @ 1.. = self.in_use_beside(&held) {
+                log::warn!(
+                    "{busy} of the pool's connections were in use while the schema changed, and may have statements \
+                     cached for the old one: call clear_cached_statements on those that you keep"
+                );
+            }
+            held.iter_mut().for_each(DB::refresh);
+        });
     }
 
     fn refresh_cheaply(&self) {
         self.context.enter(|| {
-            let mut idle: Vec<_> = std::iter::from_fn(|| self.pool.try_acquire()).collect();
+            let mut idle = self.gather(RETURNING);
             idle.iter_mut().filter(|own| own.cached_statements_size() > 0).for_each(DB::refresh);
         });
     }

@@ -95,7 +95,7 @@ fn requests_share_one_check_and_then_need_none(db: TestDb) {
             for request in (0..crowd).map(ask).collect::<Vec<_>>() {
                 assert_eq!(request.await.unwrap(), expected);
             }
-            proxy.take_requests().iter().filter(|request| request.contains("fingerprint")).count()
+            proxy.take_requests().iter().filter(|request| request.contains("schema_chain_heads")).count()
         };
         let new_gate = || chain("gated").gate(pool.target());
         let for_one = requests_of(new_gate(), 1, false).await;
