@@ -109,7 +109,8 @@ impl<'a> Run<'a> {
             // A step has its own attempts, so this is one of the ledger's own transactions.
             let is_blocked = fault == Some(Fault::LockTimeout);
             let can_make_up = rolled_back > 0 && fault != Some(Fault::Disconnected);
-            if !can_make_up && !(is_blocked && backoff.pause().is_some()) {
+            let goes_again = can_make_up || (is_blocked && backoff.pause().is_some());
+            if !goes_again {
                 let report = std::mem::take(&mut self.report);
                 return match self.conclude_records(result) {
                     Ok(()) => Ok(report),
