@@ -1,10 +1,10 @@
 //! Drizzle's `meta/_journal.json`, which says which files run, and in which order.
 
+use schema_chain_files::DRIZZLE_JOURNAL;
+
 use super::names::{Named, Role};
 use crate::plan::{Order, Version};
 use crate::{Error, Result};
-
-pub(super) const JOURNAL: &str = schema_chain_files::DRIZZLE_JOURNAL;
 
 /// What Drizzle puts between two statements.
 pub(super) const BREAKPOINT: &str = "--> statement-breakpoint";
@@ -67,6 +67,6 @@ fn field<'a>(json: &'a str, name: &str) -> Option<&'a str> {
 }
 
 pub(super) fn unlisted() -> Error {
-    Error::in_source(format!("Drizzle does not run this file, because {JOURNAL} does not list it"))
+    Error::in_source(format!("Drizzle does not run this file, because {DRIZZLE_JOURNAL} does not list it"))
         .remedy("delete it, or give it a number above all that the journal lists")
 }

@@ -1,5 +1,7 @@
 //! From a folder's files to steps, for one engine.
 
+use schema_chain_files::DRIZZLE_JOURNAL;
+
 use super::audience::Audience;
 use super::callbacks::{self, Callback};
 use super::chain::{Draft, twice};
@@ -36,9 +38,9 @@ impl<'a> Folder<'a> {
         let mut folder = Self { listing, files, unread: Vec::new(), sidecars, journal: None, sources };
         folder.follow_prisma();
         folder.set_aside_what_is_no_step()?;
-        if listing.paths().any(|path| path == drizzle::JOURNAL) {
-            let in_journal = |error: Error| error.at(listing.place(drizzle::JOURNAL));
-            let journal = Journal::parse(folder.text(drizzle::JOURNAL)?.as_str()).map_err(in_journal)?;
+        if listing.paths().any(|path| path == DRIZZLE_JOURNAL) {
+            let in_journal = |error: Error| error.at(listing.place(DRIZZLE_JOURNAL));
+            let journal = Journal::parse(folder.text(DRIZZLE_JOURNAL)?.as_str()).map_err(in_journal)?;
             let highest = journal.renumber(&mut folder.files).map_err(in_journal)?;
             folder.journal = Some((journal, highest));
         }
