@@ -1,6 +1,6 @@
 //! Tables that inherit. A schema has each with all its columns, but what a parent loses, only a true heir loses too.
 
-use super::schema::column_list;
+use super::creations::Creations;
 use crate::Result;
 use crate::engine::postgres::DIALECT;
 use crate::engine::postgres::reader::{Reader, is_own};
@@ -54,9 +54,7 @@ impl Heir {
     }
 
     /// Puts INHERITS into the statement that creates it.
-    pub fn name_parents(&self, statements: &mut [String]) {
-        if let Some((sql, columns)) = column_list(statements, &self.name) {
-            sql.insert_str(columns.end + 1, &format!(" INHERITS ({})", self.parents));
-        }
+    pub fn name_parents(&self, creations: &mut Creations<'_>) {
+        creations.add_clause(&self.name, &format!("INHERITS ({})", self.parents));
     }
 }

@@ -1,5 +1,6 @@
 //! A rehearsal's copy: the tables, then their rows as of one snapshot, then all that rests on those.
 
+mod creations;
 mod inheritance;
 mod not_null;
 mod rows;

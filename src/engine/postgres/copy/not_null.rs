@@ -1,6 +1,8 @@
 //! From PostgreSQL 18 on, NOT NULL is a constraint with a name, which an update may use. A schema does not hold it.
 
-use super::schema::column_list;
+use std::collections::HashMap;
+
+use super::creations::Creations;
 use crate::engine::postgres::DIALECT;
 use crate::engine::postgres::reader::Reader;
 use crate::schema::Schema;
@@ -46,25 +48,25 @@ impl NotNull {
         Self { table: row.text(0).to_owned(), column: row.text(1).to_owned(), sql: row.text(2).to_owned(), origin }
     }
 
-    /// Takes the nameless twin out of the schema. False if the table is not the schema's.
-    pub fn take_from(&self, schema: &mut Schema) -> bool {
-        let table = schema.tables.iter_mut().find(|table| table.name == self.table);
-        let column = table.and_then(|table| table.columns.iter_mut().find(|column| column.name == self.column));
-        column.map(|column| column.nullable = true).is_some()
-    }
-
-    pub fn put_into(&self, before_rows: &mut [String], after_rows: &mut Vec<String>) {
+    pub fn put_into(&self, creations: &mut Creations<'_>, after_rows: &mut Vec<String>) {
         match self.origin {
-            Origin::CreatedWithTable => {
-                if let Some((sql, columns)) = column_list(before_rows, &self.table) {
-                    let comma = if sql[columns.clone()].trim().is_empty() { "" } else { ", " };
-                    sql.insert_str(columns.end, &format!("{comma}{}", self.sql));
-                }
-            }
+            Origin::CreatedWithTable => creations.add_constraint(&self.table, &self.sql),
             Origin::AddedUnchecked => {
                 after_rows.push(format!("ALTER TABLE {} ADD {}", DIALECT.qualified(&self.table), self.sql));
             }
             Origin::Inherited => {}
         }
     }
+}
+
+/// Takes their nameless twins out of the schema. Gives the constraints whose columns it has.
+pub(super) fn take_from(schema: &mut Schema, mut constraints: Vec<NotNull>) -> Vec<NotNull> {
+    let mut columns_by_table: HashMap<_, _> =
+        schema.tables.iter_mut().map(|table| (&table.name, &mut table.columns)).collect();
+    constraints.retain(|constraint| {
+        let columns = columns_by_table.get_mut(&constraint.table);
+        let column = columns.and_then(|columns| columns.iter_mut().find(|column| column.name == constraint.column));
+        column.map(|column| column.nullable = true).is_some()
+    });
+    constraints
 }

@@ -1,7 +1,7 @@
 //! The statements that give a copy the original's schema.
 
-use std::ops::Range;
-
+use super::creations::Creations;
+use super::not_null;
 use crate::Result;
 use crate::engine::postgres::reader::{Reader, is_own};
 use crate::engine::postgres::{DIALECT, Postgres, confinement, ddl};
@@ -53,15 +53,15 @@ impl Postgres<'_> {
         let unreadable = reader.note_privileges(job)?;
         let tables = take_tables_with_rows(&mut schema, &unreadable, job);
         stub_routines(&mut schema, job);
-        let mut not_null = reader.not_null_constraints()?;
-        not_null.retain(|constraint| constraint.take_from(&mut schema));
+        let not_null = not_null::take_from(&mut schema, reader.not_null_constraints()?);
         let heirs = reader.heirs()?;
         let own_parts: Vec<String> = heirs.iter().flat_map(|heir| heir.leave_to_parents(&mut schema)).collect();
 
         let (mut before_rows, mut after_rows) = ddl::write_around_rows(&Diff::new(&Schema::new(), &schema, rules));
         before_rows.extend(reader.ranges_and_casts()?);
-        heirs.iter().for_each(|heir| heir.name_parents(&mut before_rows));
-        not_null.iter().for_each(|constraint| constraint.put_into(&mut before_rows, &mut after_rows));
+        let mut creations = Creations::among(&mut before_rows);
+        heirs.iter().for_each(|heir| heir.name_parents(&mut creations));
+        not_null.iter().for_each(|constraint| constraint.put_into(&mut creations, &mut after_rows));
         // Older rows may break such a check.
         let is_unchecked = |sql: &mut String| sql.starts_with("ALTER DOMAIN") && sql.ends_with(" NOT VALID");
         after_rows.extend(before_rows.extract_if(.., is_unchecked));
@@ -81,18 +81,6 @@ impl Postgres<'_> {
         );
         Ok(Blueprint { before_rows, tables, after_rows })
     }
-}
-
-/// The statement that creates a table, and where in it the columns stand.
-pub(super) fn column_list<'s>(statements: &'s mut [String], table: &str) -> Option<(&'s mut String, Range<usize>)> {
-    let table = DIALECT.qualified(table);
-    statements.iter_mut().filter(|sql| sql.contains(&table)).find_map(|sql| {
-        let mut words = Words::new(sql, DIALECT);
-        words.eat_any(&["CREATE TABLE", "CREATE UNLOGGED TABLE"])?;
-        words.name().filter(|name| name.sql == table)?;
-        let columns = words.group()?;
-        Some((sql, columns))
-    })
 }
 
 /// An extension makes its own tables. A foreign table is copied as an empty one, so that views of it can be made.
