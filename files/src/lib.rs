@@ -3,11 +3,13 @@
 //! This is no part of schema-chain's interface.
 
 mod hash;
+mod name;
 mod summary;
 mod text;
 mod walk;
 
 pub use hash::{digest, hex, share};
+pub use name::{PLAIN_NAME, is_plain_name};
 pub use summary::{Summary, has_directive};
 pub use text::{Edit, Text, lines};
 pub use walk::{DRIZZLE_JOURNAL, Walk};

@@ -1,5 +1,6 @@
 //! Parses what stands between an attribute's parentheses.
 
+use schema_chain_files::{PLAIN_NAME, is_plain_name};
 use syn::parse::ParseStream;
 use syn::punctuated::Punctuated;
 use syn::{Error, Ident, LitInt, LitStr, Path, Result, Token, bracketed};
@@ -80,13 +81,17 @@ impl Options {
     }
 
     fn read(&mut self, key: &Ident, input: ParseStream<'_>) -> Result<()> {
-        if key == "no_transaction" || key == "compatible" {
-            self.no_transaction |= key == "no_transaction";
-            self.compatible |= key == "compatible";
-            return Ok(());
-        }
-        input.parse::<Token![=]>()?;
         match key.to_string().as_str() {
+            "no_transaction" => self.no_transaction = true,
+            "compatible" => self.compatible = true,
+            key => self.read_value(key, input)?,
+        }
+        Ok(())
+    }
+
+    fn read_value(&mut self, key: &str, input: ParseStream<'_>) -> Result<()> {
+        input.parse::<Token![=]>()?;
+        match key {
             "chain" => self.chain = Some(plain_name(input)?),
             "database" => self.database = Some(plain_name(input)?),
             "name" => self.name = Some(input.parse()?),
@@ -113,12 +118,10 @@ fn serial(literal: &LitInt) -> Result<u64> {
 
 fn plain_name(input: ParseStream<'_>) -> Result<LitStr> {
     let literal: LitStr = input.parse()?;
-    let name = literal.value();
-    let plain = |character: char| character.is_ascii_alphanumeric() || "_-.".contains(character);
-    if (1..=100).contains(&name.len()) && name.chars().all(plain) {
+    if is_plain_name(&literal.value()) {
         return Ok(literal);
     }
-    Err(Error::new(literal.span(), "this name must be 1 to 100 ASCII letters, digits, `_`, `-` or `.`"))
+    Err(Error::new(literal.span(), format!("this name must be {PLAIN_NAME}")))
 }
 
 fn one_or_many(input: ParseStream<'_>) -> Result<Vec<LitStr>> {

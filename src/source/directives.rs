@@ -1,5 +1,7 @@
 //! The comment lines at the top of a SQL file: its description and our directives.
 
+use schema_chain_files::{PLAIN_NAME, is_plain_name};
+
 use super::halves::is_mark;
 use crate::plan::{Placement, nearest};
 use crate::sql::{Risk, directive, lines};
@@ -107,7 +109,8 @@ impl Header {
             }
             ("allow", _) => return wrong(&format!("allow {}", Risk::ALL.map(Risk::word).join(", "))),
             ("database", [name]) => {
-                self.database = super::check_name("database", name).map(|()| Some((*name).to_owned()))?
+                check_name("database", name)?;
+                self.database = Some((*name).to_owned());
             }
             ("database", _) => return wrong("database NAME"),
             ("deleted-up-to", [version, "upgrade-through", release]) => {
@@ -128,4 +131,12 @@ fn update_type(word: &&str) -> Result<UpdateType> {
         Error::in_source(format!("`{word}` is not a type of release"))
             .remedy(format!("use any of {}", UpdateType::ALL.map(|kind| kind.to_string()).join(", ")))
     })
+}
+
+/// `what` is "chain" or "database".
+pub(super) fn check_name(what: &str, name: &str) -> Result<()> {
+    if is_plain_name(name) {
+        return Ok(());
+    }
+    Err(Error::in_source(format!("{name:?} cannot be a {what}'s name")).remedy(format!("use {PLAIN_NAME}")))
 }

@@ -51,6 +51,7 @@ pub(crate) use crate::engine::Engines;
 use crate::plan::{Chain, nearest};
 use crate::{Error, Result};
 use chain::Parts;
+use directives::check_name;
 use listing::Listing;
 use passed_over::PassedOver;
 
@@ -155,13 +156,3 @@ impl Sources {
 
 const LINKING: &str = "if the steps are in another crate, write `use that_crate as _;` in this one: the linker leaves out \
                        a crate that is never named. For files, use include_updates!(\"dir\") or Updater::dir";
-
-/// The macros hold chains and databases to the same rule.
-fn check_name(what: &str, name: &str) -> Result<()> {
-    let plain = |character: char| character.is_ascii_alphanumeric() || "_-.".contains(character);
-    if (1..=100).contains(&name.len()) && name.chars().all(plain) {
-        return Ok(());
-    }
-    Err(Error::in_source(format!("{name:?} cannot be a {what}'s name"))
-        .remedy("use 1 to 100 ASCII letters, digits, `_`, `-` or `.`"))
-}
