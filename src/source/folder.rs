@@ -4,8 +4,8 @@ use schema_chain_files::DRIZZLE_JOURNAL;
 
 use super::audience::Audience;
 use super::callbacks::{self, Callback};
-use super::chain::{Draft, twice};
 use super::directives::Header;
+use super::draft::{Draft, twice};
 use super::drizzle::{self, Journal};
 use super::listing::Listing;
 use super::names::{self, Named, Role};

@@ -2,10 +2,8 @@
 
 use super::UFiles;
 use super::audience::Audience;
-use super::blank::BLANK;
 use super::listing::Listing;
 use super::names::Named;
-use super::next::{NewFile, Slot};
 use crate::plan::Order;
 use crate::sql::Text;
 use crate::{Engine, Result};
@@ -36,6 +34,12 @@ pub(crate) struct Layout {
     /// What stands before and after a path, to keep it to its engine.
     engine_folder: String,
     engine_ending: String,
+}
+
+/// A new file, whose path in the folder still has `{version}` and `{name}`.
+pub(super) struct Template {
+    pub path: String,
+    pub text: String,
 }
 
 /// One direction of an update.
@@ -93,37 +97,26 @@ impl Layout {
         let word = own.and(path.split('/').nth(above.len())).map_or(engine.to_string(), str::to_owned);
         self.engine_folder = above.into_iter().chain([word.as_str()]).map(|part| format!("{part}/")).collect();
     }
-}
-
-impl Slot {
-    /// Files for the author to fill in.
-    pub fn blank_files(&self) -> Vec<NewFile> {
-        self.sql_files(&Way { notes: Vec::new(), sql: format!("{BLANK}\n"), commits_each: false }, None)
-    }
 
     /// The way up comes first.
-    pub fn sql_files(&self, up: &Way, down: Option<&Way>) -> Vec<NewFile> {
-        let layout = &self.layout;
-        let file = |pattern: &str, text: String| {
-            let path = pattern.replace("{version}", &self.version).replace("{name}", &self.name);
-            NewFile {
-                path: self.folder.join(format!("{}{path}{}.sql", layout.engine_folder, layout.engine_ending)),
-                text,
-            }
+    pub(super) fn templates(&self, description: &str, up: &Way, down: Option<&Way>) -> Vec<Template> {
+        let file = |pattern: &str, text: String| Template {
+            path: format!("{}{pattern}{}.sql", self.engine_folder, self.engine_ending),
+            text,
         };
-        let Some(marks) = layout.marks else {
-            let title = format!("Undoes: {}", self.description);
-            let down = down.map(|way| file(layout.down, header(&title, way.commits_each) + &way.text()));
-            let up = file(layout.up, header(&self.description, up.commits_each) + &up.text());
+        let Some(marks) = self.marks else {
+            let title = format!("Undoes: {description}");
+            let down = down.map(|way| file(self.down, header(&title, way.commits_each) + &way.text()));
+            let up = file(self.up, header(description, up.commits_each) + &up.text());
             return [up].into_iter().chain(down).collect();
         };
-        let mut text = header(&self.description, up.commits_each || down.is_some_and(|way| way.commits_each));
+        let mut text = header(description, up.commits_each || down.is_some_and(|way| way.commits_each));
         let line =
             |mark: &str, way: &Way| format!("{mark}{}\n", if way.commits_each { marks.no_transaction } else { "" });
         text.extend((!marks.up.is_empty()).then(|| line(marks.up, up)));
         text.push_str(&up.text());
         text.extend(down.map(|way| format!("\n{}{}", line(marks.down, way), way.text())));
-        vec![file(layout.up, text)]
+        vec![file(self.up, text)]
     }
 }
 

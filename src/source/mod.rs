@@ -6,6 +6,7 @@ mod body;
 mod callbacks;
 mod chain;
 mod directives;
+mod draft;
 mod drizzle;
 mod folder;
 mod halves;
@@ -95,7 +96,7 @@ impl Default for Sources {
 impl Sources {
     /// Whether there is nothing to take steps from yet.
     pub fn is_empty(&self) -> bool {
-        self.folders.is_empty() && registry::parts().is_empty()
+        self.folders.is_empty() && Parts::compiled_in().is_empty()
     }
 
     /// By name.
@@ -115,7 +116,7 @@ impl Sources {
     }
 
     fn select(&self) -> Result<Selection> {
-        let mut parts = registry::parts();
+        let mut parts = Parts::compiled_in();
         if let Some(chain) = &self.growing {
             parts.entry(chain.clone()).or_default();
         }

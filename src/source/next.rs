@@ -5,7 +5,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::audience::Audience;
-use super::layout::Layout;
+use super::blank::BLANK;
+use super::chain::Parts;
+use super::layout::{Layout, Template, Way};
 use super::listing::Listing;
 use super::names::{self, Named, Role};
 use super::{Sources, registry};
@@ -67,6 +69,20 @@ impl Slot {
             })?,
         };
         Ok(Self { chain, folder, version, previous, name, description: words.join(" "), layout })
+    }
+
+    /// Files for the author to fill in.
+    pub fn blank_files(&self) -> Vec<NewFile> {
+        self.sql_files(&Way { notes: Vec::new(), sql: format!("{BLANK}\n"), commits_each: false }, None)
+    }
+
+    /// The way up comes first.
+    pub fn sql_files(&self, up: &Way, down: Option<&Way>) -> Vec<NewFile> {
+        let file = |Template { path, text }| {
+            let path = path.replace("{version}", &self.version).replace("{name}", &self.name);
+            NewFile { path: self.folder.join(path), text }
+        };
+        self.layout.templates(&self.description, up, down).into_iter().map(file).collect()
     }
 
     /// A function's file, from the lines that import, and those of its body and its way down.
@@ -131,12 +147,12 @@ fn folder(sources: &Sources) -> Result<(String, PathBuf)> {
 }
 
 pub(crate) fn compiled_folder(chain: &str) -> Option<&'static str> {
-    Some(registry::parts().remove(chain)?.listings.first()?.folder()?.name)
+    Some(Parts::compiled_in().remove(chain)?.listings.first()?.folder()?.name)
 }
 
 /// The serials of the chain's functions: those compiled in, and those in the folder's Rust files.
 fn serials(listing: Option<&Listing>, chain: &str) -> Result<Vec<String>> {
-    let functions = registry::parts().remove(chain).unwrap_or_default().functions;
+    let functions = Parts::compiled_in().remove(chain).unwrap_or_default().functions;
     let serial = |function: &&registry::Function| {
         if let registry::Body::Update { serial, .. } = function.body { Some(serial.to_string()) } else { None }
     };

@@ -7,8 +7,9 @@ use std::collections::BTreeMap;
 
 use schema_chain_files::share;
 
-use super::chain::{Parts, function_checksum};
+use super::chain::Parts;
 use super::directives::Header;
+use super::draft::function_checksum;
 use super::registry::{Body, File, Summary};
 use super::{Engines, Sources};
 use crate::plan::{Expected, Placement};

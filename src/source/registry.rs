@@ -1,11 +1,6 @@
 //! What the macros register and the linker gathers.
 #![allow(missing_docs, missing_debug_implementations, reason = "public only for the macros' output")]
 
-use std::collections::BTreeMap;
-
-use super::chain::Parts;
-use super::listing::Listing;
-use crate::plan::DEFAULT_CHAIN;
 use crate::schema::Schema;
 use crate::{Db, Outcome, Result};
 
@@ -84,22 +79,16 @@ impl Folder {
     }
 }
 
-/// All that is compiled in, by chain.
-pub(super) fn parts() -> BTreeMap<String, Parts> {
-    let mut folders: Vec<&Folder> = SCHEMA_CHAIN_REGISTRY
-        .iter()
-        .filter_map(|entry| if let Registered::Folder(folder) = entry { Some(folder) } else { None })
-        .collect();
+/// By module.
+pub(super) fn folders() -> Vec<&'static Folder> {
+    let folder = |entry: &'static Registered| if let Registered::Folder(folder) = entry { Some(folder) } else { None };
+    let mut folders: Vec<&Folder> = SCHEMA_CHAIN_REGISTRY.iter().filter_map(folder).collect();
     folders.sort_by_key(|folder| folder.module);
-    let mut parts = BTreeMap::<&str, Parts>::new();
-    for folder in &folders {
-        parts.entry(folder.chain.unwrap_or(DEFAULT_CHAIN)).or_default().listings.push(Listing::CompiledIn(folder));
-    }
-    for entry in SCHEMA_CHAIN_REGISTRY {
-        if let Registered::Function(function) = entry {
-            let chain = function.chain.or_else(|| folders.iter().find(|folder| folder.holds(function))?.chain);
-            parts.entry(chain.unwrap_or(DEFAULT_CHAIN)).or_default().functions.push(function);
-        }
-    }
-    parts.into_iter().map(|(chain, parts)| (chain.to_owned(), parts)).collect()
+    folders
+}
+
+pub(super) fn functions() -> impl Iterator<Item = &'static Function> {
+    SCHEMA_CHAIN_REGISTRY
+        .iter()
+        .filter_map(|entry| if let Registered::Function(function) = entry { Some(function) } else { None })
 }

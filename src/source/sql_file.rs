@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::chain::Draft;
 use super::directives::Header;
+use super::draft::Draft;
 use super::drizzle::BREAKPOINT;
 use super::halves::{Half, Halves};
 use super::placeholders::{Filling, Placeholders};

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::panic::catch_unwind;
 
-use super::chain::{Parts, checksum};
+use super::chain::Parts;
+use super::draft::checksum;
 use super::registry::{self, Function};
 use super::{Body, Code, Engines, SCHEMA_CHAIN};
 use crate::plan::{Chain, DEFAULT_CHAIN, Node, Order, Placement, Step, StepKind, in_order};

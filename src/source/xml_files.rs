@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use roxmltree::Node as Element;
 
-use super::chain::Draft;
+use super::draft::Draft;
 use super::folder::Folder;
 use super::listing::{Listing, read_file};
 use super::xml::{self, XmlSchema, content, descend};
