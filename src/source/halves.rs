@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use crate::sql::{Dialect, Script, Words, lines};
+use super::cuts::Cuts;
+use crate::sql::{Dialect, Words, lines};
 
 /// The parts of a file that go up and down, each in the file's order.
 #[derive(Default)]
@@ -103,29 +104,35 @@ impl Mark {
 impl Halves {
     pub fn of(text: &str, dialect: Dialect) -> Self {
         let has_code = |part: Range<usize>| Words::new(&text[part], dialect).peek().is_some();
+        let first_code = Words::new(text, dialect).peek().map_or(text.len(), |word| word.start);
+        let follows_code = |at: usize| first_code < at;
         let mut marks: Vec<(usize, Mark)> =
             lines(text).filter_map(|(at, line)| Some((at, Mark::parse(line)?))).collect();
-        let is_annotated = marks.iter().any(|(at, mark)| mark.style == Style::Annotation && !has_code(0..*at));
-        marks.retain(|(at, mark)| match is_annotated {
-            true => mark.style == Style::Annotation,
-            false => is_between_statements(text, *at, dialect),
-        });
-        let last_up = marks.iter().rfind(|(_, mark)| mark.way == Some(Way::Up)).map(|(at, _)| *at);
+        let mut top_marks = marks.iter().take_while(|(at, _)| !follows_code(*at));
+        let is_annotated = top_marks.any(|(at, mark)| mark.style == Style::Annotation && !has_code(0..*at));
+        marks.retain(|(_, mark)| !is_annotated || mark.style == Style::Annotation);
+        let cuts = Cuts::new(text, dialect);
+        let may_cut = |at: usize| is_annotated || cuts.allows(at);
+        let last_up = marks.iter().rfind(|(at, mark)| mark.way == Some(Way::Up) && may_cut(*at)).map(|(at, _)| *at);
 
         let (mut halves, mut way, mut start) = (Self::default(), Way::Up, 0);
         for &(at, mark) in &marks {
-            let follows_code = || has_code(0..at);
             let counts = match (mark.style, mark.way) {
-                (Style::Heading, Some(Way::Down)) => last_up.is_some() || follows_code(),
-                (Style::Sentence, Some(Way::Down)) => last_up.is_some_and(|up| up > at || follows_code()),
+                (Style::Heading, Some(Way::Down)) => last_up.is_some() || follows_code(at),
+                (Style::Sentence, Some(Way::Down)) => last_up.is_some_and(|up| up > at || follows_code(at)),
                 // Once a tool's own mark has begun the way down, no remark ends it.
-                (Style::Sentence, Some(Way::Up)) => last_up == Some(at) && !has_code(0..start),
+                (Style::Sentence, Some(Way::Up)) => last_up == Some(at) && !follows_code(start),
                 (Style::Word, _) => false,
                 _ => true,
             };
             if !counts {
-                let is_doubtful = way == Way::Up && mark.way == Some(Way::Down) && follows_code();
-                halves.doubt = halves.doubt.or((is_doubtful && has_code(at..text.len())).then_some(at));
+                let is_doubtful = way == Way::Up && mark.way == Some(Way::Down) && follows_code(at);
+                if is_doubtful && halves.doubt.is_none() && may_cut(at) {
+                    halves.doubt = Some(at);
+                }
+                continue;
+            }
+            if halves.is_unchanged_by(mark, way) || !may_cut(at) {
                 continue;
             }
             if let Some(next) = mark.way.filter(|next| *next != way) {
@@ -136,6 +143,7 @@ impl Halves {
             halves.doubles_semicolons |= mark.style == Style::Play;
         }
         halves.half(way).parts.push(start..text.len());
+        halves.doubt = halves.doubt.filter(|&at| has_code(at..text.len()));
         halves.down.no_transaction |= halves.up.no_transaction;
         if !is_annotated {
             halves.down.parts.retain(|part| has_code(part.clone()));
@@ -154,23 +162,23 @@ impl Halves {
         Self { up: only, doubles_semicolons: both.doubles_semicolons, ..Self::default() }
     }
 
+    /// `way` is the one that the mark stands in.
+    fn is_unchanged_by(&self, mark: Mark, way: Way) -> bool {
+        let stays = mark.way.is_none_or(|next| next == way);
+        let starts_doubling = mark.style == Style::Play && !self.doubles_semicolons;
+        stays && !starts_doubling && !mark.no_transaction
+    }
+
     fn half(&mut self, way: Way) -> &mut Half {
         if way == Way::Up { &mut self.up } else { &mut self.down }
     }
-}
-
-/// A line inside a string, a comment or a routine's body is no mark. What a backslash means depends on the server.
-fn is_between_statements(text: &str, at: usize, dialect: Dialect) -> bool {
-    let before = Script { part: 0..at, ..Script::new("", text) };
-    [true, false].into_iter().any(|backslash_escapes| {
-        before.statements(Dialect { backslash_escapes, ..dialect }).all(|statement| statement.is_ok())
-    })
 }
 
 #[cfg(all(test, feature = "postgres"))]
 mod tests {
     use super::*;
     use crate::engine::postgres::DIALECT;
+    use crate::sql::Script;
 
     /// The statements of each way, and whether there is a doubt.
     fn split(text: &str) -> (String, String, bool) {
@@ -212,6 +220,33 @@ mod tests {
             ["-- Down", "-- Down migration follows", "-- ROLLBACK:", "-- DOWN: drop it", "/* Down Migration */"]
         {
             assert!(split(&format!("A;\n{remark}\nX;")).2, "{remark}");
+        }
+    }
+
+    /// Reading the file up to each of them would take many minutes.
+    #[test]
+    fn many_marks_take_linear_time() {
+        let started = std::time::Instant::now();
+        for (repeated, has_way_down, has_doubt) in [
+            ("-- Down\n", false, false),
+            ("-- Down\nB;\n", false, true),
+            ("-- Down\nB,\n", false, true),
+            ("-- Down Migration\nX;\n", true, false),
+            ("DO $$\n-- Down\n$$;\n", false, false),
+        ] {
+            let (_, down, is_doubted) = split(&format!("A;\n{}", repeated.repeat(30_000)));
+            assert_eq!((!down.is_empty(), is_doubted), (has_way_down, has_doubt), "{repeated}");
+        }
+        assert!(started.elapsed().as_secs() < 60);
+    }
+
+    #[cfg(feature = "mysql")]
+    #[test]
+    fn a_remark_in_a_routine_is_no_mark_under_any_delimiter() {
+        for remark in ["-- rollback", "-- Down Migration"] {
+            let text = format!("DELIMITER $$\nCREATE PROCEDURE p() BEGIN\n{remark}\nROLLBACK;\nEND$$\n");
+            let halves = Halves::of(&text, crate::engine::mysql::DIALECT);
+            assert!(halves.doubt.is_none() && halves.down.parts.is_empty(), "{remark}");
         }
     }
 }

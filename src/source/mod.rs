@@ -5,6 +5,7 @@ mod blank;
 mod body;
 mod callbacks;
 mod chain;
+mod cuts;
 mod directives;
 mod draft;
 mod drizzle;
