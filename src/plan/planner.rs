@@ -4,34 +4,14 @@ use std::collections::{HashMap, HashSet};
 
 use super::compare::{Comparison, compare};
 use super::graph::Graph;
-use super::prerequisite::refuse_unmet;
+use super::passed_over::refuse_unmet;
 use super::rounds::turns;
 use super::timing::{Timings, is_interim};
 use super::{
-    Chain, Entry, Fingerprint, History, LedgerEdit, Node, RESET, Stage, Step, StepKind, Timing, Version, reference,
-    version_of,
+    Chain, Entry, Fingerprint, History, LedgerEdit, Node, RESET, Request, Stage, Step, StepKind, Timing, Version,
+    reference, version_of,
 };
 use crate::{Error, ErrorKind, Result};
-
-/// What the caller asks for, beyond "everything that is missing".
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Request {
-    pub to: Option<String>,
-    pub task: Option<String>,
-    pub site: Option<String>,
-    pub recheck: bool,
-    pub allow_out_of_order: bool,
-    pub allow_ahead: bool,
-    /// Run the updates even where an install script could stand in for them.
-    pub no_install: bool,
-}
-
-impl Request {
-    /// Whether steps may run even where the heads are as the code expects.
-    pub fn forces_tasks(&self) -> bool {
-        self.recheck || self.task.is_some()
-    }
-}
 
 #[derive(Debug)]
 pub(crate) struct Plan<'c, B> {
@@ -148,7 +128,10 @@ pub(crate) fn plan<'c, B>(chains: &'c [Chain<B>], histories: &[History], request
         }
     }
 
-    actions.iter().try_for_each(|action| refuse_unmet(action, &histories[action.chain]))?;
+    for action in &actions {
+        let covered = action.covers.iter().map(|(_, node)| node);
+        [action.node].into_iter().chain(covered).try_for_each(|node| refuse_unmet(node, &histories[action.chain]))?;
+    }
 
     // Tasks are made due in the ledger first, so that they still are if the run is cut short.
     let planned: HashSet<_> = actions.iter().map(|action| action.node.step.key()).collect();

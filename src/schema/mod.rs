@@ -19,6 +19,7 @@
 //! # Ok::<(), schema_chain::Error>(())
 //! ```
 
+mod attached;
 mod column;
 mod constraint;
 mod diff;
@@ -45,6 +46,7 @@ mod table;
 mod types;
 mod validate;
 
+pub(crate) use attached::Attached;
 pub use column::Column;
 pub(crate) use column::Generated;
 pub(crate) use constraint::Rule;
@@ -56,7 +58,7 @@ pub use index::{Index, IndexKey};
 pub(crate) use merge::Leniency;
 pub(crate) use needs::{in_dependency_order, in_order_of_needs};
 pub(crate) use object::{Addition, Object, ObjectKind};
-pub(crate) use objects::{Attached, EnumType, Trigger, View};
+pub(crate) use objects::{EnumType, Trigger, View};
 pub(crate) use qualified::{ELSEWHERE, bare, in_schema, schema_of, shown};
 pub(crate) use scope::{is_match, ledger_prefix};
 pub use table::Table;

@@ -1,8 +1,6 @@
 //! Views, triggers and enum types.
 
-use std::hash::{Hash, Hasher};
-
-use super::{Object, ObjectKind, shown};
+use super::{Attached, Object, ObjectKind, shown};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct View {
@@ -13,23 +11,6 @@ pub(crate) struct View {
     pub options: Option<String>,
     pub comment: Option<String>,
     pub attached: Attached,
-}
-
-/// Statements that give an object which is made anew its grants, rules, comments and state back. They belong to the
-/// database, not to the schema, and so make no difference.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Attached(pub Vec<String>);
-
-impl PartialEq for Attached {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
-}
-
-impl Eq for Attached {}
-
-impl Hash for Attached {
-    fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]

@@ -65,7 +65,7 @@ impl<'a> PassedOver<'a> {
         if !self.assembled.contains_key(chain) {
             self.assembled.insert(chain.to_owned(), parts.assemble(chain, self.sources, self.engines)?);
         }
-        Ok(self.assembled.get(chain).and_then(|chain| Prerequisite::in_chain(chain, name)))
+        Ok(self.assembled.get(chain).and_then(|chain| chain.prerequisites_named(name)))
     }
 }
 

@@ -1,8 +1,10 @@
 //! A schema as TOML. These structs are the file's format, which `docs/snapshots.md` describes.
 
+mod entry;
 mod objects;
 mod tables;
 
+use entry::{Text, entry, is_default};
 use objects::{EnumEntry, ObjectEntry, TriggerEntry, ViewEntry};
 use serde::{Deserialize, Serialize};
 use tables::TableEntry;
@@ -116,28 +118,8 @@ struct Versioned {
     format: i64,
 }
 
-/// A struct whose fields after the `;` are left out while they have their default.
-macro_rules! entry {
-    ($name:ident { $($required:ident: $required_type:ty),*; $($optional:ident: $optional_type:ty),* }) => {
-        #[derive(Default, PartialEq, Serialize, Deserialize)]
-        #[serde(deny_unknown_fields)]
-        pub(super) struct $name {
-            $($required: $required_type,)*
-            $(#[serde(default, skip_serializing_if = "is_default")] $optional: $optional_type,)*
-        }
-    };
-}
-
-use entry;
-
-type Text = Option<String>;
-
 entry!(File {
     format: i64;
     engine: Text, exclude: Vec<String>, left_out: Vec<String>, unseen: Vec<String>, r#enum: Vec<EnumEntry>, object: Vec<ObjectEntry>,
     table: Vec<TableEntry>, view: Vec<ViewEntry>, trigger: Vec<TriggerEntry>
 });
-
-fn is_default<T: Default + PartialEq>(value: &T) -> bool {
-    *value == T::default()
-}

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Text, entry, is_default};
+use super::entry::{Text, entry, is_default};
 use crate::schema::{Addition, EnumType, Object, ObjectKind, Trigger, View, bare, in_schema, schema_of};
 use crate::{Error, Result};
 

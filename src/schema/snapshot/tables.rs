@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::entry::{Text, entry, is_default};
 use super::objects::parts;
-use super::{Text, entry, is_default};
 use crate::schema::{
     Addition, Column, Constraint, Generated, Index, IndexKey, Partition, Rule, Table, Type, in_schema,
 };
