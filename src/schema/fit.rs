@@ -35,6 +35,12 @@ pub(crate) enum Fit {
     Not,
 }
 
+impl Fit {
+    fn exact_if(is_exact: bool) -> Self {
+        if is_exact { Self::Exact } else { Self::Approximate }
+    }
+}
+
 impl Domain {
     pub fn of(column: &Column, rules: &Rules) -> Self {
         let kind = TypeText::new(&column.sql_type());
@@ -81,27 +87,27 @@ impl Domain {
                 _ => return Fit::Not,
             },
         };
-        let is_exact = match self {
-            Self::Bytes | Self::Other | Self::Text(None) => Some(true),
-            Self::Json => json::is_valid(&text).then_some(true),
-            Self::Uuid => is_uuid(&text).then_some(true),
-            // The servers cut spaces off without a word.
+        let fit = match self {
+            Self::Bytes | Self::Other | Self::Text(None) => Fit::Exact,
+            Self::Json if json::is_valid(&text) => Fit::Exact,
+            Self::Uuid if is_uuid(&text) => Fit::Exact,
+            Self::Json | Self::Uuid => Fit::Not,
             Self::Text(Some(length)) => {
-                Some(text.chars().count() as u64 <= length || text.trim_end().chars().count() as u64 > length)
+                let is_too_long = |text: &str| text.chars().count() as u64 > length;
+                // The servers cut spaces off without a word.
+                let loses_spaces = is_too_long(&text) && !is_too_long(text.trim_end());
+                Fit::exact_if(!loses_spaces)
             }
-            Self::Single | Self::Double if matches!(value, Value::Real(number) if !number.is_finite()) => Some(true),
+            Self::Single | Self::Double if matches!(value, Value::Real(number) if !number.is_finite()) => Fit::Exact,
             Self::Date | Self::Time(_) | Self::Timestamp(_) => {
-                Moment::parse(&text).and_then(|moment| moment.is_exact_in(self))
+                Moment::parse(&text).map_or(Fit::Not, |moment| moment.fit_in(self))
             }
-            _ => Number::parse(&text).and_then(|number| number.is_exact_in(self, rules)),
+            _ => Number::parse(&text).map_or(Fit::Not, |number| number.fit_in(self, rules)),
         };
-        let is_whole = matches!(self, Self::Whole | Self::Boolean);
-        match is_exact {
-            Some(true) if is_whole && text.contains('.') => Fit::Respelled,
-            Some(true) if matches!(self, Self::Timestamp(_)) && text.contains(['T', 'Z']) => Fit::Respelled,
-            Some(true) => Fit::Exact,
-            Some(false) => Fit::Approximate,
-            None => Fit::Not,
+        match (fit, self) {
+            (Fit::Exact, Self::Whole | Self::Boolean) if text.contains('.') => Fit::Respelled,
+            (Fit::Exact, Self::Timestamp(_)) if text.contains(['T', 'Z']) => Fit::Respelled,
+            _ => fit,
         }
     }
 }
@@ -120,7 +126,7 @@ impl<'a> Number<'a> {
         (is_digits(whole) && is_digits(fraction)).then(|| Self { whole, fraction: fraction.trim_end_matches('0') })
     }
 
-    fn is_exact_in(&self, domain: Domain, rules: &Rules) -> Option<bool> {
+    fn fit_in(&self, domain: Domain, rules: &Rules) -> Fit {
         // A postcode or a telephone number would lose them.
         let has_leading_zero = self.whole.len() > 1 && self.whole.starts_with('0');
         let text = format!("{}.{}0", self.whole, self.fraction);
@@ -130,7 +136,7 @@ impl<'a> Number<'a> {
         let is_small_whole = self.fraction.is_empty() && self.whole.parse::<i64>().is_ok();
         let is_exact = match domain {
             Domain::Boolean => self.fraction.is_empty() && ["0", "1"].contains(&self.whole),
-            Domain::Whole if !rules.enforces_sizes && self.whole.parse::<i64>().is_err() => return None,
+            Domain::Whole if !rules.enforces_sizes && self.whole.parse::<i64>().is_err() => return Fit::Not,
             Domain::Whole => self.fraction.is_empty(),
             Domain::Decimal(scale) => {
                 let is_stored_exactly = rules.enforces_sizes || is_small_whole || is_double();
@@ -139,7 +145,7 @@ impl<'a> Number<'a> {
             Domain::Single => is_printed(text.parse::<f32>().ok().map(|number| number.to_string())),
             _ => is_double(),
         };
-        Some(is_exact && !has_leading_zero)
+        Fit::exact_if(is_exact && !has_leading_zero)
     }
 }
 
@@ -175,16 +181,16 @@ impl<'a> Moment<'a> {
         })
     }
 
-    fn is_exact_in(&self, domain: Domain) -> Option<bool> {
+    fn fit_in(&self, domain: Domain) -> Fit {
         let is_midnight =
             self.clock.is_none_or(|clock| clock.trim_matches(['0', ':']).is_empty()) && self.fraction.is_empty();
         let is_exact = match domain {
             Domain::Date if self.has_day => is_midnight,
             Domain::Timestamp(digits) if self.has_day => self.fraction.len() as u64 <= digits,
             Domain::Time(digits) if self.clock.is_some() => !self.has_day && self.fraction.len() as u64 <= digits,
-            _ => return None,
+            _ => return Fit::Not,
         };
-        Some(is_exact && !self.has_zone)
+        Fit::exact_if(is_exact && !self.has_zone)
     }
 }
 
