@@ -54,7 +54,7 @@ impl New {
 
 /// The SQL is written in the scratch database's dialect.
 fn refuse_other_engine(scratch: &Target<'_>, global: &Global) -> Result<()> {
-    let engine = |target: &Target<'_>| -> Option<Engine> { Some(target.engines().ok()?.first()?.1) };
+    let engine = |target: &Target<'_>| -> Option<Engine> { target.engines().ok()?.first().map(|(_, engine)| *engine) };
     match global.target().ok().as_ref().and_then(engine) {
         Some(real) if !global.names_a_scratch() && Some(real) != engine(scratch) => {
             Err(Error::usage(format!("generating SQL for {real} needs an empty database of that engine to test it on"))

@@ -81,12 +81,12 @@ impl TableRepair<'_> {
         let rules = &self.live.rules;
         match deviation {
             // New ids would pass for the lost ones, and join rows that never belonged together.
-            Deviation::Missing(Part::Column(column)) if counts(column) && self.has_row("1 = 1")? => {
+            Deviation::Missing(Part::Column(column)) if counts(column) && self.has_any_row()? => {
                 self.left_out.push(column.name.clone());
             }
             Deviation::Missing(Part::Column(column)) => {
                 let fills_itself = column.default.is_some() || column.generated.is_some();
-                let nullable = column.nullable || (!fills_itself && self.has_row("1 = 1")?);
+                let nullable = column.nullable || (!fills_itself && self.has_any_row()?);
                 self.table.columns.push(Column { nullable, ..column.clone() });
             }
             Deviation::Missing(Part::Index(_, index)) if !self.left_out.iter().any(|own| index.uses(own, rules)) => {
@@ -129,7 +129,7 @@ impl TableRepair<'_> {
                 let parent = schema.tables.iter().find(|own| rules.same_table(&own.name, table));
                 let is_whole =
                     parent.is_some_and(|parent| to.iter().all(|name| parent.find_column(name, rules).is_some()));
-                Ok(!is_whole && schema_of(table).is_none() && self.has_row("1 = 1")?)
+                Ok(!is_whole && schema_of(table).is_none() && self.has_any_row()?)
             }
             _ => Ok(false),
         }
@@ -142,7 +142,7 @@ impl TableRepair<'_> {
             return Ok(column);
         }
         // A sequence that starts again would give the ids that the rows have.
-        if !(counts(expected) && self.has_row("1 = 1")?) {
+        if !(counts(expected) && self.has_any_row()?) {
             column.default = found.default.clone().or(expected.default.clone());
         }
         column.check = found.check.clone().or(expected.check.clone());
@@ -150,6 +150,10 @@ impl TableRepair<'_> {
             column.nullable = self.has_row(&format!("{} IS NULL", self.live.rules.dialect.name(&found.name)))?;
         }
         Ok(column)
+    }
+
+    fn has_any_row(&mut self) -> Result<bool> {
+        self.has_row("1 = 1")
     }
 
     fn has_row(&mut self, condition: &str) -> Result<bool> {

@@ -54,8 +54,9 @@ pub(crate) fn plan_revert<'c, B>(
         .remedy("add a NAME.down.sql or `down = function` to each; `remove` can also use an uninstall.sql"));
     }
     let is_gone = |entry: &&Entry| {
-        Some(chain.version(&entry.record.step.id))
-            .is_some_and(|own| version.is_none_or(|version| own > *version) && chain.find(&own).is_none())
+        let own = chain.version(&entry.record.step.id);
+        let is_going = version.is_none_or(|version| own > *version);
+        is_going && chain.find(&own).is_none()
     };
     if let Some(entry) = histories[at].of_kind(StepKind::Update).find(is_gone) {
         return Err(Error::in_source("nothing was reverted, because the code no longer has this update")
@@ -145,9 +146,9 @@ pub(crate) fn refuse_dependents<B>(
     for number in graph.order()? {
         needed[number] = needed[number].or_else(|| graph.needs[number].iter().find_map(|&need| needed[need]));
         let (chain, node) = graph.nodes[number];
-        if let Some(need) =
-            needed[number].filter(|_| chain != at && !node.step.is_task() && histories[chain].has_done(&node.step))
-        {
+        let Some(need) = needed[number] else { continue };
+        let is_anothers_update = chain != at && !node.step.is_task();
+        if is_anothers_update && histories[chain].has_done(&node.step) {
             return Err(Error::usage(format!(
                 "nothing was changed, because {} depends on {}",
                 node.step, graph.nodes[need].1.step

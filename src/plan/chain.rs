@@ -133,6 +133,16 @@ impl<B> Chain<B> {
         self.skipped.contains(version)
     }
 
+    /// Whether the code knows that it lacks this update.
+    pub fn leaves_out(&self, version: &Version) -> bool {
+        self.is_deleted(version) || self.is_skipped(version)
+    }
+
+    /// Whether the code has this update, or knows that it lacks it.
+    pub fn knows(&self, version: &Version) -> bool {
+        self.find(version).is_some() || self.leaves_out(version)
+    }
+
     /// Updates, then tasks.
     pub fn nodes(&self) -> impl Iterator<Item = &Node<B>> {
         self.updates.iter().map(|(_, node)| node).chain(&self.tasks)

@@ -54,7 +54,7 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
 
     let mut found = Comparison { applied: vec![false; chain.updates.len()], ahead: false, edits: Vec::new() };
     for (version, entry) in &rows {
-        let is_left_out = chain.is_deleted(version) || chain.is_skipped(version);
+        let is_left_out = chain.leaves_out(version);
         let forgiven = is_left_out || chain.newest_only;
         let Some(at) = chain.find(version) else {
             let is_newer = !is_left_out && chain.updates.last().is_none_or(|(last, _)| version > last);
@@ -78,9 +78,9 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
     let missing = chain.updates.iter().zip(&mut found.applied).filter(|(_, applied)| !**applied);
     for ((version, node), applied) in missing {
         let Some(newest) = newest.filter(|&newest| version < newest) else { break };
-        if chain.newest_only
-            || chain.deleted.as_ref().is_some_and(|deleted| *version <= deleted.up_to && deleted.up_to <= *newest)
-        {
+        let is_behind_deletion =
+            chain.deleted.as_ref().is_some_and(|deleted| *version <= deleted.up_to && deleted.up_to <= *newest);
+        if chain.newest_only || is_behind_deletion {
             *applied = true;
             found.edits.push(LedgerEdit::vouch_for(node, Origin::Baseline));
         } else if !request.allow_out_of_order && !node.placement.unordered {
@@ -113,9 +113,8 @@ pub(crate) fn edited_functions<'c, B>(chain: &'c Chain<B>, history: &History) ->
 
 /// The applied updates that keep this code from using the database, in the order of recording.
 pub(crate) fn incompatible<'a, B>(chain: &Chain<B>, history: &'a History) -> Vec<&'a Step> {
-    let is_unknown =
-        |version: &Version| chain.find(version).is_none() && !chain.is_deleted(version) && !chain.is_skipped(version);
-    let lacking = updates(chain, history).filter(|(version, entry)| is_unknown(version) && !entry.checksum.is_empty());
+    let lacking =
+        updates(chain, history).filter(|(version, entry)| !chain.knows(version) && !entry.checksum.is_empty());
     lacking.filter(|(_, entry)| !entry.is_compatible).map(|(_, entry)| &entry.record.step).collect()
 }
 

@@ -58,7 +58,8 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
         ways.push("put the code that has run back as it was; the rest may change".to_owned());
     }
     let is_rewording = matches!(divergence, Divergence::Statement(_) | Divergence::Omission);
-    if is_rewording && !(known.has_corrections || known.is_notes || known.has_accepted_edits) {
+    let rules_out_accepting = known.has_corrections || known.is_notes || known.has_accepted_edits;
+    if is_rewording && !rules_out_accepting {
         ways.push("if the edit changes no result, run `resolve --accept-edits`".to_owned());
     }
     if kind == ErrorKind::Edited && !known.is_notes {

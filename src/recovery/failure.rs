@@ -74,7 +74,8 @@ fn is_half_applied(saved: &Saved, log: &[Entry], dialect: Dialect) -> bool {
         Entry::Backfill(backfill) => backfill.bookmark.is_some(),
         _ => entry.change().is_some(),
     };
-    saved.head.is_incomplete || saved.doubt().is_some() || !saved.pool.is_empty() || log.iter().any(must_stay)
+    let is_uncertain = saved.head.is_incomplete || saved.doubt().is_some();
+    is_uncertain || !saved.pool.is_empty() || log.iter().any(must_stay)
 }
 
 fn note_aftermath(journal: &mut Journal<'_>, saved: &Saved, log: &[Entry], outline: Outline<'_>) -> Result<Aftermath> {

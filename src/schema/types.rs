@@ -200,15 +200,15 @@ pub(crate) fn widens(from: &str, to: &str, text_size: u64, precision: u64) -> bo
             members(&from).iter().all(|member| members(&to).contains(member))
         }
         _ if from.name == "date" => {
-            to.name == "datetime"
-                || (to.name == "timestamp" && precision > 0 && !to.tail.contains('[') && from.tail.is_empty())
+            let is_array = to.tail.contains('[') || !from.tail.is_empty();
+            let is_timestamp = to.name == "timestamp" && precision > 0;
+            to.name == "datetime" || (is_timestamp && !is_array)
         }
         _ => {
             let fraction = |kind: &TypeText| kind.sizes.first().copied().unwrap_or(precision);
-            from.name == to.name
-                && from.tail == to.tail
-                && ["time", "timestamp", "datetime"].contains(&to.name.as_str())
-                && fraction(&from) <= fraction(&to)
+            let is_same_kind = from.name == to.name && from.tail == to.tail;
+            let has_fraction = ["time", "timestamp", "datetime"].contains(&to.name.as_str());
+            is_same_kind && has_fraction && fraction(&from) <= fraction(&to)
         }
     }
 }

@@ -98,9 +98,7 @@ impl Header {
                         .remedy("put `-- schema-chain: release VERSION TYPES` above it"));
                 }
             },
-            ("accepts", [_, ..])
-                if words.iter().all(|word| word.len() == 64 && word.bytes().all(|byte| byte.is_ascii_hexdigit())) =>
-            {
+            ("accepts", [_, ..]) if words.iter().all(is_checksum) => {
                 self.placement.accepts.extend(words.iter().map(|&word| word.to_owned()));
             }
             ("accepts", _) => return wrong("accepts ALL_64_DIGITS_OF_THE_CHECKSUM"),
@@ -124,6 +122,10 @@ impl Header {
         }
         Ok(())
     }
+}
+
+fn is_checksum(word: &&str) -> bool {
+    word.len() == 64 && word.bytes().all(|byte| byte.is_ascii_hexdigit())
 }
 
 fn update_type(word: &&str) -> Result<UpdateType> {

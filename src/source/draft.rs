@@ -44,7 +44,8 @@ impl Draft {
     }
 
     pub fn add(&mut self, version: Option<Version>, node: Node<Body>, is_in_folder: bool) -> Result<()> {
-        if node.step.id.is_empty() || node.step.id.chars().count() > LONGEST_ID || node.step.id.contains([':', ',']) {
+        let has_fitting_length = (1..=LONGEST_ID).contains(&node.step.id.chars().count());
+        if !has_fitting_length || node.step.id.contains([':', ',']) {
             return Err(Error::in_source(format!("{:?} cannot name a step", node.step.id))
                 .at(&node.place)
                 .remedy(format!("use 1 to {LONGEST_ID} characters, and no `:` or `,`")));

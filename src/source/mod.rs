@@ -140,19 +140,10 @@ impl Sources {
     }
 
     fn check_expected(&self, parts: &BTreeMap<String, Parts>) -> Result<()> {
-        match self
-            .expected
-            .iter()
-            .chain(self.only.iter().flatten())
-            .find(|chain| parts.get(*chain).is_none_or(Parts::is_empty))
-        {
-            Some(chain) => Err(Error::in_source(format!(
-                "the chain `{chain}` is expected, but has no step{}",
-                nearest(chain, parts.keys())
-            ))
-            .remedy(LINKING)),
-            None => Ok(()),
-        }
+        let mut expected = self.expected.iter().chain(self.only.iter().flatten());
+        let Some(chain) = expected.find(|chain| parts.get(*chain).is_none_or(Parts::is_empty)) else { return Ok(()) };
+        let message = format!("the chain `{chain}` is expected, but has no step{}", nearest(chain, parts.keys()));
+        Err(Error::in_source(message).remedy(LINKING))
     }
 }
 

@@ -157,11 +157,8 @@ fn serials(listing: Option<&Listing>, chain: &str) -> Result<Vec<String>> {
         if let registry::Body::Update { serial, .. } = function.body { Some(serial.to_string()) } else { None }
     };
     let mut serials: Vec<String> = functions.iter().filter_map(serial).collect();
-    for (listing, path) in listing
-        .into_iter()
-        .flat_map(|listing| listing.paths().map(move |path| (listing, path)))
-        .filter(|(_, path)| path.ends_with(".rs"))
-    {
+    let Some(listing) = listing else { return Ok(serials) };
+    for path in listing.paths().filter(|path| path.ends_with(".rs")) {
         let text = Text::decode(listing.read(path, u64::MAX)?);
         let digits = |text: &str| {
             text.trim_start()

@@ -93,9 +93,7 @@ pub(super) struct Unread {
 impl Unread {
     /// It may stay where a step of its version stands in for it.
     pub fn refuse_unless_replaced<B>(&self, chain: &Chain<B>, functions: &[&Function]) -> Result<()> {
-        let version = chain.version_meant(&self.version);
-        let is_known = chain.find(&version).is_some() || chain.is_deleted(&version) || chain.is_skipped(&version);
-        let is_replaced = is_known && !self.version.is_empty();
+        let is_replaced = !self.version.is_empty() && chain.knows(&chain.version_meant(&self.version));
         if is_replaced || functions.iter().any(|function| Path::new(function.file).ends_with(&self.path)) {
             return Ok(());
         }

@@ -1,7 +1,7 @@
 //! What a diff would break for code that knows only the schema before it.
 
 use super::{Diff, TableDiff};
-use crate::schema::{Column, ObjectKind, Rule, Rules, Schema, TypeText, shown};
+use crate::schema::{Column, Index, ObjectKind, Rule, Rules, Schema, TypeText, shown};
 use crate::sql::has_word;
 
 impl Diff<'_> {
@@ -96,7 +96,9 @@ fn is_required(column: &Column, schema: &Schema) -> bool {
     let domain =
         schema.objects.iter().find(|own| own.kind == ObjectKind::Domain && shown(&own.name) == column.sql_type());
     let domain_has = |clause: &str| domain.iter().flat_map(|own| &own.additions).any(|own| own.sql.contains(clause));
-    (!column.nullable || domain_has(" SET NOT NULL")) && !has_default(column) && !domain_has(" SET DEFAULT ")
+    let refuses_null = !column.nullable || domain_has(" SET NOT NULL");
+    let fills_itself = has_default(column) || domain_has(" SET DEFAULT ");
+    refuses_null && !fills_itself
 }
 
 /// SQLite enforces no size, but the same update may run on an engine that does.
@@ -112,10 +114,10 @@ fn keys(table: &TableDiff<'_>, rules: &Rules) -> Vec<String> {
     let is_written = |column: &&Column| old.find_column(&column.name, rules).is_some() || column.generated.is_some();
     let is_filled = |column: &&Column| is_written(column) || (has_default(column) && !column.auto_increment);
     let mut lines = Vec::new();
-    for index in new.indexes.iter().filter(|now| {
-        now.unique
-            && !old.indexes.iter().any(|was| was.unique && (&was.keys, &was.predicate) == (&now.keys, &now.predicate))
-    }) {
+    let was_unique = |now: &Index| {
+        old.indexes.iter().any(|was| was.unique && (&was.keys, &was.predicate) == (&now.keys, &now.predicate))
+    };
+    for index in new.indexes.iter().filter(|now| now.unique && !was_unique(now)) {
         let limits = new.columns.iter().filter(is_filled).any(|column| index.uses(&column.name, rules));
         lines.extend(limits.then(|| format!("the unique index {} of {} is new", index.name, old.name)));
     }

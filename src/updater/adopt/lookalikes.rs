@@ -128,8 +128,9 @@ pub(super) fn is_lookalike(
     let is_just_version =
         table.name.get(prefix.len()..).is_some_and(|own| own.eq_ignore_ascii_case("version")) && table.has("version");
     let has_telling_name = has_telling_name(&table.name) || is_just_version;
-    let may_be_one =
-        is_known || (is_under(table, prefix) && all <= MOST_COLUMNS && (has_telling_name || usual * 2 >= all));
+    let is_small_and_ours = is_under(table, prefix) && all <= MOST_COLUMNS;
+    let is_suggestive = has_telling_name || usual * 2 >= all;
+    let may_be_one = is_known || (is_small_and_ours && is_suggestive);
     if !may_be_one || all == 0 {
         return Ok(false);
     }
@@ -140,8 +141,8 @@ pub(super) fn is_lookalike(
     let is_one_if_used = is_known || (has_telling_name && usual * 4 >= all * 3);
     let Some(rows) = connection.probe(&sql)? else { return Ok(is_one_if_used) };
     let mut cells = rows.iter().flat_map(|row| row.values()).filter_map(String::from_value);
-    Ok(!rows.is_empty()
-        && (is_one_if_used || cells.any(|cell| chains.iter().any(|chain| names_an_update(&cell, chain)))))
+    let names_any_update = |cell: String| chains.iter().any(|chain| names_an_update(&cell, chain));
+    Ok(if is_one_if_used { !rows.is_empty() } else { cells.any(names_any_update) })
 }
 
 /// Tables under another prefix are another site's.

@@ -51,7 +51,9 @@ fn insert(schema: &Schema, table: &Table, filling: Filling, row: u32, rules: &Ru
     let (Filling::All(start) | Filling::Required(start)) = filling;
     let is_filled = |column: &&Column| {
         let is_optional = column.nullable || column.default.is_some();
-        column.generated.is_none() && !column.auto_increment && (matches!(filling, Filling::All(_)) || !is_optional)
+        let is_computed = column.generated.is_some() || column.auto_increment;
+        let is_wanted = matches!(filling, Filling::All(_)) || !is_optional;
+        is_wanted && !is_computed
     };
     let value = |column: &Column| {
         reference(schema, table, column, start + row, row, rules)
@@ -59,9 +61,10 @@ fn insert(schema: &Schema, table: &Table, filling: Filling, row: u32, rules: &Ru
     };
     let (names, values): (Vec<String>, Vec<String>) =
         table.columns.iter().filter(is_filled).map(|column| (dialect.name(&column.name), value(column))).unzip();
-    let rest = match () {
-        () if names.is_empty() && !dialect.executable_comments => "DEFAULT VALUES".to_owned(),
-        () => format!("({}) VALUES ({})", names.join(", "), values.join(", ")),
+    let rest = if names.is_empty() && !dialect.executable_comments {
+        "DEFAULT VALUES".to_owned()
+    } else {
+        format!("({}) VALUES ({})", names.join(", "), values.join(", "))
     };
     format!("INSERT INTO {} {rest}", dialect.qualified(&table.name))
 }

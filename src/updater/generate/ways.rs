@@ -238,12 +238,13 @@ fn filler(column: &Column, rules: &Rules) -> Option<&'static str> {
 }
 
 fn demanding(diff: &Diff<'_>) -> Vec<String> {
+    let limits_rows = |column: &&Column| !column.nullable || column.check.is_some() || column.generated.is_some();
     let is_demanding = |table: &&TableDiff<'_>| {
-        !table.added_constraints.is_empty()
-            || table.added_indexes.iter().any(|index| index.unique)
-            || table.added_columns.iter().any(|own| !own.nullable || own.check.is_some() || own.generated.is_some())
-            || !table.changed_columns.is_empty()
-            || (&table.old.partition_by, &table.old.options) != (&table.new.partition_by, &table.new.options)
+        let gains_key = !table.added_constraints.is_empty() || table.added_indexes.iter().any(|index| index.unique);
+        let has_demanding_column = !table.changed_columns.is_empty() || table.added_columns.iter().any(limits_rows);
+        let is_stored_otherwise =
+            table.old.partition_by != table.new.partition_by || table.old.options != table.new.options;
+        gains_key || has_demanding_column || is_stored_otherwise
     };
     diff.changed_tables.iter().filter(is_demanding).map(|table| table.new.name.clone()).collect()
 }
