@@ -18,11 +18,9 @@ pub(crate) fn repair_goal(
     let rules = &live.rules;
     let missing = || deviations.iter().filter_map(Deviation::missing).filter(|part| can_be_made(part, live));
     let mut goal = assemble(missing().cloned(), rules);
-    goal.triggers.retain(|trigger| {
-        let is_made = |name: &String| rules.same_table(name, &trigger.table);
-        let made = goal.tables.iter().map(|own| &own.name).chain(goal.views.iter().map(|own| &own.name));
-        live.schema.has(&trigger.table, rules) || made.into_iter().any(is_made)
-    });
+    let made: Vec<String> = goal.relation_names().cloned().collect();
+    let is_made = |table: &str| made.iter().any(|name| rules.same_table(name, table));
+    goal.triggers.retain(|trigger| live.schema.has(&trigger.table, rules) || is_made(&trigger.table));
     for old in live.schema.tables.iter().filter(|table| table.beyond.is_none()) {
         let mut repair = TableRepair { connection, old, table: old.clone(), left_out: Vec::new(), live };
         for deviation in deviations.iter().filter(|own| rules.same_table(own.part().owner(), &old.name)) {
@@ -53,8 +51,7 @@ pub(crate) fn repair_goal(
 fn can_be_made(part: &Part, live: &Live<'_>) -> bool {
     let (schema, rules) = (&live.schema, &live.rules);
     let is_named = |name: &String| rules.same_table(name, part.name());
-    let is_relation =
-        || schema.tables.iter().map(|own| &own.name).chain(schema.views.iter().map(|own| &own.name)).any(is_named);
+    let is_relation = || schema.relation_names().any(is_named);
     match part {
         _ if part.is_unread() => false,
         Part::Table(table) => table.beyond.is_none() && !is_relation(),

@@ -163,4 +163,9 @@ impl Column {
     pub fn collation(&self) -> Option<&str> {
         self.collation.as_deref()
     }
+
+    /// Whether it gets a value where an INSERT gives it none.
+    pub(crate) fn fills_itself(&self) -> bool {
+        self.default.is_some() || self.generated.is_some() || self.auto_increment
+    }
 }

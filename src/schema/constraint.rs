@@ -144,6 +144,12 @@ impl Constraint {
         if let Rule::Check(sql) | Rule::Other(sql) = &self.rule { Some(sql) } else { None }
     }
 
+    /// Whether a table can have only one of the two.
+    pub(crate) fn clashes_with(&self, other: &Self) -> bool {
+        let are_primary_keys = self.is_primary_key() && other.is_primary_key();
+        are_primary_keys || (self.name.is_some() && self.name == other.name)
+    }
+
     pub(crate) fn same_definition(&self, other: &Self) -> bool {
         (&self.name, &self.rule, &self.options) == (&other.name, &other.rule, &other.options)
     }

@@ -79,8 +79,7 @@ impl<'a> Marker<'a> {
             .chain(schema.enums.iter().map(|own| &own.name))
             .chain(&counters)
             .collect());
-        let tables =
-            own(schema.tables.iter().map(|own| &own.name).chain(schema.views.iter().map(|own| &own.name)).collect());
+        let tables = own(schema.relation_names().collect());
         marker.objects = tables.into_iter().chain(routines.iter().cloned()).chain(types.iter().cloned()).collect();
         marker.columns =
             schema.tables.iter().flat_map(|table| &table.columns).map(|own| own.name.to_lowercase()).collect();

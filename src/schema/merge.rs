@@ -37,10 +37,8 @@ impl Schema {
                 return Err(Error::usage(format!("{} is {what}, which a schema cannot express", table.name))
                     .remedy("exclude it, and change it with SQL"));
             }
-            if self.coverage == Coverage::Tables
-                && table.module.is_none()
-                && old.is_some_and(|old| old.module.is_some())
-            {
+            let loses_module = table.module.is_none() && old.is_some_and(|old| old.module.is_some());
+            if self.coverage == Coverage::Tables && loses_module {
                 return Err(Error::usage(format!("{} is a virtual table", table.name))
                     .remedy("exclude it, and change it with SQL"));
             }
@@ -79,9 +77,8 @@ impl Schema {
 
     /// Whether a view, a trigger or a routine differs cannot be told without its text.
     fn refuse_unreadable(&self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) -> Result<()> {
-        live.refuse_unread(&|name| {
-            !self.excludes(name) && (self.has(name, rules) || (self.coverage == Coverage::Whole && !stays(name)))
-        })
+        let is_dropped = |name: &str| self.coverage == Coverage::Whole && !stays(name);
+        live.refuse_unread(&|name| !self.excludes(name) && (self.has(name, rules) || is_dropped(name)))
     }
 
     /// What is to go unless something needs it is put into `spare`.
@@ -173,11 +170,7 @@ impl Schema {
                 None if leniency > Leniency::None => {
                     // Nobody fills it any more, so it must not keep new rows out.
                     let is_key = old.primary_key().is_some_and(|key| key.uses(&column.name, rules));
-                    let blocks = leniency == Leniency::KeepsWidths
-                        && column.default.is_none()
-                        && column.generated.is_none()
-                        && !column.auto_increment
-                        && !is_key;
+                    let blocks = leniency == Leniency::KeepsWidths && !column.fills_itself() && !is_key;
                     kept.push(Column { nullable: column.nullable || blocks, ..column.clone() });
                 }
                 None => {}
@@ -186,25 +179,14 @@ impl Schema {
         let is_kept = |name: Option<&str>, uses: &dyn Fn(&str) -> bool| {
             name.is_some_and(|name| self.excludes(name)) || kept.iter().any(|column| uses(&column.name))
         };
-        let indexes =
-            old.indexes.iter().filter(|index| is_kept(Some(&index.name), &|column| index.uses(column, rules)));
-        table.indexes.extend(
-            indexes
-                .filter(|index| !table.indexes.iter().any(|own| own.name == index.name))
-                .cloned()
-                .collect::<Vec<_>>(),
-        );
-        for constraint in old
-            .constraints
-            .iter()
-            .filter(|constraint| is_kept(constraint.name(), &|column| constraint.uses(column, rules)))
+        for index in old.indexes.iter().filter(|index| is_kept(Some(&index.name), &|column| index.uses(column, rules)))
         {
-            let is_taken = |own: &super::Constraint| {
-                own == constraint
-                    || (own.name.is_some() && own.name == constraint.name)
-                    || (own.is_primary_key() && constraint.is_primary_key())
-            };
-            if !table.constraints.iter().any(is_taken) {
+            if !table.indexes.iter().any(|own| own.name == index.name) {
+                table.indexes.push(index.clone());
+            }
+        }
+        for constraint in old.constraints.iter().filter(|own| is_kept(own.name(), &|column| own.uses(column, rules))) {
+            if !table.constraints.iter().any(|own| own == constraint || own.clashes_with(constraint)) {
                 table.constraints.push(constraint.clone());
             }
         }

@@ -187,6 +187,11 @@ impl Schema {
         Ok(&mut self.tables[at])
     }
 
+    /// The names of its tables and views.
+    pub(crate) fn relation_names(&self) -> impl Iterator<Item = &String> {
+        self.tables.iter().map(|own| &own.name).chain(self.views.iter().map(|own| &own.name))
+    }
+
     /// The names of all that it holds, columns and keys included, without their schemas.
     pub(crate) fn all_names(&self) -> impl Iterator<Item = &str> {
         let of_tables = self.tables.iter().flat_map(|table| {

@@ -36,7 +36,9 @@ impl Trigger {
 
     /// The name between `words` and a parenthesis, without quotes.
     pub fn function_after(words: &str, sql: &str) -> Option<String> {
-        Some(sql.split_once(words)?.1.split_once('(')?.0.trim().replace('"', ""))
+        let (_, call) = sql.split_once(words)?;
+        let (name, _) = call.split_once('(')?;
+        Some(name.trim().replace('"', ""))
     }
 }
 

@@ -55,9 +55,11 @@ impl Schema {
 
     /// Whether anything in it has this name, apart from the parts of tables.
     pub(crate) fn has(&self, name: &str, rules: &Rules) -> bool {
-        let tables = self.tables.iter().map(|own| &own.name).chain(self.views.iter().map(|own| &own.name));
         let others = self.triggers.iter().map(|own| &own.name).chain(self.objects.iter().map(|own| &own.name));
-        tables.chain(others).chain(self.enums.iter().map(|own| &own.name)).any(|own| rules.same_table(own, name))
+        self.relation_names()
+            .chain(others)
+            .chain(self.enums.iter().map(|own| &own.name))
+            .any(|own| rules.same_table(own, name))
     }
 
     /// Takes the ledgers out, and gives a test for the names that are under `prefix` and under no longer one with a ledger.
@@ -78,9 +80,7 @@ impl Schema {
         };
         let materialized =
             || self.objects.iter().filter(|own| own.kind == ObjectKind::MaterializedView).map(|own| &own.name);
-        let known = || {
-            self.tables.iter().map(|own| &own.name).chain(self.views.iter().map(|own| &own.name)).chain(materialized())
-        };
+        let known = || self.relation_names().chain(materialized());
         let is_known =
             |given: &&String| known().any(|name| is(given, name) && rules.after_prefix(name, prefix).is_some());
         if let Some(unknown) = names.iter().find(|given| !is_known(given)) {
@@ -154,7 +154,7 @@ impl Schema {
         };
         self.add_needed(spare, rules);
 
-        let names = self.tables.iter().map(|own| &own.name).chain(self.views.iter().map(|own| &own.name));
+        let names = self.relation_names();
         let names = names.chain(self.enums.iter().map(|own| &own.name)).chain(self.objects.iter().map(|own| &own.name));
         let used: HashSet<String> = names.filter_map(|name| schema_of(name).map(str::to_owned)).collect();
         let holds_extension = |name: &str| {

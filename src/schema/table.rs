@@ -95,10 +95,7 @@ impl Table {
 
     /// Adds a key or a check.
     pub fn set_constraint(&mut self, constraint: Constraint) -> &mut Self {
-        let is_same = |one: &Constraint, other: &Constraint| {
-            (one.is_primary_key() && other.is_primary_key()) || (one.name.is_some() && one.name == other.name)
-        };
-        replace_or_push(&mut self.constraints, constraint, is_same);
+        replace_or_push(&mut self.constraints, constraint, Constraint::clashes_with);
         self
     }
 

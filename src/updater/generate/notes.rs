@@ -111,7 +111,7 @@ fn demands(table: &TableDiff<'_>) -> Vec<String> {
 }
 
 pub(super) fn needs_a_value(column: &Column) -> bool {
-    !column.nullable && column.default.is_none() && column.generated.is_none() && !column.auto_increment
+    !column.nullable && !column.fills_itself()
 }
 
 /// For a failure of what was about to be written.
