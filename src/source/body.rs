@@ -71,6 +71,15 @@ impl Body {
         }
     }
 
+    /// Takes in the SQL files of `later`, and its fault if that is the first.
+    #[cfg(feature = "xml")]
+    pub(super) fn append(&mut self, later: Self) {
+        if let (Code::Sql(files), Code::Sql(more)) = (&mut self.code, later.code) {
+            files.extend(more);
+        }
+        self.fault = self.fault.take().or(later.fault);
+    }
+
     /// Whether a step of this kind that was cut short goes on where it stopped. An XML schema checks for itself
     /// only between its actions, so it does even as a task.
     pub fn resumes(&self, kind: StepKind) -> bool {

@@ -95,9 +95,9 @@ impl Draft {
                 text,
                 Some(&sources.placeholders),
             )?;
-            match (whole.as_mut().map(|whole| &mut whole.body.code), &node.body.code) {
-                (Some(Code::Sql(files)), Code::Sql(more)) => files.extend_from_slice(more),
-                _ => whole = Some(node),
+            match &mut whole {
+                Some(whole) => whole.body.append(node.body),
+                None => whole = Some(node),
             }
         }
         whole.map_or(Ok(()), |node| self.add(None, node, true))
@@ -113,4 +113,27 @@ fn base(manifest: &Path, root: Element<'_, '_>) -> PathBuf {
     );
     let folder = files.iter().find_map(|files| files.attribute("folder")).map(|folder| beside.join(folder));
     folder.filter(|folder| folder.is_dir()).unwrap_or_else(|| beside.to_owned())
+}
+
+#[cfg(all(test, feature = "_sqlite"))]
+mod tests {
+    use crate::Updater;
+
+    #[test]
+    fn a_fault_in_a_later_install_file_stops_the_install() {
+        let folder = tempfile::tempdir().unwrap();
+        let files = r#"<file driver="sqlite">a.sql</file><file driver="sqlite">b.sql</file>"#;
+        for (name, text) in [
+            ("manifest.xml", &*format!("<extension><install><sql>{files}</sql></install></extension>")),
+            ("a.sql", "CREATE TABLE a (x TEXT);"),
+            ("b.sql", "INSERT INTO a VALUES ('${forgotten}');"),
+        ] {
+            std::fs::write(folder.path().join(name), text).unwrap();
+        }
+        let mut connection = rusqlite::Connection::open_in_memory().unwrap();
+        let updater = Updater::new().dir(folder.path().join("manifest.xml")).placeholder("other", "1");
+        let error = updater.ensure_current(&mut connection).unwrap_err();
+        assert!(error.place().is_some_and(|place| place.ends_with("b.sql:1")), "{error}");
+        assert!(connection.prepare("SELECT x FROM a").is_err());
+    }
 }
