@@ -220,6 +220,11 @@ pub(crate) trait Session {
     /// Rolls back to the last commit. The step's settings may stay.
     fn rollback(&mut self) -> Result<()>;
 
+    /// Rolls back a transaction that has only read. Finished steps may go on waiting for their commit.
+    fn end_reading(&mut self) -> Result<()> {
+        self.rollback()
+    }
+
     /// Rolls back and undoes the step's settings.
     fn abandon(&mut self) -> Result<()>;
 

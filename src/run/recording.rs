@@ -62,7 +62,6 @@ impl Run<'_> {
             if !ledger.location.has("heads") {
                 continue;
             }
-            connection.flush()?;
             connection.follow_defaults()?;
             let opened = find(*connection, ledger, options).and_then(|opening| {
                 let Some(Opening { record, is_stored }) = opening else { return connection.rollback() };
@@ -82,44 +81,47 @@ impl Run<'_> {
     }
 
     /// After a run's steps, also those of one that was cut short. Gives the drift of what `failure` names.
-    pub fn close_records(&mut self, failure: Option<&Error>) -> Vec<Difference> {
+    ///
+    /// Steps that still wait for their commit share this one, and it fails only if it takes them along.
+    pub fn close_records(&mut self, failure: Option<&Error>) -> Result<Vec<Difference>> {
         let options = self.options;
         let text = failure.map(|error| [error.message(), error.statement().unwrap_or_default()].join(" "));
         let text = text.unwrap_or_default().replace(PREFIX_MARK, &options.prefix).replace("n't ", " ");
         let mut differences = Vec::new();
         for LockedDatabase { connection, ledger, .. } in &mut self.databases {
-            if ledger.record_state == RecordState::Open && options.recording == Recording::On {
-                connection.set_group_commit(false);
-                if let Err(error) = close(*connection, ledger, options, &self.evidence, &text, &mut differences) {
-                    warn(&error);
-                    drop(connection.abandon());
-                }
+            if ledger.record_state == RecordState::Closed || options.recording == Recording::Off {
+                continue;
             }
+            connection.set_group_commit(false);
+            let Err(error) = close(*connection, ledger, options, &self.evidence, &text, &mut differences) else {
+                continue;
+            };
+            drop(connection.abandon());
+            self.rolled_back += connection.take_rolled_back();
+            if self.rolled_back > 0 {
+                return Err(error);
+            }
+            warn(&error);
         }
-        differences
+        Ok(differences)
     }
 
-    /// Closes the records after a run, and says so if it has failed on something that has drifted.
-    pub(super) fn conclude_records(&mut self, result: Result<()>) -> Result<()> {
-        let error = match result {
-            Ok(()) => {
-                self.close_records(None);
-                return Ok(());
-            }
-            Err(error) if error.fault() == Some(Fault::Disconnected) => return Err(error),
-            Err(error) => error,
-        };
-        let differences = self.close_records(Some(&error));
+    /// Closes the records after a run that has failed, and says so if it has failed on something that has drifted.
+    pub(super) fn close_records_after(&mut self, error: Error) -> Error {
+        if error.fault() == Some(Fault::Disconnected) {
+            return error;
+        }
+        let differences = self.close_records(Some(&error)).unwrap_or_default();
         let is_refusal = error.step().is_some() && error.fault() != Some(Fault::LockTimeout);
         if differences.is_empty() || !is_refusal {
-            return Err(error);
+            return error;
         }
         let mut named: Vec<String> = differences.iter().take(NAMED).map(ToString::to_string).collect();
         named.extend((differences.len() > NAMED).then(|| format!("and {} more", differences.len() - NAMED)));
-        Err(error.with_drift(format!(
+        error.with_drift(format!(
             "the schema was changed outside the updates: {}.\n`drift` lists it all, and `drift --repair` puts back what is missing",
             named.join("; ")
-        )))
+        ))
     }
 }
 
@@ -172,7 +174,7 @@ pub(crate) fn looking<T>(
         if found.as_ref().is_err_and(|error| error.fault() == Some(Fault::Disconnected)) {
             return found.map(Ok);
         }
-        connection.rollback()?;
+        connection.end_reading()?;
         let is_blocked = found.as_ref().is_err_and(|error| error.fault() == Some(Fault::LockTimeout));
         if !is_blocked || backoff.pause().is_none() {
             return Ok(found);

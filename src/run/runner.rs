@@ -7,7 +7,7 @@ use crate::backoff::Backoff;
 use crate::drift::Evidence;
 use crate::engine::{Connection, Database};
 use crate::error::Fault;
-use crate::ledger::Ledger;
+use crate::ledger::{Ledger, Tally};
 use crate::options::Options;
 use crate::plan::{Chain, History, LedgerEdit, Plan, StepKind};
 use crate::recovery::table_wait_exceeded;
@@ -26,8 +26,6 @@ pub(crate) struct Run<'a> {
     pub(super) evidence: Evidence,
     /// Finished transactions that went down with a shared commit.
     pub rolled_back: usize,
-    /// Each ledger has been given its tally, and the next plan needs no histories.
-    pub has_tallies: bool,
 }
 
 pub(crate) struct LockedDatabase<'a> {
@@ -61,7 +59,6 @@ impl<'a> Run<'a> {
             synchronized: Vec::new(),
             evidence: Evidence::default(),
             rolled_back: 0,
-            has_tallies: false,
         };
         for at in order {
             let LockedDatabase { connection, ledger, .. } = &mut run.databases[at];
@@ -93,30 +90,33 @@ impl<'a> Run<'a> {
         chains: &'c [Chain<Body>],
         planner: impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
     ) -> Result<Report> {
-        let (mut groups_commits, mut backoff) =
-            (self.databases.len() == 1, Backoff::for_table(self.options.limits.table_wait));
+        self.execute_after(None, chains, planner)
+    }
+
+    /// The same. With the `tallies` of the run before, the ledgers are not read, and `planner` gets no histories.
+    pub fn execute_after<'c>(
+        &mut self,
+        mut tallies: Option<Vec<Tally>>,
+        chains: &'c [Chain<Body>],
+        planner: impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
+    ) -> Result<Report> {
+        let mut groups_commits = self.databases.len() == 1;
+        let mut backoff = Backoff::for_table(self.options.limits.table_wait);
         loop {
             self.databases.iter_mut().for_each(|database| database.connection.set_group_commit(groups_commits));
-            let result = self
-                .plan_and_run(chains, &planner)
-                .and_then(|()| self.databases.iter_mut().try_for_each(|database| database.connection.flush()));
-            if result.is_err() {
-                self.recover();
-            }
+            let result = self.plan_and_run(tallies.take(), chains, &planner).and_then(|()| self.conclude());
+            let Err(error) = result else { return Ok(std::mem::take(&mut self.report)) };
+            self.recover();
             let rolled_back = std::mem::take(&mut self.rolled_back);
             self.report.applied.truncate(self.report.applied.len().saturating_sub(rolled_back));
-            let fault = result.as_ref().err().and_then(Error::fault);
             // A step has its own attempts, so this is one of the ledger's own transactions.
-            let is_blocked = fault == Some(Fault::LockTimeout);
-            let can_make_up = rolled_back > 0 && fault != Some(Fault::Disconnected);
+            let is_blocked = error.fault() == Some(Fault::LockTimeout);
+            let can_make_up = rolled_back > 0 && error.fault() != Some(Fault::Disconnected);
             let goes_again = can_make_up || (is_blocked && backoff.pause().is_some());
             if !goes_again {
-                let report = std::mem::take(&mut self.report);
-                return match self.conclude_records(result) {
-                    Ok(()) => Ok(report),
-                    Err(error) if is_blocked => Err(table_wait_exceeded(error).after(report.applied)),
-                    Err(error) => Err(error.after(report.applied)),
-                };
+                let error = self.close_records_after(error);
+                let error = if is_blocked { table_wait_exceeded(error) } else { error };
+                return Err(error.after(std::mem::take(&mut self.report).applied));
             }
             // Steps that went down with another's failure run again, each with a commit of its own.
             groups_commits = false;
@@ -126,12 +126,22 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// Records the schema, and makes all steps durable.
+    fn conclude(&mut self) -> Result<()> {
+        self.close_records(None)?;
+        self.databases.iter_mut().try_for_each(|database| database.connection.flush())
+    }
+
     fn plan_and_run<'c>(
         &mut self,
+        tallies: Option<Vec<Tally>>,
         chains: &'c [Chain<Body>],
         planner: &impl Fn(&mut Self, &[History]) -> Result<Plan<'c, Body>>,
     ) -> Result<()> {
-        let histories = if std::mem::take(&mut self.has_tallies) { Vec::new() } else { self.histories(chains)? };
+        let histories = if tallies.is_some() { Vec::new() } else { self.histories(chains)? };
+        for (database, tally) in self.databases.iter_mut().zip(tallies.into_iter().flatten()) {
+            database.ledger.set_tally(tally);
+        }
         let plan = planner(self, &histories)?;
         self.databases.iter_mut().try_for_each(|database| database.connection.rollback())?;
         plan.refuse_unfinished(&histories)?;

@@ -229,8 +229,7 @@ fn settle(run: &mut Run<'_>) -> Result<()> {
     if run.databases.iter().any(|database| is_in_doubt(&database.ledger)) {
         return Err(unfinished());
     }
-    run.close_records(None);
-    Ok(())
+    run.close_records(None).map(drop)
 }
 
 /// Gives the DDL that it ran.

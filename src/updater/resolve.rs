@@ -81,8 +81,7 @@ fn end(run: &mut Run<'_>, steps: &Steps, chain: usize, step: &Step, end: End) ->
         let head = Some(step.chain.as_str()).filter(|_| at == own && !removes_chain);
         ledger.write(*connection, &statements.join(";"), head)?;
     }
-    run.close_records(None);
-    Ok(())
+    run.close_records(None).map(drop)
 }
 
 /// The first half-applied step of the code's chains. A run stops at a failure, so there is seldom another.

@@ -181,9 +181,13 @@ impl Session for Postgres<'_> {
         let now = self.changed()?;
         // A crash loses only the newest commits, each with its row. A pooler would hide the crash, and we would go on.
         let skips_wait = self.session.groups_commits && !self.is_pooled() && !head.sql.is_empty();
-        let wait = if skips_wait { "SET LOCAL synchronous_commit = off" } else { "" };
+        let wait = match (skips_wait, self.session.needs_flush) {
+            (true, _) => "SET LOCAL synchronous_commit = off".to_owned(),
+            (false, true) => self.empty_write(),
+            (false, false) => String::new(),
+        };
         self.commit_with(&now, &format!("{record};{};{wait}", head.sql))?;
-        self.session.needs_flush |= skips_wait;
+        self.session.needs_flush = skips_wait;
         self.end_step();
         Ok(())
     }
@@ -192,17 +196,12 @@ impl Session for Postgres<'_> {
         self.session.groups_commits = on;
     }
 
-    /// A commit waits for all before it, but only if it has written something.
     fn flush(&mut self) -> Result<()> {
         if !self.session.needs_flush {
             return Ok(());
         }
-        let heads = qualified(self.home.as_deref(), &format!("{}heads", self.session.ledger_base));
         self.begin()?;
-        let write = format!("INSERT INTO {heads} VALUES ('', 1, ''); DELETE FROM {heads} WHERE chain = ''");
-        self.finish(&write, Head::default())?;
-        self.session.needs_flush = false;
-        Ok(())
+        self.finish("", Head::default())
     }
 
     fn rollback(&mut self) -> Result<()> {
@@ -258,6 +257,12 @@ impl Postgres<'_> {
         self.batch(&format!("BEGIN {modes}; {lock} {pinned} SET LOCAL lock_timeout = {timeout}; {carried}"))
             .map_err(|error| self.explain_guard(error))?;
         self.make_objects()
+    }
+
+    /// A commit waits for all before it, but only if it has written something.
+    fn empty_write(&self) -> String {
+        let heads = qualified(self.home.as_deref(), &format!("{}heads", self.session.ledger_base));
+        format!("INSERT INTO {heads} VALUES ('', 1, ''); DELETE FROM {heads} WHERE chain = ''")
     }
 
     fn leave_read_only(&mut self) -> Result<()> {

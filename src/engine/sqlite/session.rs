@@ -174,6 +174,15 @@ impl Session for Sqlite<'_> {
         self.rollback_all()
     }
 
+    fn end_reading(&mut self) -> Result<()> {
+        if !self.session.in_savepoint || self.db.is_autocommit() {
+            return self.rollback();
+        }
+        self.batch("ROLLBACK TO schema_chain_step; RELEASE schema_chain_step")?;
+        self.session.in_savepoint = false;
+        Ok(())
+    }
+
     fn abandon(&mut self) -> Result<()> {
         self.rollback()?;
         self.end_step()

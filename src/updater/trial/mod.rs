@@ -119,11 +119,7 @@ impl<'a, 'd> Trial<'a, 'd> {
         };
         let tallies = self.tallies.take();
         let mut run = Run::lock(options, self.databases)?;
-        run.has_tallies = tallies.is_some();
-        for (database, tally) in run.databases.iter_mut().zip(tallies.into_iter().flatten()) {
-            database.ledger.set_tally(tally);
-        }
-        run.execute(&self.steps.chains, planner)?;
+        run.execute_after(tallies, &self.steps.chains, planner)?;
         self.tallies = run.databases.iter_mut().map(|database| database.ledger.take_tally()).collect();
         Ok(())
     }
