@@ -126,12 +126,20 @@ impl Options {
 
     /// What the names of the ledger's tables start with.
     pub fn ledger_base(&self) -> Result<String> {
+        self.ledger_table("")
+    }
+
+    pub fn heads_table(&self) -> Result<String> {
+        self.ledger_table("heads")
+    }
+
+    fn ledger_table(&self, table: &str) -> Result<String> {
         if self.prefix.len() > LONGEST_PREFIX
             || !self.prefix.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
         {
             return Err(Error::usage(format!("{:?} cannot be a table prefix", self.prefix))
                 .remedy(format!("use up to {LONGEST_PREFIX} ASCII letters, digits and underscores")));
         }
-        Ok([&self.prefix, "schema_chain_"].concat())
+        Ok([&self.prefix, "schema_chain_", table].concat())
     }
 }

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::staleness::Pools;
 use super::target::{Link, Links};
 use super::{Connection, Engine, Engines, Setup, Target};
 use crate::runtime::BoxFuture;
@@ -149,12 +148,12 @@ impl<'a> AsyncTarget<'a> {
         Ok((Target { links: Links(links) }, services))
     }
 
-    pub(crate) fn pools(&self) -> Pools {
+    pub(super) fn pools(&self) -> Vec<Arc<dyn Pool>> {
         let pool = |(_, source): &(Vec<String>, Source<'_>)| match source {
             Source::Pool(pool) => Some(Arc::clone(pool)),
             Source::Blocking(_) | Source::Loan(_) => None,
         };
-        Pools::new(self.links.0.iter().filter_map(pool).collect())
+        self.links.0.iter().filter_map(pool).collect()
     }
 }
 

@@ -50,6 +50,7 @@ pub use kind::Engine;
 pub(crate) use outline::Outline;
 pub(crate) use saved::{Lost, Restore, SessionState};
 pub(crate) use setup::Setup;
+pub(crate) use staleness::Pools;
 pub use target::Target;
 pub(crate) use target::{Access, Database, Engines, open_alone};
 

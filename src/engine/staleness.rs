@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use super::async_target::{LifeSign, Pool};
+use super::async_target::{AsyncTarget, LifeSign, Pool};
 use crate::runtime::locked;
 
 /// By pool and ledger.
@@ -28,8 +28,8 @@ fn note_heads(pool: &dyn Pool, ledger: u64, heads: u64) {
 pub(crate) struct Pools(Vec<Arc<dyn Pool>>);
 
 impl Pools {
-    pub(super) fn new(pools: Vec<Arc<dyn Pool>>) -> Self {
-        Self(pools)
+    pub fn of(target: &AsyncTarget<'_>) -> Self {
+        Self(target.pools())
     }
 
     pub fn are_fresh_for(&self, ledger: u64, heads: u64) -> bool {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Login, Role, Updater};
+use crate::engine::Pools;
 use crate::options::Sighting;
 use crate::run::heads_are_current;
 use crate::runtime::{Errands, locked, on_a_thread};
@@ -23,7 +24,7 @@ impl Updater {
     /// [`on_login`](Self::on_login) for async hosts. To ask on every request, use a [`gate`](Self::gate).
     pub async fn on_login_async<'a>(&self, target: impl Into<AsyncTarget<'a>>, role: Role) -> Result<Login> {
         let mut target = target.into();
-        let (pools, sighting) = (target.pools(), Arc::default());
+        let (pools, sighting) = (Pools::of(&target), Arc::default());
         let mut updater = self.clone();
         updater.options.sighting = Some(Arc::clone(&sighting));
         let login = if updater.is_plainly_current(&mut target, role).await? {
@@ -75,7 +76,7 @@ impl Updater {
             return Ok(false);
         }
         let loaded = self.load(target.engines()?)?;
-        let table = self.options.ledger_base()? + "heads";
+        let table = self.options.heads_table()?;
         match target.heads(&table, &self.options.setup).await? {
             Some(heads) if role == Role::Admin => self.has_nothing_to_do(loaded.heads(), &heads),
             Some(heads) => heads_are_current(&self.options, loaded.heads(), self.request.site.as_deref(), &heads),

@@ -15,15 +15,6 @@ use crate::schema::{
 use crate::sql::{Kind, Words, standard_literal};
 use crate::{Engine, Error, Result, Row, Value};
 
-/// What `inspect` has learnt of the server.
-#[derive(Clone, Default)]
-pub(super) struct Server {
-    pub is_mariadb: bool,
-    pub is_strict: bool,
-    pub folds_tables: bool,
-    pub lowers_tables: bool,
-}
-
 impl Catalog for Mysql<'_> {
     fn rules(&self) -> Rules {
         Rules {

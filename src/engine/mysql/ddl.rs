@@ -6,7 +6,7 @@
 use std::collections::HashSet;
 
 use super::DIALECT;
-use super::catalog::Server;
+use super::Server;
 use super::programs::NOT_STRICT;
 use crate::engine::ddl::{generated, is_simple, parenthesised, spaced, when};
 use crate::engine::file_ddl::Style;

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::catalog::Server;
+use super::Server;
 use super::{DIALECT, Mysql, printed};
 use crate::engine::ddl::{spaced, when};
 use crate::engine::{Catalog, Driver, Engine};

@@ -72,7 +72,7 @@ pub(super) struct Mysql<'a> {
     notices: Vec<Notice>,
     /// As they were last listed.
     last_warnings: Vec<Row>,
-    server: catalog::Server,
+    server: Server,
     session: session::State,
     step: effects::State,
     prepared: prepared::Prepared,
@@ -80,6 +80,15 @@ pub(super) struct Mysql<'a> {
     facts: reach::Facts,
     /// Known for a rehearsal's copy alone.
     surroundings: confinement::Surroundings,
+}
+
+/// What `inspect` has learnt of the server.
+#[derive(Clone, Default)]
+struct Server {
+    is_mariadb: bool,
+    is_strict: bool,
+    folds_tables: bool,
+    lowers_tables: bool,
 }
 
 impl<'a> Mysql<'a> {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use postgres::config::SslMode;
 use postgres::{Client, Config, NoTls};
 
-use super::conninfo::{Conninfo, in_home};
+use super::conninfo::{Certificates, Conninfo, in_home};
 use super::notices::Notices;
 use super::transport::Blocking;
 use super::{DIALECT, Postgres, passfile};
@@ -21,15 +21,6 @@ const SOCKET_FOLDERS: [&str; 3] = ["/var/run/postgresql", "/run/postgresql", "/t
 
 /// Options of libpq and sqlx that change nothing for a run. We always speak UTF-8.
 const HARMLESS: &[&str] = &["client_encoding", "sslcompression", "sslsni", "statement-cache-capacity", "krbsrvname"];
-
-/// What to check of the server's certificate, and what to show it. Each is a path, or PEM text as sqlx allows.
-#[cfg_attr(not(feature = "tls"), allow(dead_code))]
-pub(super) struct Certificates {
-    pub mode: Tls,
-    pub authority: Option<String>,
-    pub own: Option<String>,
-    pub key: Option<String>,
-}
 
 /// Where to connect to, and how.
 struct Destination {

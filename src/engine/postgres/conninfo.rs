@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use crate::engine::Setup;
-use crate::engine::server_url::{ServerUrl, decoded, malformed, split_port, tls_option};
+use crate::engine::server_url::{ServerUrl, Tls, decoded, malformed, split_port, tls_option};
 use crate::engine::url::is_key_values;
 use crate::{Error, Result};
 
@@ -33,6 +33,15 @@ const VARIABLES: [(&str, &str); 19] = [
 /// By libpq's names.
 #[derive(Default)]
 pub(super) struct Conninfo(BTreeMap<String, String>);
+
+/// What to check of the server's certificate, and what to show it. Each is a path, or PEM text as sqlx allows.
+#[cfg_attr(not(feature = "tls"), allow(dead_code))]
+pub(super) struct Certificates {
+    pub mode: Tls,
+    pub authority: Option<String>,
+    pub own: Option<String>,
+    pub key: Option<String>,
+}
 
 impl Conninfo {
     /// What the text itself says.

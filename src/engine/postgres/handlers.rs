@@ -2,7 +2,7 @@
 //! While such code may run, there is no limit.
 
 use super::Postgres;
-use super::session::{AUTOVACUUM_TIMEOUT, LOCK_TIMEOUT, NO_TIMEOUT};
+use super::settings::{AUTOVACUUM_TIMEOUT, LOCK_TIMEOUT, NO_TIMEOUT};
 use crate::Result;
 use crate::engine::Driver;
 use crate::sql::{Words, has_word};

@@ -7,20 +7,11 @@ use std::collections::BTreeSet;
 
 use super::location::qualified;
 use super::restore::{Prepared, ToMake};
-use super::settings::set;
+use super::settings::{AUTOVACUUM_TIMEOUT, LOCK_TIMEOUT, set};
 use super::{DIALECT, Postgres, custom};
 use crate::engine::settings::Settings;
 use crate::engine::{Driver, Head, LedgerLocation, Limits, Modes, Session};
 use crate::{Error, Result};
-
-/// How long DDL may queue the site's readers behind it, in milliseconds. The odd number tells it from a step's own.
-pub(super) const LOCK_TIMEOUT: &str = "501";
-
-/// The server makes an autovacuum give way only to a waiter that has outlasted `deadlock_timeout`, a second by default.
-pub(super) const AUTOVACUUM_TIMEOUT: &str = "1201";
-
-/// The longest that there is, 24 days.
-pub(super) const NO_TIMEOUT: &str = "2147483647";
 
 /// With these the server notices within a minute that the holder's machine is gone, and frees the lock.
 const KEEPALIVES: [(&str, &str); 3] =

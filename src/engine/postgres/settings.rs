@@ -1,11 +1,19 @@
 //! Reads the connection's settings and temporary objects, and follows those that the server does not list.
 
-use super::session::{AUTOVACUUM_TIMEOUT, LOCK_TIMEOUT, NO_TIMEOUT};
 use super::{DIALECT, Postgres, custom};
 use crate::engine::Driver;
 use crate::engine::settings::Settings;
 use crate::sql::{Words, has_word};
 use crate::{Result, Value};
+
+/// How long DDL may queue the site's readers behind it, in milliseconds. The odd number tells it from a step's own.
+pub(super) const LOCK_TIMEOUT: &str = "501";
+
+/// The server makes an autovacuum give way only to a waiter that has outlasted `deadlock_timeout`, a second by default.
+pub(super) const AUTOVACUUM_TIMEOUT: &str = "1201";
+
+/// The longest that there is, 24 days.
+pub(super) const NO_TIMEOUT: &str = "2147483647";
 
 impl Postgres<'_> {
     /// Remembers the value of each custom setting that `sql` names, before it runs.

@@ -13,7 +13,7 @@ use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use super::connect::Certificates;
+use super::conninfo::Certificates;
 use crate::engine::server_url::{Tls, crypto_provider};
 use crate::{Error, ErrorKind, Result};
 

@@ -1,17 +1,8 @@
 //! `INSERT … SELECT` from an old table, as a rebuild has it before it drops that table.
 
-use super::tables::{Age, Key, OldTable};
+use super::tables::{Age, Copy, OldTable};
 use super::{Risk, Watch};
 use crate::sql::{Name, Words};
-
-#[derive(Clone)]
-pub(super) struct Copy {
-    pub target: Key,
-    /// The source's columns that it reads.
-    columns: Vec<String>,
-    /// The word by which it may leave rows out.
-    filter: Option<&'static str>,
-}
 
 const TWO_RELEASES: &str = "stop using it in one release, and drop it in a later one";
 

@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::copies::Copy;
 use crate::sql::Name;
 
 /// A schema or database, and a name in it.
@@ -163,4 +162,14 @@ impl Tables {
             self.path.clone_from(&self.usual_path);
         }
     }
+}
+
+/// An `INSERT … SELECT` from an old table.
+#[derive(Clone)]
+pub(super) struct Copy {
+    pub target: Key,
+    /// The source's columns that it reads.
+    pub columns: Vec<String>,
+    /// The word by which it may leave rows out.
+    pub filter: Option<&'static str>,
 }
