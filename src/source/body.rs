@@ -71,12 +71,14 @@ impl Body {
         }
     }
 
-    /// Takes in the SQL files of `later`, and its fault if that is the first.
+    /// Takes in the SQL files of `later` with their directives, and its fault if that is the first.
     #[cfg(feature = "xml")]
     pub(super) fn append(&mut self, later: Self) {
         if let (Code::Sql(files), Code::Sql(more)) = (&mut self.code, later.code) {
             files.extend(more);
         }
+        self.no_transaction |= later.no_transaction;
+        self.allowed.extend(later.allowed);
         self.fault = self.fault.take().or(later.fault);
     }
 

@@ -119,21 +119,33 @@ fn base(manifest: &Path, root: Element<'_, '_>) -> PathBuf {
 mod tests {
     use crate::Updater;
 
-    #[test]
-    fn a_fault_in_a_later_install_file_stops_the_install() {
+    /// Installs from a manifest that lists a file with a table, and then one with `second`.
+    fn install(second: &str, connection: &mut rusqlite::Connection) -> crate::Result<crate::Report> {
         let folder = tempfile::tempdir().unwrap();
         let files = r#"<file driver="sqlite">a.sql</file><file driver="sqlite">b.sql</file>"#;
         for (name, text) in [
             ("manifest.xml", &*format!("<extension><install><sql>{files}</sql></install></extension>")),
             ("a.sql", "CREATE TABLE a (x TEXT);"),
-            ("b.sql", "INSERT INTO a VALUES ('${forgotten}');"),
+            ("b.sql", second),
         ] {
             std::fs::write(folder.path().join(name), text).unwrap();
         }
+        Updater::new().dir(folder.path().join("manifest.xml")).placeholder("other", "1").ensure_current(connection)
+    }
+
+    #[test]
+    fn a_fault_in_a_later_install_file_stops_the_install() {
         let mut connection = rusqlite::Connection::open_in_memory().unwrap();
-        let updater = Updater::new().dir(folder.path().join("manifest.xml")).placeholder("other", "1");
-        let error = updater.ensure_current(&mut connection).unwrap_err();
+        let error = install("INSERT INTO a VALUES ('${forgotten}');", &mut connection).unwrap_err();
         assert!(error.place().is_some_and(|place| place.ends_with("b.sql:1")), "{error}");
         assert!(connection.prepare("SELECT x FROM a").is_err());
+    }
+
+    #[test]
+    fn a_later_install_file_may_ask_for_no_transaction() {
+        let mut connection = rusqlite::Connection::open_in_memory().unwrap();
+        let second = "-- schema-chain: no-transaction\nINSERT INTO a VALUES ('kept'); INSERT INTO absent VALUES (1);";
+        install(second, &mut connection).unwrap_err();
+        assert_eq!(connection.query_row("SELECT x FROM a", [], |row| row.get::<_, String>(0)).unwrap(), "kept");
     }
 }
