@@ -9,7 +9,7 @@ use super::part::Part;
 use crate::schema::{column_definition, shown};
 
 /// How a database differs from what its updates have made. [`Updater::drift`](crate::Updater::drift) gives it.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Drift {
     differences: Vec<Difference>,
     basis: DriftBasis,
@@ -17,11 +17,10 @@ pub struct Drift {
 }
 
 /// What a database was compared with.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum DriftBasis {
     /// The ledger's record, which goes back to an empty database or to an acceptance.
-    #[default]
     Record,
     /// The schema that was given to [`Updater::expect_schema`](crate::Updater::expect_schema).
     Snapshot,
@@ -61,6 +60,10 @@ pub struct DriftRepair {
 }
 
 impl Drift {
+    pub(crate) fn none() -> Self {
+        Self { differences: Vec::new(), basis: DriftBasis::Record, unchecked: Vec::new() }
+    }
+
     /// Whether nothing differs.
     pub fn is_empty(&self) -> bool {
         self.differences.is_empty()
@@ -84,7 +87,9 @@ impl Drift {
     /// Adds what was found in one database.
     pub(crate) fn add(&mut self, differences: Vec<Difference>, basis: DriftBasis, unchecked: Vec<String>) {
         self.differences.extend(differences);
-        self.basis = self.basis.max(basis);
+        if self.basis == DriftBasis::Record || basis == DriftBasis::InheritedRecord {
+            self.basis = basis;
+        }
         for gap in unchecked {
             if !self.unchecked.contains(&gap) {
                 self.unchecked.push(gap);

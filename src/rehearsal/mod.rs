@@ -14,7 +14,7 @@ use crate::Error;
 /// What [`Updater::rehearse`](crate::Updater::rehearse) found on a copy of the database.
 ///
 /// It holds no value of any row, so a customer can send it to the vendor. `Display` gives it as text.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 #[must_use = "a rehearsal that has failed is no error of the call"]
 pub struct Rehearsal {
     pub(crate) copying_time: Duration,
@@ -33,6 +33,11 @@ pub struct TableRows {
 }
 
 impl Rehearsal {
+    /// Where no step is pending.
+    pub(crate) fn of_nothing() -> Self {
+        Self { copying_time: Duration::ZERO, steps: Vec::new(), tables: Vec::new(), notes: Vec::new(), failure: None }
+    }
+
     /// Whether all that is pending ran on the copy. That is also so if nothing is pending.
     pub fn passed(&self) -> bool {
         self.failure.is_none()

@@ -1,5 +1,6 @@
 //! What a run did.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -12,6 +13,10 @@ pub struct Report {
     pub(super) backup: Option<PathBuf>,
     rehearsal: Option<Arc<Rehearsal>>,
 }
+
+// A rehearsal's error may hold a driver's, which lacks these. Nothing in a report can change.
+impl UnwindSafe for Report {}
+impl RefUnwindSafe for Report {}
 
 impl Report {
     /// The steps that this call ran or recorded, in order. It is empty if there was nothing to do.

@@ -56,7 +56,7 @@ impl Updater {
     /// ```
     pub fn drift<'a>(&self, target: impl Into<Target<'a>>) -> Result<Drift> {
         self.with_snapshot(target.into(), Access::Read, |databases, snapshot| {
-            let mut drift = Drift::default();
+            let mut drift = Drift::none();
             for (at, Database { connection, names, .. }) in databases.iter_mut().enumerate() {
                 let ledger = Ledger::find(&mut **connection, &self.options.ledger_base()?)?;
                 if let Some(comparison) = self.compare(&mut **connection, &ledger, at, snapshot)? {
@@ -118,7 +118,7 @@ impl Updater {
 
     /// The drift, and a goal for each database in which something can be put back.
     fn plan_repair(&self, run: &mut Run<'_>, snapshot: Snapshot<'_>) -> Result<(Drift, Vec<(usize, Schema)>)> {
-        let (mut drift, mut goals) = (Drift::default(), Vec::new());
+        let (mut drift, mut goals) = (Drift::none(), Vec::new());
         for (at, LockedDatabase { connection, ledger, names }) in run.databases.iter_mut().enumerate() {
             looking(*connection, &self.options, |connection| {
                 let Some(found) = self.compare(connection, ledger, at, snapshot)? else { return Ok(()) };

@@ -28,8 +28,10 @@ pub enum Value {
     /// Binary data.
     Bytes(Vec<u8>),
     /// A point in time as a parameter: `2026-01-31 09:30:00`, in UTC. PostgreSQL is told the zone.
+    #[non_exhaustive]
     Instant(String),
     /// An exact number as a parameter: `-12.50`. The engine computes with it, and compares it, as a number.
+    #[non_exhaustive]
     Decimal(String),
 }
 

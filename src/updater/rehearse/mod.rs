@@ -60,7 +60,7 @@ impl Updater {
 
     fn rehearse_in(&self, scratches: &mut [Scratch], steps: &Steps, databases: &mut [Database<'_>]) -> Result<Outcome> {
         if !self.has_pending(steps, databases)? {
-            return Ok(Outcome::default());
+            return Ok(Outcome { rehearsal: Rehearsal::of_nothing(), error: None });
         }
         let outcome = Stages::set_up(self, scratches, databases).and_then(|stages| stages.run(self, steps));
         let cleared = scratches.iter_mut().try_for_each(|scratch| scratch.clear(&self.options));

@@ -15,7 +15,6 @@ use crate::{Error, ErrorKind, Progress, Rehearsal, Result, TableRows, Updater};
 const SEE_VALUES: &str = "fix the cause and rehearse again. To see the whole message, run `apply --rehearse-first` \
                           (Updater::rehearse_first), which changes nothing while the rehearsal fails";
 
-#[derive(Default)]
 pub(super) struct Outcome {
     pub rehearsal: Rehearsal,
     /// The rehearsal's failure, with its values.
