@@ -6,7 +6,7 @@ use std::time::Instant;
 use bench::database::{Database, Site};
 use schema_chain::Engine;
 
-use crate::contenders::{FLOOR, GUARDED, US, connect, peers};
+use crate::contenders::{DDL, FLOOR, GUARDED, US, connect, peers};
 use crate::results::Contest;
 
 pub fn seconds(work: impl FnOnce()) -> f64 {
@@ -69,7 +69,7 @@ pub fn in_a_new_process(arguments: &[&str]) -> Vec<f64> {
 
 pub fn apply(site: &Site) -> Vec<Contest> {
     let mut contest = Contest::new(format!("Apply 200, {}", site.engine), "ms");
-    let mut tools = contenders(site.engine);
+    let mut tools = [contenders(site.engine), vec![DDL]].concat();
     for _ in 0..15 {
         for tool in &tools {
             let database = site.create();

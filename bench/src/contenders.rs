@@ -23,6 +23,7 @@ static TEXTS: [&[&str]; 2] =
 pub const US: &str = "schema-chain";
 pub const FLOOR: &str = "floor";
 pub const GUARDED: &str = "floor with our guard";
+pub const DDL: &str = "the DDL alone";
 pub const SELECT: &str = "SELECT fingerprint FROM head";
 
 pub fn peers(engine: Engine) -> Vec<&'static str> {
@@ -57,6 +58,7 @@ pub fn connect(tool: &str, url: &str, chain: &str) -> Box<dyn FnMut()> {
             let migrations = LazyCell::new(move || Migrations::new(TEXTS[at].iter().map(|sql| M::up(sql)).collect()));
             Box::new(move || migrations.to_latest(&mut connection).unwrap())
         }
+        DDL => ddl_alone(url),
         _ if applies => floor_of_apply(url),
         _ => floor_of_check(url, tool == GUARDED),
     }
@@ -103,5 +105,15 @@ fn floor_of_apply(url: &str) -> Box<dyn FnMut()> {
             run_on(Some(Engine::Postgres), "COMMIT");
         }
         run_on(Some(Engine::Sqlite), "COMMIT");
+    })
+}
+
+/// What no tool can beat: no log, and as few waits for the disk as the engine allows.
+fn ddl_alone(url: &str) -> Box<dyn FnMut()> {
+    let mut driver = Driver::open(url);
+    Box::new(move || {
+        driver.run("BEGIN");
+        TEXTS[1].iter().for_each(|sql| driver.run(sql));
+        driver.run("COMMIT");
     })
 }

@@ -71,15 +71,10 @@ pub fn file(site: &Site) -> Vec<Contest> {
             expect_rows(&database);
             drop(database);
             let database = site.create();
-            time.add(
-                US,
-                seconds(|| {
-                    memory.add(
-                        US,
-                        in_a_new_process(&["apply-folder", folder.path().to_str().unwrap(), &database.url])[0] / 1e6,
-                    )
-                }) * 1e3,
-            );
+            let (arguments, mut usage) = (["apply-folder", folder.path().to_str().unwrap(), &database.url], Vec::new());
+            time.add(US, seconds(|| usage = in_a_new_process(&arguments)) * 1e3);
+            time.add("of that, our process's CPU", usage[1] * 1e3);
+            memory.add(US, usage[0] / 1e6);
             expect_rows(&database);
         }
         contests.extend([time, memory]);
@@ -91,6 +86,12 @@ pub fn file(site: &Site) -> Vec<Contest> {
 pub fn peak_memory() -> u64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     1024 * status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next()?.parse::<u64>().ok()).unwrap()
+}
+
+/// How long this process's main thread has run.
+pub fn processor_seconds() -> f64 {
+    let statistics = std::fs::read_to_string("/proc/self/schedstat").unwrap();
+    statistics.split_whitespace().next().unwrap().parse::<f64>().unwrap() / 1e9
 }
 
 pub fn schema(site: &Site) -> Vec<Contest> {

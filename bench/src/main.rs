@@ -40,7 +40,7 @@ fn main() {
         }
         ["apply-folder", folder, url] => {
             Updater::new().only_chains(["app"]).dir(folder).ensure_current(url).unwrap();
-            println!("{}", large::peak_memory());
+            println!("{} {}", large::peak_memory(), large::processor_seconds());
         }
         ["rehearse", folder, url, scratch] => {
             rehearsal::rehearse(folder, url, scratch);
