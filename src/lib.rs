@@ -224,6 +224,8 @@ mod manual {
     struct Rehearsal;
     #[doc = include_str!("../docs/switching.md")]
     struct Switching;
+    #[doc = include_str!("../docs/testing.md")]
+    struct Testing;
     #[doc = include_str!("../docs/web.md")]
     struct Web;
     #[doc = include_str!("../docs/writing-an-extension.md")]

@@ -54,7 +54,7 @@ pub(super) fn locate(url: &str) -> Result<(PathBuf, &str)> {
         let local = path.strip_prefix("//localhost").or(path.strip_prefix("//")).unwrap_or(path);
         return Ok((decoded(local), options));
     }
-    // Release 0.1 took a percent sign as it stood.
+    // Release 0.1.0 took a percent sign as it stood.
     match (Path::new(path), decoded(path)) {
         (literal, meant) if literal == meant || !literal.exists() => Ok((meant, options)),
         (literal, meant) if !meant.exists() => Ok((literal.into(), options)),

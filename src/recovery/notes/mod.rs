@@ -1,4 +1,4 @@
-//! The journal's first layout, in which release 0.1 left a note for each commit. It is read, and never written anew:
+//! The journal's first layout, in which release 0.1.0 left a note for each commit. It is read, and never written anew:
 //! a step that resumes from it replaces it at its next checkpoint.
 
 mod answers;

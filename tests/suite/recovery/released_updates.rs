@@ -1,4 +1,4 @@
-//! The updates that release 0.1 left half applied in `tests/formats/1/half-applied`. Each has stopped at the gate.
+//! The updates that release 0.1.0 left half applied in `tests/formats/1/half-applied`. Each has stopped at the gate.
 
 use schema_chain::schema::{Column, Type};
 use schema_chain::{Db, Result, UpdateType, schema_update};
