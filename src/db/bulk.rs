@@ -68,6 +68,7 @@ impl Db<'_> {
             text: statements[at].text,
             place: &places[at],
             can_fail: false,
+            reading: None,
         };
         let own: Vec<StepStatement<'_>> = (0..statements.len()).map(own).collect();
         let BulkAnswer { notices, failure } = self.transaction("a file")?.write_in_bulk(&own);
@@ -76,8 +77,9 @@ impl Db<'_> {
             [first, .., last] => format!("{file}:{}-{}", first.line, last.line),
             _ => places[range.start].to_string(),
         };
-        for Located { statements: range, said } in notices {
-            self.tell_notice(said, &place(&range), &statements[range]);
+        for same in notices.chunk_by(|one, next| one.statements == next.statements) {
+            let (range, said): (_, Vec<_>) = (&same[0].statements, same.iter().map(|own| own.said.clone()).collect());
+            self.tell_these(&said, &place(range), &statements[range.clone()]);
         }
         let Some(Located { statements: range, said }) = failure else { return Ok(()) };
         let located = |error: Error| explained(error, &statements[range.start]).at(place(&range));

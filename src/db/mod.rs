@@ -9,6 +9,7 @@ mod handle;
 mod inspect;
 mod interim;
 mod keys;
+mod loops;
 mod native;
 mod obstacles;
 mod place;

@@ -7,7 +7,7 @@ use super::decimals::as_numbers;
 use super::handle::{Binding, Db};
 use super::place::Place;
 use crate::engine::{Call, Connection, Notice};
-use crate::recovery::{StepStatement, Transaction, Uncommitted};
+use crate::recovery::{Reading, StepStatement, Transaction, Uncommitted};
 use crate::source::SqlFile;
 use crate::sql::{Dialect, Lexer, Script, Statement, hint, redact_secret, render, secrets};
 use crate::value::Answer;
@@ -18,6 +18,20 @@ impl<'a> Db<'a> {
     pub(crate) fn run(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
         self.connection_mut().learn_dialect()?;
         self.run_as(script, self.connection().dialect(), params, wants_rows)
+    }
+
+    /// The same, for the whole text of a function's call.
+    pub(super) fn run_call(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
+        self.connection_mut().learn_dialect()?;
+        let dialect = self.connection().dialect();
+        let Some(looped) = self.loops.read(script, params, dialect, &self.options.prefix) else {
+            return self.run_as(script, dialect, params, wants_rows);
+        };
+        let (statement, reading) = (looped.statement(script), &looped.reading);
+        let place = Place(script.name, statement.line);
+        let call = Call { params, wants_rows, ..Call::new(reading.sql()) };
+        self.send_rendered(call, Some(reading), &statement, &place)
+            .map_err(|error| explained(error, &statement).at(&place))
     }
 
     fn run_as(&mut self, script: &Script<'_>, dialect: Dialect, params: &[Value], wants_rows: bool) -> Result<Answer> {
@@ -91,13 +105,24 @@ impl<'a> Db<'a> {
         let numbers = as_numbers(statement.text, params, statement.dialect, self.connection().rules().enforces_sizes)?;
         let (text, params) = numbers.as_ref().map_or((statement.text, params), |(text, params)| (text, params));
         let sql = render(text, statement.dialect, &self.options.prefix, !params.is_empty());
-        self.options.confinements.get(self.at).map_or(Ok(()), |scratch| scratch.admit(&sql, statement.dialect))?;
-        self.keep_inside_copy(&sql).map_err(|error| self.abort(explained(error, statement).at(place)))?;
-        self.options.note_roles_of(&sql);
-        self.evidence.note(&sql, statement.dialect);
-        let call = Call { sql: &sql, params, input: statement.rows, wants_rows, sink: None };
-        let is_read = wants_rows && self.connection().is_read(&sql);
-        let sink = sink.filter(|_| is_read);
+        self.send_rendered(Call { sql: &sql, params, input: statement.rows, wants_rows, sink }, None, statement, place)
+    }
+
+    /// `call` is `statement` as the engine is to get it.
+    fn send_rendered(
+        &mut self,
+        mut call: Call<'_>,
+        reading: Option<&Reading>,
+        statement: &Statement<'_>,
+        place: &Place<'_>,
+    ) -> Result<Answer> {
+        let sql = call.sql;
+        self.options.confinements.get(self.at).map_or(Ok(()), |scratch| scratch.admit(sql, statement.dialect))?;
+        self.keep_inside_copy(sql).map_err(|error| self.abort(explained(error, statement).at(place)))?;
+        self.options.note_roles_of(sql);
+        self.evidence.note(sql, statement.dialect);
+        let is_read = call.wants_rows && self.connection().is_read(sql);
+        let sink = call.sink.take().filter(|_| is_read);
         let is_beside_batch = self.others().any(|other| other.is_in_batch());
         if !is_read {
             self.commit_others()?;
@@ -113,32 +138,35 @@ impl<'a> Db<'a> {
             transaction.parts().0.learn_dialect()?;
             refuse_misread(statement, transaction.connection().dialect())?;
         }
-        let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail };
+        let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail, reading };
         let (was_sound, started) = (transaction.fatal().is_none(), Instant::now());
         let answer = if is_read { transaction.query(&own, sink) } else { transaction.write(&own) };
         if was_sound {
             transaction.map_fatal(|error| explained(error, statement).at(place));
         }
-        self.transcribe(&sql, place, started, &answer);
+        self.transcribe(sql, place, started, &answer);
         self.tell_notices(place, std::slice::from_ref(statement));
         answer
     }
 
     /// Passes on what the server has said, without the passwords of `statements`.
     pub(crate) fn tell_notices(&mut self, place: &dyn Display, statements: &[Statement<'_>]) {
-        for notice in self.connection_mut().take_notices() {
-            self.tell_notice(notice, &place.to_string(), statements);
-        }
+        let notices = self.connection_mut().take_notices();
+        self.tell_these(&notices, place, statements);
     }
 
-    pub(super) fn tell_notice(&self, Notice { text, is_warning }: Notice, place: &str, statements: &[Statement<'_>]) {
-        let Some(step) = self.step else { return };
+    pub(super) fn tell_these(&self, notices: &[Notice], place: &dyn Display, statements: &[Statement<'_>]) {
+        let Some(step) = self.step.filter(|_| !notices.is_empty()) else { return };
+        let place = &place.to_string();
         let secrets = statements.iter().flat_map(|own| secrets(own.text, own.dialect));
-        let text = secrets.filter(|secret| !secret.is_empty()).fold(text, |text, secret| redact_secret(&text, &secret));
-        if is_warning {
-            self.options.transcribe(|transcript| transcript.warn(place, &text));
+        let secrets: Vec<_> = secrets.filter(|secret| !secret.is_empty()).collect();
+        for Notice { text, is_warning } in notices {
+            let text = &secrets.iter().fold(text.clone(), |text, secret| redact_secret(&text, secret));
+            if *is_warning {
+                self.options.transcribe(|transcript| transcript.warn(place, text));
+            }
+            self.options.listener.tell(Progress::Notice { step, place, text, is_warning: *is_warning });
         }
-        self.options.listener.tell(Progress::Notice { step, place, text: &text, is_warning });
     }
 
     /// Keeps effects in the order in which the step made them: rows are safe in one database before they leave another.

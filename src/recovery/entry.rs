@@ -1,11 +1,12 @@
 //! The log of a step: each statement that it sent, and all that it was told.
 
 use std::fmt::Display;
+use std::sync::Arc;
 
 use super::identity::{Identity, Key};
 use crate::engine::Call;
 use crate::error::Fault;
-use crate::sql::{Update, Words};
+use crate::sql::{Dialect, Update, Words};
 use crate::value::Answer;
 use crate::value::stored::stored;
 use crate::{Error, ErrorKind, Result, Row, Value};
@@ -17,6 +18,44 @@ pub(crate) struct StepStatement<'a> {
     pub text: &'a str,
     pub place: &'a dyn Display,
     pub can_fail: bool,
+    /// Of a statement that a loop may send again.
+    pub reading: Option<&'a Reading>,
+}
+
+/// All that the log takes from a statement's text alone.
+pub(crate) struct Reading {
+    /// As the engine gets it.
+    sql: Arc<str>,
+    identity: Identity,
+    change: Change,
+}
+
+impl Reading {
+    pub fn new(text: &str, sql: &str, dialect: Dialect) -> Self {
+        let identity = Identity::of(text, &Call::new(sql), dialect);
+        Self { sql: sql.into(), identity, change: Change::of(Words::new(sql, dialect)) }
+    }
+
+    pub fn sql(&self) -> &str {
+        &self.sql
+    }
+}
+
+impl StepStatement<'_> {
+    pub(super) fn identity(&self, dialect: Dialect) -> Identity {
+        match self.reading {
+            Some(reading) => reading.identity.with_params(self.call.params),
+            None => Identity::of(self.text, &self.call, dialect),
+        }
+    }
+
+    pub(super) fn change(&self, dialect: Dialect) -> Change {
+        self.reading.map_or_else(|| Change::of(Words::new(self.call.sql, dialect)), |reading| reading.change)
+    }
+
+    pub(super) fn shared_sql(&self) -> Arc<str> {
+        self.reading.map_or_else(|| self.call.sql.into(), |reading| Arc::clone(&reading.sql))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -238,9 +277,9 @@ impl Change {
             return Self::Setting;
         }
         let creates = words.eat_any(&["CREATE TABLE", "CREATE INDEX", "CREATE UNIQUE INDEX"]).is_some();
-        let only_adds =
-            || words.eat("ALTER TABLE") && words.name().is_some() && words.parts().all(|change| change.at(&["ADD"]));
-        if creates || only_adds() { Self::Nothing } else { Self::Anything }
+        let alters_table = !creates && words.eat("ALTER TABLE") && words.name().is_some();
+        let only_adds = alters_table && words.parts().all(|change| change.at(&["ADD"]));
+        if creates || only_adds { Self::Nothing } else { Self::Anything }
     }
 }
 

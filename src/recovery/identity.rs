@@ -48,6 +48,10 @@ impl Identity {
         }
     }
 
+    pub fn with_params(self, params: &[Value]) -> Self {
+        Self { params: hash_values(params), ..self }
+    }
+
     pub fn with_shape(self, words: Words<'_>) -> Self {
         Self { shape: shape(words), ..self }
     }
@@ -103,8 +107,9 @@ pub(super) fn hash_values(values: &[Value]) -> u64 {
 
 /// The same on every platform, which the standard `Hash` is not.
 fn hash_bytes(hasher: &mut SipHasher13, tag: u8, bytes: &[u8]) {
-    hasher.write(&[tag]);
-    hasher.write(&(bytes.len() as u64).to_le_bytes());
+    let mut header = [tag; 9];
+    header[1..].copy_from_slice(&(bytes.len() as u64).to_le_bytes());
+    hasher.write(&header);
     hasher.write(bytes);
 }
 

@@ -34,7 +34,7 @@ mod transaction;
 
 pub(crate) use advice::{batch_fault, table_wait_exceeded};
 pub(crate) use committer::{Commits, TransactionOptions};
-pub(crate) use entry::{Backfill, Bookmark, Sample, StepStatement};
+pub(crate) use entry::{Backfill, Bookmark, Reading, Sample, StepStatement};
 pub(crate) use failure::Remains;
 pub(crate) use hints::RetryHints;
 pub(crate) use identity::hash_statement;

@@ -2,6 +2,8 @@
 //!
 //! Calling the function again instead would be a resumption, which one that reads the clock does not survive.
 
+use std::sync::Arc;
+
 use super::entry::{Reply, StepStatement};
 use super::machine::Action;
 use crate::engine::{Call, Connection, Effect};
@@ -13,12 +15,12 @@ use crate::{Result, Value};
 const LARGEST: usize = 32 << 20;
 
 pub(super) enum Sent {
-    Statement(Box<SentStatement>),
+    Statement(SentStatement),
     Action(Action),
 }
 
 pub(super) struct SentStatement {
-    sql: String,
+    sql: Arc<str>,
     params: Vec<Value>,
     input: Option<String>,
     wants_rows: bool,
@@ -87,8 +89,8 @@ impl Redo {
             *self = Self::Impossible;
             return;
         }
-        let (sql, params, input) = (sql.to_owned(), params.to_vec(), input.map(str::to_owned));
-        sent.push(Sent::Statement(Box::new(SentStatement { sql, params, input, wants_rows, effect, reply })));
+        let (sql, params, input) = (statement.shared_sql(), params.to_vec(), input.map(str::to_owned));
+        sent.push(Sent::Statement(SentStatement { sql, params, input, wants_rows, effect, reply }));
     }
 }
 

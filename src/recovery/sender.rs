@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::advice;
 use super::committer::{Commits, Committer, Upcoming};
-use super::entry::{Change, Entry, Reply, StepStatement};
+use super::entry::{Entry, Reply, StepStatement};
 use super::identity::Identity;
 use super::journal::Journal;
 use super::kept_rows::KeptRows;
@@ -91,7 +91,7 @@ impl Sender<'_, '_> {
         self.committer.create_ledger()?;
         self.committer.renew_transaction()?;
         let words = Words::new(statement.call.sql, self.committer.journal.connection.dialect());
-        let change = Change::of(words.clone());
+        let change = statement.change(words.dialect());
         let upcoming = Upcoming { statement: Some((statement, identity, change)), place: statement.place };
         let mut backoff = Backoff::for_table(self.committer.options.table_wait);
         let Attempt { result, event } = loop {
@@ -139,9 +139,8 @@ impl Sender<'_, '_> {
         let answer = self.committer.journal.connection.send_in_bulk(&texts);
         let worked = answer.failure.as_ref().map_or(statements.len(), |failure| failure.statements.start);
         for statement in &statements[..worked] {
-            let identity = Identity::of(statement.text, &statement.call, dialect);
-            let change = Change::of(Words::new(statement.call.sql, dialect));
-            self.committer.recorder.record_write(Entry::Statement(identity, change, Reply::Unheard), statement.place);
+            let entry = Entry::Statement(statement.identity(dialect), statement.change(dialect), Reply::Unheard);
+            self.committer.recorder.record_write(entry, statement.place);
         }
         let fault = answer.failure.as_ref().and_then(|failure| failure.said.fault());
         if let Some(fault @ (Fault::NeedsNoTransaction | Fault::NeedsCommit)) = fault {

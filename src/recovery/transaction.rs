@@ -147,8 +147,8 @@ impl<'a> Transaction<'a> {
         if reply == Reply::Unheard && statement.call.wants_rows {
             return Err(self.abort(advice::unheard()));
         }
-        let words = Words::new(statement.call.sql, self.connection().dialect());
-        self.committer.recorder.record_skipped(Entry::Statement(identity, Change::of(words), reply.clone()));
+        let change = statement.change(self.connection().dialect());
+        self.committer.recorder.record_skipped(Entry::Statement(identity, change, reply.clone()));
         reply.into_result()
     }
 
@@ -224,7 +224,7 @@ impl<'a> Transaction<'a> {
 
     fn identify(&self, statement: &StepStatement<'_>) -> Identity {
         let dialect = self.connection().dialect();
-        let identity = Identity::of(statement.text, &statement.call, dialect);
+        let identity = statement.identity(dialect);
         let is_compared = self.committer.is_in_section() || self.is_in_batch();
         if is_compared { identity.with_shape(Words::new(statement.text, dialect)) } else { identity }
     }
@@ -398,7 +398,8 @@ impl Transaction<'_> {
         self.replayed(|replay| replay.catch_up().map(Some))?;
         self.committer.refuse_open_end()?;
         if let Some(sql) = self.connection().closing_statement() {
-            self.write(&StepStatement { call: Call::new(sql), text: sql, place: &"the end", can_fail: false })?;
+            let call = Call::new(sql);
+            self.write(&StepStatement { call, text: sql, place: &"the end", can_fail: false, reading: None })?;
         }
         // The step's row is to reach the replicas, as the rest of the ledger does.
         let has_switched = self.committer.journal.connection.has_switched_replication()?;

@@ -18,7 +18,7 @@ pub(crate) fn is_current(
 }
 
 pub(crate) fn read_heads(options: &Options, databases: &mut [Database<'_>]) -> Result<Vec<Vec<Row>>> {
-    let table = options.ledger_base()? + "heads";
+    let table = options.heads_table()?;
     let read = |database: &mut Database<'_>| database.connection.heads(&table).map_err(ledger::unreadable);
     databases.iter_mut().map(read).collect()
 }

@@ -38,8 +38,8 @@ pub(crate) fn is_match(pattern: &str, name: &str) -> bool {
 
 /// The prefix of the ledger that a table belongs to. The table that marks a rehearsal's copy counts as part of one.
 pub(crate) fn ledger_prefix(name: &str) -> Option<&str> {
-    let (prefix, table) = name.rsplit_once("schema_chain_")?;
-    ["heads", "steps", "releases", "journal", "lease", "rehearsal"].contains(&table).then_some(prefix)
+    let tables = ["heads", "steps", "releases", "journal", "lease", "rehearsal"];
+    tables.iter().find_map(|table| name.strip_suffix(table)?.strip_suffix("schema_chain_"))
 }
 
 impl Schema {

@@ -3,7 +3,7 @@
 use crate::Value;
 use crate::value::hex;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Dialect {
     /// `\'` does not end a string.
     pub backslash_escapes: bool,
@@ -80,9 +80,21 @@ pub(crate) fn standard_literal(value: &Value) -> String {
         Value::Null => "NULL".to_owned(),
         Value::Integer(number) => number.to_string(),
         Value::Real(number) => format!("{number:?}"),
-        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => format!("'{}'", text.replace('\'', "''")),
+        Value::Text(text) | Value::Instant(text) | Value::Decimal(text) => in_quotes(text, '\''),
         Value::Bytes(bytes) => format!("X'{}'", hex(bytes)),
     }
+}
+
+/// A quote inside is doubled.
+fn in_quotes(text: &str, quote: char) -> String {
+    let mut quoted = String::with_capacity(text.len() + 2);
+    quoted.push(quote);
+    for piece in text.split_inclusive(quote) {
+        quoted.push_str(piece);
+        quoted.extend(piece.ends_with(quote).then_some(quote));
+    }
+    quoted.push(quote);
+    quoted
 }
 
 impl Dialect {
@@ -93,17 +105,16 @@ impl Dialect {
 
     /// A name, quoted.
     pub fn name(&self, name: &str) -> String {
-        let quote = self.name_quote;
-        format!("{quote}{}{quote}", name.replace(quote, &format!("{quote}{quote}")))
+        in_quotes(name, self.name_quote)
     }
 
     /// A string in quotes, for places in DDL that take nothing else.
     pub fn string(&self, text: &str) -> String {
-        let quoted = text.replace('\'', "''");
+        let quoted = in_quotes(text, '\'');
         match (text.contains('\\'), self.dollar_quotes, self.backslash_escapes) {
-            (true, true, _) => format!("E'{}'", quoted.replace('\\', "\\\\")),
-            (true, false, true) => format!("'{}'", quoted.replace('\\', "\\\\")),
-            _ => format!("'{quoted}'"),
+            (true, true, _) => format!("E{}", quoted.replace('\\', "\\\\")),
+            (true, false, true) => quoted.replace('\\', "\\\\"),
+            _ => quoted,
         }
     }
 

@@ -1,5 +1,7 @@
 //! The one lexer. Its tokens cover every byte of the text, and it never fails.
 
+use memchr::{memchr, memchr2, memmem};
+
 use super::{Dialect, PREFIX_MARK};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -88,8 +90,24 @@ impl<'a> Lexer<'a> {
         self.gated
     }
 
+    /// The next token that carries meaning.
+    pub fn next_code(&mut self) -> Option<Token<'a>> {
+        self.at += usize::from(self.text.as_bytes().get(self.at) == Some(&b' '));
+        self.find(Token::is_code)
+    }
+
     /// The kind and length of the token that `rest` starts with.
     fn measure(&mut self, rest: &[u8]) -> (Kind, usize) {
+        match rest {
+            [b'(' | b')' | b',' | b'?' | b'=' | b'.', ..] => (Kind::Mark, 1),
+            [first, second, ..] if first.is_ascii_alphanumeric() && *second != b'\'' => (Kind::Word, word(rest)),
+            _ => self.measure_any(rest),
+        }
+    }
+
+    /// The same, also for tokens that are rare or differ by dialect.
+    #[inline(never)]
+    fn measure_any(&mut self, rest: &[u8]) -> (Kind, usize) {
         let dialect = self.dialect;
         let run = |belongs: fn(u8) -> bool| rest.iter().position(|&byte| !belongs(byte)).unwrap_or(rest.len());
         let line = || (Kind::Comment, run(|byte| byte != b'\n' && byte != b'\r'));
@@ -102,12 +120,12 @@ impl<'a> Lexer<'a> {
             }
             [b'"', ..] => closed(Kind::Quoted, quoted(rest, false)),
             [b'`', ..] if dialect.backticks => closed(Kind::Quoted, quoted(rest, false)),
-            [b'[', ..] if dialect.brackets => closed(Kind::Quoted, find(rest, b"]").map(|at| at + 1)),
+            [b'[', ..] if dialect.brackets => closed(Kind::Quoted, memchr(b']', rest).map(|at| at + 1)),
             [b'E' | b'e', b'\'', ..] if dialect.dollar_quotes => {
                 closed(Kind::String, quoted(&rest[1..], true).map(|n| n + 1))
             }
             [b'$', ..] if dialect.dollar_quotes => match dollar_tag(rest) {
-                Some(tag) => closed(Kind::Dollar, find(&rest[tag.len()..], tag).map(|at| at + 2 * tag.len())),
+                Some(tag) => closed(Kind::Dollar, memmem::find(&rest[tag.len()..], tag).map(|at| at + 2 * tag.len())),
                 None => (Kind::Mark, 1),
             },
             // MySQL reads `5--1` as a subtraction; its client still drops `--x` before a statement.
@@ -182,17 +200,13 @@ fn word(rest: &[u8]) -> usize {
     (0..rest.len()).find(|&at| !belongs(at)).unwrap_or(rest.len())
 }
 
-fn find(text: &[u8], wanted: &[u8]) -> Option<usize> {
-    text.windows(wanted.len()).position(|window| window[0] == wanted[0] && window == wanted)
-}
-
 /// The length of a quoted piece, in which a doubled quote stands for one.
 fn quoted(rest: &[u8], backslash_escapes: bool) -> Option<usize> {
     let quote = rest[0];
     let escape = if backslash_escapes { b'\\' } else { quote };
     let mut at = 1;
     loop {
-        at += rest.get(at..)?.iter().position(|&byte| byte == quote || byte == escape)?;
+        at += memchr2(quote, escape, rest.get(at..)?)?;
         if rest[at] == quote && rest.get(at + 1) != Some(&quote) {
             return Some(at + 1);
         }

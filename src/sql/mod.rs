@@ -7,6 +7,7 @@ mod hints;
 mod inserts;
 mod lexer;
 mod queries;
+mod recent;
 mod redact;
 mod refusals;
 mod rewrite;
@@ -25,6 +26,7 @@ pub(crate) use lexer::{Kind, Lexer, Token};
 pub(crate) use queries::{
     depends_only_on_rows, may_read_catalog, may_write, reads_session, unsteady_columns, without_locking,
 };
+pub(crate) use recent::Recent;
 pub(crate) use redact::{excerpt, masked, redact_secret, secrets, values};
 pub(crate) use refusals::{refuse_ledger, refuse_local_file};
 pub(crate) use rewrite::{render, with_constant};

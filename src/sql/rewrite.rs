@@ -8,7 +8,7 @@ use super::{Dialect, Kind, Lexer, PREFIX_MARK, Token, Words};
 /// if the statement has parameters and the engine wants that.
 pub(crate) fn render<'a>(sql: &'a str, dialect: Dialect, prefix: &str, has_parameters: bool) -> Cow<'a, str> {
     let numbered = has_parameters && dialect.numbered_parameters;
-    if !numbered && !sql.contains('#') && !sql.contains('\r') {
+    if !numbered && memchr::memchr2(b'#', b'\r', sql.as_bytes()).is_none() {
         return sql.into();
     }
     let mut out = String::with_capacity(sql.len());

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use memchr::{memchr, memchr_iter};
+
 use super::body::Body;
 use super::{Client, Dialect, Kind, Lexer, Token, Words, lines};
 use crate::{Error, Result};
@@ -50,6 +52,7 @@ impl<'a> Script<'a> {
             counted: (0, self.first_line),
             earlier_escapes: dialect.backslash_escapes,
             has_code: false,
+            first_nul: memchr(0, &text.as_bytes()[self.part.start..]).map(|at| self.part.start + at),
         };
         splitter.lexer.restart(self.part.start);
         std::iter::from_fn(move || splitter.next().inspect_err(|_| splitter.lexer.restart(text.len())).transpose())
@@ -65,6 +68,7 @@ struct Splitter<'a> {
     /// What `SET sql_mode = @saved` goes back to.
     earlier_escapes: bool,
     has_code: bool,
+    first_nul: Option<usize>,
 }
 
 impl<'a> Splitter<'a> {
@@ -245,7 +249,8 @@ impl<'a> Splitter<'a> {
             self.script.damage = later;
         }
         // SQLite would take a NUL for the end of the statement, and silently run only what is before it.
-        match self.script.text.as_bytes()[code.clone()].contains(&0) {
+        let may_hold_nul = self.first_nul.is_some_and(|at| at < code.end);
+        match may_hold_nul && self.script.text.as_bytes()[code.clone()].contains(&0) {
             true => {
                 Err(self.error(code.start, "this line holds a NUL character").remedy("save the file as UTF-8 text"))
             }
@@ -273,9 +278,9 @@ impl<'a> Splitter<'a> {
 
     fn line(&mut self, offset: usize) -> usize {
         let (from, line) = if offset < self.counted.0 { (0, self.script.first_line) } else { self.counted };
-        let passed = &self.script.text[from..offset];
-        let feeds = passed.bytes().filter(|&byte| byte == b'\n').count();
-        let lone_returns = passed.split('\r').skip(1).filter(|after| !after.starts_with('\n')).count();
+        let passed = &self.script.text.as_bytes()[from..offset];
+        let feeds = memchr_iter(b'\n', passed).count();
+        let lone_returns = memchr_iter(b'\r', passed).filter(|at| passed.get(at + 1) != Some(&b'\n')).count();
         self.counted = (offset, line + feeds + lone_returns);
         self.counted.1
     }

@@ -1,5 +1,7 @@
 //! A cursor over a statement's code, for telling what kind of statement it is.
 
+use memchr::memchr2_iter;
+
 use super::{Dialect, Kind, Lexer, Token};
 
 /// The tokens of a statement that carry meaning. They are read on demand, so a look at the first words is cheap.
@@ -37,7 +39,7 @@ impl<'a> Words<'a> {
 
     /// The words that `lexer` has yet to read.
     pub fn after(mut lexer: Lexer<'a>) -> Self {
-        Self { ahead: lexer.find(Token::is_code), lexer }
+        Self { ahead: lexer.next_code(), lexer }
     }
 
     /// The words of another text in the same dialect.
@@ -59,14 +61,19 @@ impl<'a> Words<'a> {
     }
 
     /// Moves past `phrase`, such as `"IF NOT EXISTS"`, if that is what comes next.
+    #[inline]
     pub fn eat(&mut self, phrase: &str) -> bool {
-        // Nearly every call ends here, on the first byte.
+        // Nearly every call ends here, on the first word's length and initial.
         let initial = |text: &str| text.bytes().next().map(|byte| byte.to_ascii_uppercase());
-        if self.ahead.is_none_or(|token| initial(token.text) != initial(phrase)) {
-            return false;
-        }
+        let may_start = |word: &str| {
+            matches!(phrase.as_bytes().get(word.len()), None | Some(b' ')) && initial(word) == initial(phrase)
+        };
+        self.ahead.is_some_and(|token| may_start(token.text)) && self.eat_each_word(phrase)
+    }
+
+    fn eat_each_word(&mut self, phrase: &str) -> bool {
         let mut trial = self.clone();
-        let matched = phrase.split(' ').all(|word| trial.next().is_some_and(|token| token.is(word)));
+        let matched = phrase.split_ascii_whitespace().all(|word| trial.next().is_some_and(|token| token.is(word)));
         if matched {
             *self = trial;
         }
@@ -173,7 +180,7 @@ impl<'a> Iterator for Words<'a> {
     type Item = Token<'a>;
 
     fn next(&mut self) -> Option<Token<'a>> {
-        std::mem::replace(&mut self.ahead, self.lexer.find(Token::is_code))
+        std::mem::replace(&mut self.ahead, self.lexer.next_code())
     }
 }
 
@@ -184,9 +191,8 @@ pub(crate) fn has_word(text: &str, word: &str) -> bool {
         at.and_then(|at| text.get(at)).is_some_and(|byte| byte.is_ascii_alphanumeric() || *byte == b'_')
     };
     let stands_alone = |at: usize| !is_letter(at.checked_sub(1)) && !is_letter(Some(at + word.len()));
-    !word.is_empty()
-        && text
-            .windows(word.len())
-            .enumerate()
-            .any(|(at, window)| window.eq_ignore_ascii_case(word) && stands_alone(at))
+    let is_at = |at: usize| text.get(at..at + word.len()).is_some_and(|found| found.eq_ignore_ascii_case(word));
+    let Some(initial) = word.first() else { return false };
+    memchr2_iter(initial.to_ascii_lowercase(), initial.to_ascii_uppercase(), text)
+        .any(|at| is_at(at) && stands_alone(at))
 }

@@ -20,6 +20,14 @@ impl Row {
         Self { columns, values: values.into() }
     }
 
+    /// A row of the ledger's heads. Every check makes one for each chain, so they share their names.
+    #[cfg(any(feature = "_sqlite", feature = "postgres"))]
+    pub(crate) fn of_head(values: [Value; 3]) -> Self {
+        static COLUMNS: std::sync::LazyLock<Arc<[String]>> =
+            std::sync::LazyLock::new(|| ["chain", "format", "fingerprint"].map(str::to_owned).into());
+        Self { columns: Arc::clone(&COLUMNS), values: values.into() }
+    }
+
     /// The cell at a position (from 0) or under a name (in any letter case). Ask for an `Option` to allow NULL.
     pub fn get<T: FromValue>(&self, column: impl ColumnIndex) -> Result<T> {
         let found = column.find(&self.columns).and_then(|at| self.columns.get(at).zip(self.values.get(at)));

@@ -7,14 +7,17 @@ use schema_chain::{Db, ErrorKind, Progress, Result, schema_update};
 use crate::support::{Cut, Folder, Proxy, TestDb, chain, refused};
 
 on_engines! {
-    every: [a_failing_insert_is_named_by_its_line, inserts_give_the_rows_that_the_engines_client_gives],
+    every: [
+        a_failing_insert_is_named_by_its_line, inserts_give_the_rows_that_the_engines_client_gives,
+        a_repeated_text_is_named_by_the_line_of_its_own_call, a_loop_of_many_texts_sends_each_as_it_is,
+    ],
     postgres: [
         inserts_share_requests_and_resume_after_a_cut, an_insert_that_would_work_only_at_a_second_try_fails,
         a_trigger_or_a_default_sees_each_statement_alone,
         an_error_is_not_hidden_by_that_of_a_second_try, a_loop_follows_a_change_of_type_and_leaves_nothing_prepared,
     ],
     mysql: [inserts_share_requests_and_resume_after_a_cut, each_warning_names_its_line, a_trigger_sees_the_count_of_the_insert_before,
-        requests_fit_the_servers_limit],
+        requests_fit_the_servers_limit, a_loop_notices_that_its_table_has_lost_its_transactions],
 }
 
 /// One on each line.
@@ -157,4 +160,55 @@ fn a_loop_follows_a_change_of_type_and_leaves_nothing_prepared(db: TestDb) {
     chain("looping").ensure_current(client.lend()).unwrap();
     assert_eq!(db.rows("SELECT code || ' ' || count(*) FROM t GROUP BY code ORDER BY code"), ["007 20", "7 20"]);
     assert_eq!(client.rows("SELECT count(*) FROM pg_prepared_statements"), ["0"]);
+}
+
+const AFTER_A_COMMENT: &str = "-- One line down.\nINSERT INTO #__t VALUES (?); -- The end.";
+const LINE_OF_LAST_TURN: u32 = line!() + 5;
+
+#[schema_update(1, chain = "repeating")]
+fn repeats_a_key(db: &mut Db) -> Result<()> {
+    (0..5).try_for_each(|n| db.execute(AFTER_A_COMMENT, [n]).map(drop))?;
+    db.execute(AFTER_A_COMMENT, [4]).map(drop)
+}
+
+fn a_repeated_text_is_named_by_the_line_of_its_own_call(db: TestDb) {
+    db.run("CREATE TABLE p_t (n INTEGER PRIMARY KEY)");
+    let place = format!("bulk.rs:{}", LINE_OF_LAST_TURN + 1);
+    let result = chain("repeating").prefix("p_").ensure_current(&db.url);
+    refused(result, ErrorKind::Sql, &[&place, "INSERT INTO #__t VALUES (?)", "rolled back"]);
+    assert_eq!(db.rows("SELECT count(*) FROM p_t"), ["0"]);
+}
+
+#[schema_update(1, chain = "many-texts")]
+fn loops_over_many_texts(db: &mut Db) -> Result<()> {
+    for (turn, texts) in [(1, 3), (2, 40), (3, 3), (4, 40)] {
+        (0..texts).try_for_each(|n| db.execute(&format!("INSERT INTO t VALUES ({n}, ?)"), [turn]).map(drop))?;
+    }
+    Ok(())
+}
+
+fn a_loop_of_many_texts_sends_each_as_it_is(db: TestDb) {
+    db.run("CREATE TABLE t (n INTEGER, turn INTEGER, PRIMARY KEY (n, turn))");
+    chain("many-texts").ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT sum(n) FROM t GROUP BY turn ORDER BY turn"), ["3", "780", "3", "780"]);
+}
+
+#[schema_update(1, chain = "to-myisam")]
+fn loops_around_a_change_of_engine(db: &mut Db) -> Result<()> {
+    for n in 0..6 {
+        if n == 3 {
+            db.execute("ALTER TABLE t ENGINE = MyISAM", ())?;
+        }
+        db.execute("INSERT INTO t VALUES (?)", [n])?;
+        db.execute("UPDATE turns SET n = ?", [n])?;
+    }
+    db.execute("INSERT INTO gate VALUES (1)", ()).map(drop)
+}
+
+fn a_loop_notices_that_its_table_has_lost_its_transactions(db: TestDb) {
+    db.run("CREATE TABLE t (n INT); CREATE TABLE turns (n INT)");
+    refused(chain("to-myisam").ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
+    db.run("CREATE TABLE gate (n INT)");
+    chain("to-myisam").ensure_current(&db.url).unwrap();
+    assert_eq!(db.rows("SELECT n FROM t ORDER BY n"), ["0", "1", "2", "3", "4", "5"]);
 }

@@ -6,6 +6,7 @@ use crate::support::{Cut, Folder, Proxy, Server, TestDb, refused, stride};
 
 on_engines! {
     every: [],
+    sqlite: [a_short_run_commits_once_with_its_record_of_the_schema],
     postgres: [what_a_run_reports_survives_a_crash_of_the_server],
     mysql: [a_row_that_was_put_off_is_neither_lost_nor_reported_early, a_row_that_cannot_be_written_fails_its_own_step],
 }
@@ -28,6 +29,24 @@ fn what_a_run_reports_survives_a_crash_of_the_server(shared: TestDb) {
     assert_eq!(folder.updater().ensure_current(&db.url).unwrap_err().completed().len(), 1);
     assert_eq!(rows_after_crash(), ["2", "3"]);
     assert_eq!(db.applied().len(), 3);
+}
+
+fn a_short_run_commits_once_with_its_record_of_the_schema(db: TestDb) {
+    // SQLite counts a file's commits in its header.
+    let commits = || {
+        let file = std::fs::read(db.url.trim_start_matches("sqlite:")).unwrap_or_default();
+        file.get(24..28).map_or(0, |counter| u32::from_be_bytes(counter.try_into().unwrap()))
+    };
+    let folder = Folder::with(&[("1_a.sql", "CREATE TABLE #__a (n INT)"), ("2_b.sql", "CREATE TABLE #__b (n INT)")]);
+    // On a busy machine, a run may outlast the time for which steps share a commit.
+    let fewest = (1..=20).map(|attempt| {
+        let before = commits();
+        folder.updater().prefix(format!("p{attempt}_")).ensure_current(&db.url).unwrap();
+        commits() - before
+    });
+    assert_eq!(fewest.min(), Some(1));
+    db.run("ALTER TABLE p1_a ADD m INTEGER");
+    assert_eq!(folder.updater().prefix("p1_").drift(&db.url).unwrap().differences().len(), 1);
 }
 
 fn tables_and_rows() -> Folder {

@@ -4,7 +4,7 @@
 use std::borrow::Cow;
 
 use crate::engine::SessionState;
-use crate::sql::{Words, with_constant};
+use crate::sql::{Words, has_word, with_constant};
 
 #[derive(Default)]
 pub(super) struct Counts {
@@ -47,11 +47,11 @@ impl Counts {
 
     pub fn put_into<'s>(&self, sql: &'s str, words: &Words<'s>) -> Cow<'s, str> {
         let mut sql = Cow::Borrowed(sql);
-        if self.is_changed_covered {
+        if self.is_changed_covered && has_word(&sql, "ROW_COUNT") {
             sql = with_constant(sql, words.clone(), "ROW_COUNT", self.changed);
         }
         if let Found::Covered(found) = self.found
-            && crate::sql::has_word(&sql, "FOUND_ROWS")
+            && has_word(&sql, "FOUND_ROWS")
         {
             return with_constant(Cow::Borrowed(&sql), Words::new(&sql, words.dialect()), "FOUND_ROWS", found)
                 .into_owned()

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{DIALECT, Mysql, targets};
 use crate::Result;
 use crate::engine::Driver;
-use crate::sql::{Name, Words};
+use crate::sql::{Name, Recent, Words};
 
 /// The engines whose tables no rollback restores.
 const NON_TRANSACTIONAL: &str = "engine IN (SELECT engine FROM information_schema.engines WHERE transactions = 'NO')";
@@ -46,8 +46,7 @@ pub(super) struct Facts {
     routines: HashMap<String, Arc<[Routine]>>,
     has_non_transactional: HashMap<String, bool>,
     sees_triggers: Option<bool>,
-    /// The last statement, which a loop will send again.
-    last: Option<(String, Arc<Reach>)>,
+    reaches: Recent<Arc<Reach>>,
 }
 
 struct Routine {
@@ -68,12 +67,12 @@ impl Facts {
     pub fn forget_tables(&mut self) {
         self.tables.clear();
         self.has_non_transactional.clear();
-        self.last = None;
+        self.reaches = Recent::default();
     }
 
     pub fn forget_database(&mut self) {
         self.database = None;
-        self.last = None;
+        self.reaches = Recent::default();
     }
 }
 
@@ -87,8 +86,8 @@ impl Mysql<'_> {
     }
 
     pub(super) fn reach(&mut self, sql: &str) -> Result<Arc<Reach>> {
-        if let Some((_, reach)) = self.facts.last.as_ref().filter(|(last, _)| last == sql) {
-            return Ok(reach.clone());
+        if let Some(reach) = self.facts.reaches.get(sql, self.dialect()) {
+            return Ok(reach);
         }
         let database = self.current_database()?;
         let mut reach = Reach::default();
@@ -104,7 +103,7 @@ impl Mysql<'_> {
             reach.writes_non_transactional = self.has_non_transactional(&database)?;
         }
         let reach = Arc::new(reach);
-        self.facts.last = (sql.len() < 1 << 14).then(|| (sql.to_owned(), reach.clone()));
+        self.facts.reaches.add(sql, self.dialect(), &reach);
         Ok(reach)
     }
 

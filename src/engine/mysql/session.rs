@@ -171,10 +171,11 @@ impl Session for Mysql<'_> {
 
     fn commit(&mut self, record: &str) -> Result<()> {
         self.session.has_new_isolation = false;
-        if let Some(earlier) = self.session.put_off.clone() {
-            self.write_ledger(&earlier)?;
+        let mut earlier = self.session.put_off.clone().unwrap_or_default();
+        if !earlier.is_empty() && earlier.len() + record.len() >= self.largest_request()? {
+            self.write_ledger(&std::mem::take(&mut earlier))?;
         }
-        self.write_ledger(&joined(&[record, COMMIT]))?;
+        self.write_ledger(&joined(&[&earlier, record, COMMIT]))?;
         self.session.put_off = None;
         Ok(())
     }

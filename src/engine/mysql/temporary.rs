@@ -67,9 +67,12 @@ impl Mysql<'_> {
         let is_written =
             |table: &TableName| self.temporary.tables().any(|own| own.name.eq_ignore_ascii_case(&table.name));
         self.temporary.may_have_changed |= reach.is_open_ended || reach.writes.iter().any(is_written);
-        let database = self.current_database()?;
         let is_dml =
             Words::new(sql, self.dialect()).at(&["INSERT", "REPLACE", "UPDATE", "DELETE", "SELECT", "SET", "PREPARE"]);
+        if is_dml && reach.code.is_empty() {
+            return Ok(());
+        }
+        let database = self.current_database()?;
         let own = (!is_dml).then_some((database.as_str(), sql));
         let mut candidates = BTreeSet::new();
         for (schema, text) in

@@ -2,8 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::Arc;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use super::location::{IS_FIRST, qualified, schema_before};
@@ -106,7 +105,8 @@ impl HeadsQuery {
 impl Postgres<'_> {
     pub(super) fn read_heads(&mut self, name: &str) -> Result<Vec<Row>> {
         let (schema, is_ours) = (self.pinned.schema.as_deref(), self.client.owner() == Owner::Us);
-        let lent = self.client.address().filter(|_| !is_ours).map(|address| hash(&(address, schema, name)));
+        let hash = |address: usize| BuildHasherDefault::<DefaultHasher>::new().hash_one((address, schema, name));
+        let lent = self.client.address().filter(|_| !is_ours).map(hash);
         let may_fail = is_ours || (lent.is_some() && lent == HAS_LEDGER.get());
         let query = if may_fail { HeadsQuery::plain(schema, name) } else { HeadsQuery::without_failing(schema, name) };
         let Found { heads, may_be_anothers } = match self.request_rows(&query.sql) {
@@ -136,16 +136,9 @@ fn joined(list: &str) -> Vec<Row> {
         let [chain, format, place, word] = std::array::from_fn(|_| parts.next().unwrap_or_default());
         heads.entry((chain, format)).or_default().insert(place.parse().unwrap_or(0), word);
     }
-    let columns: Arc<[String]> = ["chain", "format", "fingerprint"].map(str::to_owned).into();
     let row = |((chain, format), words): ((&str, &str), BTreeMap<u64, &str>)| {
         let fingerprint = words.into_values().collect::<Vec<_>>().join(" ");
-        Row::new(Arc::clone(&columns), [chain, format, &fingerprint].map(Value::from).into())
+        Row::of_head([chain, format, &fingerprint].map(Value::from))
     };
     heads.into_iter().map(row).collect()
-}
-
-fn hash(value: &impl Hash) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.hash(&mut hasher);
-    hasher.finish()
 }

@@ -68,15 +68,13 @@ impl Driver for Sqlite<'_> {
         if !self.db.is_autocommit() {
             return Err(inside_transaction());
         }
-        let sql = format!("SELECT chain, format, fingerprint FROM main.\"{table}\"");
-        let mut heads = Vec::new();
-        let query = self.db.prepare_cached(&sql);
-        match query
-            .and_then(|mut query| read(&mut query, &Call::query(&sql), &mut |row| heads.push(row)))
-            .map_err(Error::from)
-        {
-            Err(error) if error.fault() != Some(Fault::Absent) => Err(error),
-            _ => Ok(heads),
+        let sql = ["SELECT chain, format, fingerprint FROM main.\"", table, "\""].concat();
+        let head =
+            |row: &rusqlite::Row<'_>| Ok(Row::of_head([row.get_ref(0)?, row.get_ref(1)?, row.get_ref(2)?].map(cell)));
+        let read = || -> rusqlite::Result<Vec<Row>> { self.db.prepare_cached(&sql)?.query_map([], head)?.collect() };
+        match read().map_err(Error::from) {
+            Err(error) if error.fault() == Some(Fault::Absent) => Ok(Vec::new()),
+            other => other,
         }
     }
 

@@ -37,10 +37,13 @@ impl Temporary {
 
     /// Only a trigger that is itself temporary can write to a temporary table that its statement does not name.
     pub fn note(&mut self, mut words: Words<'_>) {
-        if words.at(&["SELECT"]) {
+        if self.may_have_changed || words.at(&["SELECT"]) {
             return;
         }
         let is_write = words.eat_any(&["INSERT", "REPLACE", "UPDATE", "DELETE"]).is_some();
+        if is_write && self.names.is_empty() {
+            return;
+        }
         words.pass(&["OR REPLACE", "OR IGNORE", "OR ABORT", "OR FAIL", "OR ROLLBACK", "INTO", "FROM"]);
         let is_lasting = |table: crate::sql::Name| !self.names.contains(&table.bare().to_ascii_lowercase());
         self.may_have_changed |= !is_write || self.has_triggers || !words.name().is_some_and(is_lasting);
