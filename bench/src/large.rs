@@ -94,28 +94,32 @@ pub fn processor_seconds() -> f64 {
     statistics.split_whitespace().next().unwrap().parse::<f64>().unwrap() / 1e9
 }
 
+fn with_tables(site: &Site, tables: usize) -> Database {
+    let database = site.create();
+    let mut driver = Driver::open(&database.url);
+    for n in 0..tables {
+        driver.run(&format!(
+            "CREATE TABLE t{n} (id INTEGER PRIMARY KEY, up INTEGER, name VARCHAR(80) NOT NULL DEFAULT '', body TEXT, \
+             n INTEGER CHECK (n > 0), FOREIGN KEY (up) REFERENCES t{} (id))",
+            n / 2
+        ));
+        driver.run(&format!("CREATE INDEX t{n}_name ON t{n} (name)"));
+    }
+    database
+}
+
 pub fn schema(site: &Site) -> Vec<Contest> {
-    let mut contests = ["Snapshot", "Empty diff"].map(|work| Contest::new(format!("{work}, {}", site.engine), "ms"));
-    for tables in [100, 1_000] {
-        let database = site.create();
-        let mut driver = Driver::open(&database.url);
-        for n in 0..tables {
-            driver.run(&format!(
-                "CREATE TABLE t{n} (id INTEGER PRIMARY KEY, up INTEGER, name VARCHAR(80) NOT NULL DEFAULT '', body TEXT, n INTEGER CHECK (n > 0), FOREIGN KEY (up) REFERENCES t{} (id))",
-                n / 2
-            ));
-            driver.run(&format!("CREATE INDEX t{n}_name ON t{n} (name)"));
-        }
-        for _ in 0..7 {
-            let (updater, name, mut text) = (Updater::new(), format!("{tables} tables"), String::new());
-            contests[0].add(&name, seconds(|| text = updater.snapshot(driver.lend(), &[]).unwrap().to_toml()) * 1e3);
-            contests[1].add(
-                &name,
-                seconds(|| {
-                    assert!(updater.diff(driver.lend(), &Schema::from_toml(&text).unwrap()).unwrap().is_empty())
-                }) * 1e3,
-            );
+    let [mut snapshots, mut diffs] =
+        ["Snapshot", "Empty diff"].map(|work| Contest::new(format!("{work}, {}", site.engine), "ms"));
+    let databases = [100, 1_000].map(|tables| (format!("{tables} tables"), with_tables(site, tables)));
+    let mut drivers = databases.each_ref().map(|(name, database)| (name, Driver::open(&database.url)));
+    for _ in 0..15 {
+        for (name, driver) in &mut drivers {
+            let (updater, mut text) = (Updater::new(), String::new());
+            snapshots.add(name, seconds(|| text = updater.snapshot(driver.lend(), &[]).unwrap().to_toml()) * 1e3);
+            let diff = || assert!(updater.diff(driver.lend(), &Schema::from_toml(&text).unwrap()).unwrap().is_empty());
+            diffs.add(name, seconds(diff) * 1e3);
         }
     }
-    contests.into()
+    vec![snapshots, diffs]
 }

@@ -60,14 +60,14 @@ fn tenfold(site: &Site, short: Chain) -> [Contest; 2] {
     let [mut ours, mut floor] = ["Verify", "Its DDL through the bare driver"].map(|work| {
         Contest::new(format!("{work}, from {} updates {downs} a way down, {}", short.updates, site.engine), "ms")
     });
-    for chain in [short, Chain { updates: 10 * short.updates, ..short }] {
-        let folder = tempfile::tempdir().unwrap();
-        chain.write(folder.path());
-        let database = site.create();
-        // This is where `verify` runs unless it is told otherwise, and no wait for the disk hides the growth.
-        let url = if site.engine == Engine::Sqlite { "sqlite::memory:" } else { database.url.as_str() };
-        let (name, statements) = (format!("{} updates", chain.updates), chain.statements());
-        for _ in 0..ROUNDS {
+    let database = site.create();
+    // This is where `verify` runs unless it is told otherwise, and no wait for the disk hides the growth.
+    let url = if site.engine == Engine::Sqlite { "sqlite::memory:" } else { database.url.as_str() };
+    for _ in 0..ROUNDS {
+        for chain in [short, Chain { updates: 10 * short.updates, ..short }] {
+            let folder = tempfile::tempdir().unwrap();
+            chain.write(folder.path());
+            let (name, statements) = (format!("{} updates", chain.updates), chain.statements());
             let updater = Updater::new().only_chains(["app"]).dir(folder.path());
             ours.add(&name, seconds(|| updater.verify(url).unwrap()) * 1e3);
             let mut driver = Driver::open(url);
