@@ -1,12 +1,17 @@
 //! Steps share their waits for the disk. What a run reports is durable all the same.
 
+use std::time::{Duration, Instant};
+
 use schema_chain::ErrorKind;
 
 use crate::support::{Cut, Folder, Proxy, Server, TestDb, refused, stride};
 
 on_engines! {
     every: [],
-    sqlite: [a_short_run_commits_once_with_its_record_of_the_schema],
+    sqlite: [
+        a_short_run_commits_once_with_its_record_of_the_schema, a_later_step_does_not_hide_a_deferred_violation,
+        a_reader_is_waited_for_about_as_long_as_was_asked,
+    ],
     postgres: [what_a_run_reports_survives_a_crash_of_the_server],
     mysql: [a_row_that_was_put_off_is_neither_lost_nor_reported_early, a_row_that_cannot_be_written_fails_its_own_step],
 }
@@ -47,6 +52,34 @@ fn a_short_run_commits_once_with_its_record_of_the_schema(db: TestDb) {
     assert_eq!(fewest.min(), Some(1));
     db.run("ALTER TABLE p1_a ADD m INTEGER");
     assert_eq!(folder.updater().prefix("p1_").drift(&db.url).unwrap().differences().len(), 1);
+}
+
+fn a_later_step_does_not_hide_a_deferred_violation(db: TestDb) {
+    let folder = Folder::with(&[
+        (
+            "1_t.sql",
+            "CREATE TABLE p (id INTEGER PRIMARY KEY); CREATE TABLE c (p REFERENCES p DEFERRABLE INITIALLY DEFERRED)",
+        ),
+        ("2_child.sql", "INSERT INTO c VALUES (5)"),
+        ("3_parent.sql", "INSERT INTO p VALUES (5)"),
+    ]);
+    let result = folder.updater().init_sql("PRAGMA foreign_keys = ON").ensure_current(&db.url);
+    refused(result, ErrorKind::Sql, &["app:2", "FOREIGN KEY"]);
+    assert_eq!((db.applied().len(), db.rows("SELECT count(*) FROM c")), (1, vec!["0".to_owned()]));
+}
+
+fn a_reader_is_waited_for_about_as_long_as_was_asked(db: TestDb) {
+    let open = || rusqlite::Connection::open(db.url.trim_start_matches("sqlite:")).unwrap();
+    let (folder, reader, mut own) = (Folder::with(&[("1_row.sql", "INSERT INTO t VALUES (1)")]), open(), open());
+    own.execute_batch("PRAGMA busy_timeout = 60000; CREATE TABLE t (n INTEGER)").unwrap();
+    reader.execute_batch("BEGIN; SELECT * FROM t").unwrap();
+    let (updater, started) = (folder.updater().table_wait(Duration::from_secs(1)), Instant::now());
+    refused(updater.ensure_current(&mut own), ErrorKind::Lock, &["--table-wait"]);
+    assert!((1..15).contains(&started.elapsed().as_secs()), "{:?}", started.elapsed());
+    assert_eq!(own.query_row("PRAGMA busy_timeout", [], |row| row.get::<_, i64>(0)).unwrap(), 60_000);
+    drop(reader);
+    updater.ensure_current(&mut own).unwrap();
+    assert_eq!(db.rows("SELECT n FROM t"), ["1"]);
 }
 
 fn tables_and_rows() -> Folder {

@@ -113,7 +113,7 @@ impl Sqlite<'_> {
                     answer.count
                 ))?;
             }
-            self.retry_while_busy(true, |db| db.execute_batch("COMMIT")).map(|()| answer)
+            self.commit_patiently().map(|()| answer)
         });
         self.attached.has_written |= answer.is_ok();
         if !self.db.is_autocommit() {

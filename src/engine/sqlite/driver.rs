@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rusqlite::types::{Null, ToSql, ValueRef};
 use rusqlite::{ErrorCode, Statement};
@@ -16,9 +16,6 @@ use crate::error::Fault;
 use crate::sql::{Dialect, Words};
 use crate::value::Answer;
 use crate::{Error, ErrorKind, Result, Row, Value};
-
-/// Long enough for an ordinary commit of the host's to end, too short to be felt.
-const BRIEFLY: Duration = Duration::from_millis(250);
 
 impl Driver for Sqlite<'_> {
     fn engine(&self) -> Engine {
@@ -85,7 +82,7 @@ impl Driver for Sqlite<'_> {
         ));
         let tables = match tables {
             // Another run has the file to itself. It is enough to find its lock; we look again once that is ours.
-            Err(error) if error.fault() == Some(Fault::LockTimeout) && self.busy_wait.is_zero() => None,
+            Err(error) if error.fault() == Some(Fault::LockTimeout) && !self.patience.is_in_run() => None,
             other => Some(other?.iter().map(|row| row.text(0).to_owned()).collect()),
         };
         Ok(LedgerLocation {
@@ -105,20 +102,7 @@ impl Driver for Sqlite<'_> {
     }
 
     fn set_no_wait(&mut self, on: bool) -> Result<()> {
-        // rusqlite's own method does not link with a system's SQLite before 3.44.
-        let pragma = |timeout: Duration| format!("PRAGMA busy_timeout = {}", timeout.as_millis());
-        if on {
-            let timeout =
-                Duration::from_millis(self.db.query_row("PRAGMA busy_timeout", [], |row| row.get::<_, u32>(0))?.into());
-            // A handler of the host's own reads as 0, and could not be put back.
-            if timeout > BRIEFLY {
-                self.db.execute_batch(&pragma(BRIEFLY))?;
-                self.busy_timeout = Some(timeout);
-            }
-        } else if let Some(timeout) = self.busy_timeout.take() {
-            self.db.execute_batch(&pragma(timeout))?;
-        }
-        Ok(())
+        if on { self.limit_busy_timeout(Duration::ZERO) } else { self.restore_busy_timeout() }
     }
 
     fn backup(&mut self, label: &str, replace: bool) -> Result<Option<PathBuf>> {
@@ -165,27 +149,6 @@ impl Sqlite<'_> {
     pub(super) fn pragma(&mut self, schema: &str, name: &str) -> Result<String> {
         self.select(&format!("PRAGMA {schema}.{name}"))?.first().map_or(Ok(String::new()), |row| row.get(0))
     }
-
-    /// Tries again while the file is busy, if SQLite allows that: outside a transaction, and for its COMMIT.
-    pub(super) fn retry_while_busy<T>(
-        &self,
-        may_retry: bool,
-        attempt: impl Fn(&rusqlite::Connection) -> rusqlite::Result<T>,
-    ) -> Result<T> {
-        let mut first_refusal = None;
-        loop {
-            match attempt(&self.db) {
-                Err(error)
-                    if may_retry
-                        && is_busy(&error)
-                        && first_refusal.get_or_insert_with(Instant::now).elapsed() < self.busy_wait =>
-                {
-                    std::thread::sleep(Duration::from_millis(5));
-                }
-                other => return Ok(other?),
-            }
-        }
-    }
 }
 
 fn read(statement: &mut Statement<'_>, call: &Call<'_>, visit: &mut Visit<'_>) -> rusqlite::Result<()> {
@@ -223,10 +186,6 @@ fn cell(value: ValueRef<'_>) -> Value {
         ValueRef::Text(bytes) => Value::text_or_bytes(bytes.to_vec()),
         ValueRef::Blob(bytes) => Value::Bytes(bytes.to_vec()),
     }
-}
-
-fn is_busy(error: &rusqlite::Error) -> bool {
-    matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked))
 }
 
 /// So the connections of a pool in memory block each other.

@@ -151,6 +151,10 @@ impl Sqlite<'_> {
         ))
     }
 
+    pub(super) fn may_defer_keys(&mut self) -> Result<bool> {
+        Ok(self.db.db_config(ENFORCE)? && !self.references("deferred")?.is_empty())
+    }
+
     /// Whether another table has a foreign key to `table`, which is in lower case.
     fn is_parent(&mut self, table: &str) -> Result<bool> {
         // A child's statement holds its parent's name, but a quote in that name may be doubled there.

@@ -1,6 +1,7 @@
 //! SQLite, through rusqlite.
 
 mod attached;
+mod busy;
 mod catalog;
 mod confinement;
 mod connect;
@@ -18,8 +19,6 @@ mod restore;
 mod session;
 mod temporary;
 mod transport;
-
-use std::time::Duration;
 
 pub(super) use connect::{connect, temporary_file};
 
@@ -46,10 +45,7 @@ pub(crate) const DIALECT: Dialect = Dialect {
 
 pub(super) struct Sqlite<'a> {
     db: Box<dyn Transport + 'a>,
-    /// How long to go on trying where the host's own busy handler gives up.
-    busy_wait: Duration,
-    /// The host's busy timeout, while ours is in force.
-    busy_timeout: Option<Duration>,
+    patience: busy::Patience,
     lock: Option<lock::Lock>,
     session: session::State,
     keys: foreign_keys::Guard,
@@ -65,8 +61,7 @@ impl<'a> Sqlite<'a> {
     fn new(db: impl Transport + 'a) -> Self {
         Self {
             db: Box::new(db),
-            busy_wait: Duration::ZERO,
-            busy_timeout: None,
+            patience: Default::default(),
             lock: None,
             session: Default::default(),
             keys: Default::default(),

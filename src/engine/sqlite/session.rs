@@ -62,6 +62,8 @@ pub(super) struct State {
     /// Their heads, by chain.
     heads: BTreeMap<String, String>,
     in_savepoint: bool,
+    /// The connection's count of changed rows when the open transaction began.
+    changes_at_begin: u64,
     rolled_back: usize,
 }
 
@@ -86,8 +88,7 @@ impl Session for Sqlite<'_> {
             .remedy("build with schema-chain's feature `sqlite`, which brings its own"));
         }
         self.db.wear();
-        // The run tries a blocked step again, for as long once more.
-        self.busy_wait = (limits.table_wait / 2).max(Duration::from_nanos(1));
+        self.wait_up_to(limits.table_wait)?;
         if self.db.owner() == Owner::Host {
             let present: Vec<String> =
                 self.select("PRAGMA function_list")?.iter().map(|row| row.text(0).to_owned()).collect();
@@ -104,13 +105,15 @@ impl Session for Sqlite<'_> {
     }
 
     fn close_run(&mut self) -> Result<()> {
-        self.abandon()?;
+        let abandoned = self.abandon();
+        self.restore_busy_timeout().and(abandoned)?;
         let files = self.session.unjournalled.take().unwrap_or_default();
         files.iter().try_for_each(|file| self.pragma(file, "journal_mode = OFF").map(drop))
     }
 
     fn begin(&mut self) -> Result<()> {
         self.db.refuse_abandoned()?;
+        self.session.changes_at_begin = self.db.total_changes();
         if self.session.uncommitted.is_some() {
             self.cached("SAVEPOINT schema_chain_step")?;
             self.session.in_savepoint = true;
@@ -141,10 +144,10 @@ impl Session for Sqlite<'_> {
 
     fn finish(&mut self, record: &str, head: Head<'_>) -> Result<()> {
         self.check_foreign_keys()?;
-        self.batch(record)?;
         let (count, since) = self.session.uncommitted.unwrap_or_else(|| (0, Instant::now()));
-        // Some settings can be put back only outside a transaction.
-        if self.session.groups_commits && self.session.baseline.is_none() && since.elapsed() < GROUP_COMMIT_DELAY {
+        let can_wait = since.elapsed() < GROUP_COMMIT_DELAY && self.may_share_commit()?;
+        self.batch(record)?;
+        if can_wait {
             if self.session.in_savepoint {
                 self.cached("RELEASE schema_chain_step")?;
             }
@@ -210,6 +213,16 @@ impl Session for Sqlite<'_> {
 }
 
 impl Sqlite<'_> {
+    fn may_share_commit(&mut self) -> Result<bool> {
+        // Some settings can be put back only outside a transaction.
+        if !self.session.groups_commits || self.session.baseline.is_some() {
+            return Ok(false);
+        }
+        // Only a commit checks a deferred key, and a later step could hide this one's violation from it.
+        let has_changed_rows = self.db.total_changes() != self.session.changes_at_begin;
+        Ok(!(has_changed_rows && self.may_defer_keys()?))
+    }
+
     fn cached(&self, sql: &str) -> Result<()> {
         self.db.prepare_cached(sql)?.execute([])?;
         Ok(())
@@ -221,7 +234,7 @@ impl Sqlite<'_> {
 
     fn commit_all(&mut self) -> Result<()> {
         if !self.db.is_autocommit() {
-            self.retry_while_busy(true, |db| db.execute_batch("COMMIT"))?;
+            self.commit_patiently()?;
         }
         self.session.heads.clear();
         (self.session.uncommitted, self.session.in_savepoint) = (None, false);
