@@ -182,7 +182,7 @@ pub(super) enum Command {
         #[arg(long, value_name = "[CHAIN:]VERSION")]
         to: String,
     },
-    /// Test the updates on an empty database (--scratch or --database); with neither, on SQLite in memory
+    /// Test the updates on an empty database (--scratch, --database or DATABASE_URL); with none, on SQLite in memory
     #[command(after_help = "Example:\n  schema-chain verify --snapshot schema.toml")]
     Verify {
         /// Also test resuming after each DDL statement, which on MySQL commits

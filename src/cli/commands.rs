@@ -91,7 +91,10 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
         }
         Command::Resolve(verdict) => {
             let step = updater.resolve(target()?, verdict.resolution())?;
-            done(format!("Resolved {step}.\n"), json!({ "resolved": json::step(&step) }))
+            done(
+                format!("Resolved {step}. The next run goes on from there.\n"),
+                json!({ "resolved": json::step(&step) }),
+            )
         }
         Command::Remove { chain, allow_data_loss } => {
             let report =

@@ -20,6 +20,7 @@ impl Db<'_> {
     ///
     /// `batch` must keep nothing in the function's variables, such as a counter: a run that resumes would lack it.
     /// Such a run first calls `batch` for rows that are done, with nothing sent, to see that it has not been edited.
+    /// Those are a sample, most often the first batch. An edit that leaves them alone counts only for the batches to come.
     ///
     /// ```
     /// # use schema_chain::{Db, Result};
@@ -45,9 +46,10 @@ impl Db<'_> {
                 Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(caller)
             );
         }
+        let edits = self.transaction("backfill")?.edits_for(keys.name());
         let earlier = self.transaction("backfill")?.earlier_backfill(keys.name()).map_err(|error| error.at(caller))?;
         let earlier = match earlier {
-            Some(earlier) => self.checked(earlier, &mut batch).map_err(|error| error.at(caller))?,
+            Some(earlier) => self.checked(earlier, edits, &mut batch).map_err(|error| error.at(caller))?,
             None => None,
         };
         let bookmark = earlier.as_ref().and_then(|earlier| earlier.bookmark.clone());
@@ -98,11 +100,10 @@ impl Db<'_> {
 
     /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start again.
     #[track_caller]
-    fn checked<T, F>(&mut self, mut earlier: Backfill, batch: &mut F) -> Result<Option<Backfill>>
+    fn checked<T, F>(&mut self, mut earlier: Backfill, edits: Edits, batch: &mut F) -> Result<Option<Backfill>>
     where
         F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
     {
-        let edits = self.transaction("backfill")?.edits();
         if edits == Edits::Accept {
             earlier.samples.clear();
         }
@@ -116,16 +117,15 @@ impl Db<'_> {
             match judge(sample, &first, &self.probe(sample, batch)?) {
                 None => {}
                 Some(BatchFault::Edited) if edits == Edits::Run => return Ok(None),
+                Some(BatchFault::Stateful) if self.transaction("backfill")?.keeps_old_results() => {}
                 Some(fault) => {
                     return Err(self.transaction("backfill")?.abort(batch_fault(fault).at(Location::caller())));
                 }
             }
         }
-        if edits == Edits::Run {
-            self.message(
-                "the backfill does the same for the batches that were sampled, so its rows are not walked again; if they \
-                 should be, undo the update by hand and run `resolve --undone`",
-            );
+        let has_rows = earlier.bookmark.as_ref().is_some_and(|bookmark| bookmark.rows() > 0);
+        if edits == Edits::Run && has_rows {
+            self.transaction("backfill")?.refuse_unsampled()?;
         }
         Ok(Some(earlier))
     }

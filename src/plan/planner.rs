@@ -55,7 +55,9 @@ impl<B> Plan<'_, B> {
         };
         Err(Error::new(ErrorKind::Unresolved, "this step is half applied, and this run would not finish it")
             .in_step(step)
-            .remedy(format!("{finish}, or settle it by hand and run `resolve` (Updater::resolve)")))
+            .remedy(format!(
+                "{finish};\nor undo its committed part by hand and run `resolve --undone` (Updater::resolve)"
+            )))
     }
 }
 

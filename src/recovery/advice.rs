@@ -94,10 +94,21 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
             "rows were added to this table since its backfill ended",
             "deal with those rows by hand, or delete them, and run `resolve --accept-edits`",
         ),
+        Divergence::UnsampledBatches => (
+            "it cannot tell whether the edits change this backfill's committed batches: they do not change the few of \
+             which it has kept a record",
+            "to walk the whole table again, change a statement that every batch sends, such as by adding AND 1 = 1 to its \
+             WHERE, and run again;\nor if the rows that are done may stay as they are, run `resolve --accept-edits`",
+        ),
         _ => return None,
     };
     let error = Error::new(ErrorKind::Unresolved, format!("this step is half applied, and {cause}"));
     Some(error.into_fatal().remedy(format!("{way};\nor {BY_HAND}")))
+}
+
+/// Whether `error` advises `--accept-edits` for a doubt that running the edits does not settle.
+pub(super) fn offers_old_results(error: &Error) -> bool {
+    error.kind() == ErrorKind::Unresolved && error.advice().is_some_and(|advice| advice.contains("--accept-edits"))
 }
 
 pub(crate) fn batch_fault(fault: BatchFault) -> Error {

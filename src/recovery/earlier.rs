@@ -27,6 +27,7 @@ pub(super) struct Since {
     pub corrections: Vec<Correction>,
     pub corrected_sections: BTreeMap<u64, Corrected>,
     pub edits: Edits,
+    pub keeps_old_results: bool,
     /// It stopped with an error that someone may have acted on, not with a kill.
     pub has_failed_openly: bool,
 }
@@ -64,7 +65,7 @@ impl Earlier {
     /// Whether a finished section may be skipped whole: no row that it may have used has been changed since.
     pub fn may_skip(&self, section: Section<'_>, captures: bool) -> bool {
         match self.since.corrected_sections.get(&section.hash()) {
-            _ if self.since.edits == Edits::Accept => true,
+            _ if self.since.keeps_old_results => true,
             Some(Corrected::Inside) => false,
             Some(Corrected::Before) => !captures,
             None => true,
@@ -73,6 +74,18 @@ impl Earlier {
 
     pub fn edits(&self) -> Edits {
         self.since.edits
+    }
+
+    /// A ruling to run the edits holds for a backfill until a run has come to it.
+    pub fn edits_for(&self, backfill: &str) -> Edits {
+        match self.since.edits {
+            Edits::Refuse if self.replay.predates_edits(backfill) => Edits::Run,
+            edits => edits,
+        }
+    }
+
+    pub fn keeps_old_results(&self) -> bool {
+        self.since.keeps_old_results
     }
 
     pub fn has_diverged(&self) -> bool {
@@ -130,7 +143,7 @@ impl Earlier {
             // What it read may be what the code after it needs.
             (Some(Divergence::MissingAnswer), _) if rerun.captures => return,
             _ if self.since.edits == Edits::Accept => false,
-            (Some(Divergence::Outdated | Divergence::Session), _) => return,
+            (Some(Divergence::Outdated | Divergence::Session | Divergence::UnsampledBatches), _) => return,
             (Some(Divergence::Statement(shape)), _) if rerun.is_new(shape) => true,
             _ if !self.since.has_failed_openly && self.since.edits == Edits::Refuse => false,
             (Some(Divergence::Statement(_) | Divergence::Parameters | Divergence::Question), Some(latest)) => {

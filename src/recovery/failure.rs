@@ -2,7 +2,7 @@
 
 use super::advice::{BY_HAND, NATIVE, RUN_EDITS, SETTLE_STATEMENT};
 use super::entry::{Entry, Failure};
-use super::journal::{Aftermath, Found, Journal, Part, Saved};
+use super::journal::{Aftermath, Edits, Found, Head, Journal, OldResults, Part, Saved};
 use super::recheck;
 use super::resume::{Outline, restore};
 use crate::engine::{Lost, Witness};
@@ -65,6 +65,18 @@ pub(super) fn examine(
         has_batches: log.iter().any(|entry| matches!(entry, Entry::Backfill(own) if own.bookmark.is_some())),
         replayed_query: replayed_query(&saved, &log, dialect),
     })
+}
+
+/// To be called when a run stops with the advice to keep old results.
+pub(super) fn note_question(journal: &mut Journal<'_>) -> Result<()> {
+    let found = journal.load()?;
+    journal.connection.rollback()?;
+    match found {
+        Found::Saved(saved) if saved.head.edits == Edits::Run => {
+            journal.replace_head(&Head { old_results: Some(OldResults::InQuestion), ..saved.head })
+        }
+        _ => Ok(()),
+    }
 }
 
 fn is_half_applied(saved: &Saved, log: &[Entry], dialect: Dialect) -> bool {
@@ -155,8 +167,8 @@ impl Remains {
             );
         }
         if all.iter().any(|remains| remains.has_batches) {
-            remedy += "\nThe backfill does not visit the rows of its committed batches again. To correct one of those, change \
-                       what the backfill has written, not what it has read";
+            remedy += "\nThe backfill does not visit the rows of its committed batches again, even if its code is corrected. To \
+                       correct one of those, change what the backfill has written as well as what it has read";
         }
         if all.iter().any(|remains| remains.has_temporary_tables) {
             remedy += "\nIts temporary tables come back from the journal as they were, whatever is corrected in the tables that \

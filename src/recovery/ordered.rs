@@ -17,6 +17,7 @@ pub(super) struct Tolerance {
     /// No answer has any other correction.
     pub has_only_deletions: bool,
     pub accepted: Option<AcceptedEdits>,
+    pub keeps_old_results: bool,
 }
 
 /// Someone has said that the edits to the part that has run are harmless.
@@ -176,7 +177,7 @@ impl Replay for OrderedReplay {
         }
         if !self.is_behind() || self.ends_with_deleted_rows(identity) {
             match self.pool.check(&words, identity) {
-                Err(Divergence::Outdated) if self.tolerance.accepted.is_some() => {}
+                Err(Divergence::Outdated) if self.tolerance.keeps_old_results => {}
                 checked => checked?,
             }
             return self.go_live(identity.key()).map(reply);
@@ -213,6 +214,10 @@ impl Replay for OrderedReplay {
             _ if self.is_behind() => Err(Divergence::Question),
             _ => Ok(None),
         }
+    }
+
+    fn predates_edits(&self, backfill: &str) -> bool {
+        !self.is_behind() && self.pool.entries.find(Key::Backfill(hash_texts(&[backfill])), 0).is_some()
     }
 
     fn backfill(&mut self, name: &str) -> Replayed<Backfill> {

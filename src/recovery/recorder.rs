@@ -320,6 +320,7 @@ impl Recorder {
             bookmark: self.bookmark.clone(),
             intent,
             edits: Default::default(),
+            old_results: None,
             is_incomplete: self.retention == Retention::Dropped || self.head.is_incomplete,
             rows: self.head.rows,
         }

@@ -32,6 +32,8 @@ pub(super) enum Divergence {
     CorrectedSection,
     /// Rows were added beyond the end of a finished backfill.
     UnwalkedRows,
+    /// Edits are to be run, and only a backfill's sampled batches are known to be untouched by them.
+    UnsampledBatches,
 }
 
 /// `Ok(None)` means that no earlier run has done this, so it is for the database.
@@ -108,6 +110,11 @@ pub(super) trait Replay {
     fn query(&mut self, statement: &StepStatement<'_>) -> Replayed<Reply>;
 
     fn catalog(&mut self, question: Question<'_>) -> Replayed<Vec<String>>;
+
+    /// Whether the backfill that comes now had begun before someone said that the edits are to be run.
+    fn predates_edits(&self, _backfill: &str) -> bool {
+        false
+    }
 
     fn backfill(&mut self, name: &str) -> Replayed<Backfill>;
 

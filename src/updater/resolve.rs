@@ -17,6 +17,9 @@ pub enum Resolution {
     DidNotRun,
     /// The part that has run was edited, harmlessly. The next run sends nothing in its place. Where it cannot be sure that
     /// a statement is the edited form of one that ran, it stops again.
+    ///
+    /// Where a run has stopped after [`RunEdits`](Self::RunEdits) and named this as a way out, the edits are still run, and
+    /// only what it asked about stays as it is.
     AcceptEdits,
     /// All of the step has been undone by hand. The next run starts it afresh.
     Undone,

@@ -24,8 +24,18 @@ impl Transaction<'_> {
         Ok(earlier)
     }
 
-    pub fn edits(&self) -> Edits {
-        self.earlier.as_ref().map_or(Edits::Refuse, Earlier::edits)
+    /// To be asked before [`Self::earlier_backfill`].
+    pub fn edits_for(&self, backfill: &str) -> Edits {
+        self.earlier.as_ref().map_or(Edits::Refuse, |earlier| earlier.edits_for(backfill))
+    }
+
+    pub fn keeps_old_results(&self) -> bool {
+        self.earlier.as_ref().is_some_and(Earlier::keeps_old_results)
+    }
+
+    /// The edits may or may not be meant for a backfill's committed batches, and either guess could spoil rows.
+    pub fn refuse_unsampled(&mut self) -> Result<()> {
+        if self.keeps_old_results() { Ok(()) } else { Err(self.diverge(Divergence::UnsampledBatches)) }
     }
 
     /// Until [`Self::end_probe`], nothing is sent, and all is answered from `sample`.
@@ -42,7 +52,7 @@ impl Transaction<'_> {
     pub fn reopens_backfill(&mut self, are_added: impl FnOnce(&mut dyn Connection) -> Result<bool>) -> Result<bool> {
         let later = self.earlier.as_ref().and_then(|earlier| earlier.replay.later_change());
         // Those may have added the rows themselves, or dropped the table.
-        if later == Some(Change::Anything) || self.edits() == Edits::Accept || !self.look(are_added)? {
+        if later == Some(Change::Anything) || self.keeps_old_results() || !self.look(are_added)? {
             return Ok(false);
         }
         if later > Some(Change::Nothing) || self.is_behind() {

@@ -89,6 +89,9 @@ impl Transaction<'_> {
 
     /// What the step has committed here, once it has failed with `error` and is abandoned.
     pub fn remains(&mut self, error: &Error, outline: Outline<'_>) -> Result<Remains> {
+        if advice::offers_old_results(error) {
+            failure::note_question(&mut self.committer.journal)?;
+        }
         let has_caught_up = !self.is_behind() && !self.has_diverged() && error.fault() != Some(Fault::Disconnected);
         let passed_on = (self.committer.options.is_function && !self.ends_on_error).then(|| error.message());
         failure::examine(&mut self.committer.journal, passed_on, has_caught_up, outline)

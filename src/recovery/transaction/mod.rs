@@ -211,7 +211,7 @@ impl<'a> Transaction<'a> {
 
     /// The step is about to write something new in another database.
     pub fn catch_up(&mut self) -> Result<()> {
-        let has_accepted_edits = self.edits() == Edits::Accept;
+        let has_accepted_edits = self.earlier.as_ref().is_some_and(|earlier| earlier.edits() == Edits::Accept);
         let caught_up = self.replayed(|replay| match replay.is_behind() {
             true if has_accepted_edits => Err(Divergence::Statement(0)),
             true => replay.catch_up().map(Some),

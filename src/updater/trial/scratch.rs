@@ -24,7 +24,8 @@ impl Scratch {
                     "a scratch database is emptied, so it needs to be an empty database from the start, and this one has {}",
                     object.name
                 );
-                return Err(Error::usage(message).remedy("create a scratch database, or use sqlite::memory:"));
+                return Err(Error::usage(message)
+                    .remedy("create an empty database, and name it in place of this one, as with --scratch URL"));
             }
             Ok(Start { objects, roles: database.connection.roles()?.into_iter().map(|role| role.name).collect() })
         };

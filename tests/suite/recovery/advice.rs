@@ -15,6 +15,7 @@ on_engines! {
         an_edited_file_runs_its_corrected_statements,
         a_statement_that_an_edit_has_overwritten_can_be_put_back,
         a_statement_that_read_what_an_edit_has_changed_is_sent_again_or_accepted,
+        accepting_an_old_result_does_not_withdraw_the_edits,
         a_new_statement_does_not_get_a_later_ones_id,
         a_bad_row_in_a_temporary_table_is_corrected_at_its_source,
     ],
@@ -257,6 +258,23 @@ fn a_statement_that_an_edit_has_overwritten_can_be_put_back(db: TestDb) {
             .says("gate");
         assert_eq!(db.rows("SELECT price, raw FROM t"), [format!("2|{raw}")]);
     }
+}
+
+fn accepting_an_old_result_does_not_withdraw_the_edits(db: TestDb) {
+    let folder = Folder::with(&[]);
+    let apply = |raw: &str| {
+        let committed = format!("BEGIN; UPDATE t SET raw = '{raw}'; UPDATE t SET name = raw; COMMIT;");
+        folder.put("1_a.sql", format!("{committed} INSERT INTO gate VALUES (1);"));
+        folder.command(&db.url, &["apply"])
+    };
+    fill(&db, 1);
+    apply("a").exits(1).says("gate");
+    db.run("CREATE TABLE gate (n INT)");
+    folder.command(&db.url, &["resolve", "--run-edits"]).exits(0);
+    apply("b").exits(1).says("--accept-edits");
+    folder.command(&db.url, &["resolve", "--accept-edits"]).exits(0);
+    apply("b").exits(0);
+    assert_eq!(db.rows("SELECT raw, name FROM t"), ["b|a"]);
 }
 
 fn a_statement_that_read_what_an_edit_has_changed_is_sent_again_or_accepted(db: TestDb) {

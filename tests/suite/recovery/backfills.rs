@@ -10,6 +10,7 @@ on_engines! {
         a_failure_names_its_batch_and_says_which_rows_stay,
         each_kind_of_key_is_walked_once_or_refused,
         an_edit_to_the_batch_is_noticed_and_can_be_ruled_either_way,
+        running_edits_does_not_guess_at_batches_that_were_not_sampled,
         a_counter_stops_the_run_until_it_is_read_from_the_table,
         random_values_and_a_rare_branch_do_not_stop_it,
         the_journal_does_not_grow_with_the_batches,
@@ -82,6 +83,60 @@ fn an_edit_to_the_batch_is_noticed_and_can_be_ruled_either_way(db: TestDb) {
         chain("edited_batch").resolve(&db.url, resolution).unwrap();
         chain("edited_batch").ensure_current(&db.url).unwrap();
         assert_eq!(db.rows("SELECT sum(price) FROM t"), [sum]);
+    }
+}
+
+/// What the host's releases differ in.
+#[derive(Clone, Copy)]
+struct Release {
+    name: &'static str,
+    /// Of the row 3, which is in the second batch.
+    rare_price: i64,
+    condition: &'static str,
+    commits_between: bool,
+}
+
+#[schema_update(1, chain = "rare_row")]
+fn rare_row(db: &mut Db) -> Result<()> {
+    let release: &Release = db.context()?;
+    db.execute("UPDATE names SET name = ?", [release.name])?;
+    if release.commits_between {
+        db.execute("COMMIT", ())?;
+        db.execute("INSERT INTO names SELECT name FROM names WHERE 1 = 0", ())?;
+    }
+    let sql = format!("UPDATE t SET price = ? WHERE id = ? {}", release.condition);
+    db.backfill("t", "id", 2, |db, first, last| {
+        for row in db.query("SELECT id FROM t WHERE id BETWEEN ? AND ? ORDER BY id", (first, last))? {
+            let id: i64 = row.get(0)?;
+            db.execute(&sql, (if id == 3 { release.rare_price } else { 10 }, id))?;
+        }
+        if *first == 5.into() { cut() } else { Ok(()) }
+    })?;
+    Ok(())
+}
+
+fn running_edits_does_not_guess_at_batches_that_were_not_sampled(db: TestDb) {
+    let faulty = Release { name: "wrong", rare_price: 0, condition: "", commits_between: false };
+    for (walks_again, commits_between) in [(true, false), (true, true), (false, false), (false, true)] {
+        let (db, mut fixed) = (db.sibling(), Release { name: "right", rare_price: 7, commits_between, ..faulty });
+        let run = |release: Release| chain("rare_row").context(release).ensure_current(&db.url);
+        fill(&db, 6);
+        db.run("CREATE TABLE names (name VARCHAR(9)); INSERT INTO names VALUES ('')");
+        super::IS_MENDED.set(false);
+        refused(run(faulty), ErrorKind::Host, &["4 of its rows"]);
+        super::mend();
+        chain("rare_row").resolve(&db.url, Resolution::RunEdits).unwrap();
+        for _ in 0..2 {
+            refused(run(fixed), ErrorKind::Unresolved, &["committed batches", "AND 1 = 1", "--accept-edits"]);
+        }
+        if walks_again {
+            fixed.condition = "AND 1 = 1";
+        } else {
+            chain("rare_row").resolve(&db.url, Resolution::AcceptEdits).unwrap();
+        }
+        run(fixed).unwrap();
+        assert_eq!(db.rows("SELECT sum(price) FROM t"), [if walks_again { "57" } else { "50" }]);
+        assert_eq!(db.rows("SELECT name FROM names"), ["right"]);
     }
 }
 
