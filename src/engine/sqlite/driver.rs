@@ -200,6 +200,8 @@ impl From<rusqlite::Error> for Error {
         let message = match &error {
             // Its own text repeats the whole statement.
             rusqlite::Error::SqlInputError { msg, .. } => msg.clone(),
+            // A backup's error is not its connection's, whose text the older releases give all the same.
+            rusqlite::Error::SqliteFailure(code, Some(text)) if text == "not an error" => code.to_string(),
             other => other.to_string(),
         };
         let fault = match () {
