@@ -6,7 +6,7 @@ use super::Db;
 use super::keys::Keys;
 use super::place::Place;
 use crate::engine::Connection;
-use crate::recovery::{Backfill, BatchFault, Bookmark, Edits, Probed, Sample, batch_fault, judge};
+use crate::recovery::{Backfill, BatchFault, Bookmark, Probed, Sample, batch_fault, judge};
 use crate::sql::PREFIX_MARK;
 use crate::{Error, Result, Value};
 
@@ -46,12 +46,7 @@ impl Db<'_> {
                 Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(caller)
             );
         }
-        let edits = self.transaction("backfill")?.edits_for(keys.name());
-        let earlier = self.transaction("backfill")?.earlier_backfill(keys.name()).map_err(|error| error.at(caller))?;
-        let earlier = match earlier {
-            Some(earlier) => self.checked(earlier, edits, &mut batch).map_err(|error| error.at(caller))?,
-            None => None,
-        };
+        let earlier = self.earlier_walk(keys.name(), &mut batch).map_err(|error| error.at(caller))?;
         let bookmark = earlier.as_ref().and_then(|earlier| earlier.bookmark.clone());
         let transaction = self.transaction("backfill")?;
         let from = match bookmark {
@@ -98,36 +93,66 @@ impl Db<'_> {
         Ok((rows, after))
     }
 
-    /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start again.
-    #[track_caller]
-    fn checked<T, F>(&mut self, mut earlier: Backfill, edits: Edits, batch: &mut F) -> Result<Option<Backfill>>
+    /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start from the first row.
+    fn earlier_walk<T, F>(&mut self, name: &str, batch: &mut F) -> Result<Option<Backfill>>
     where
         F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
     {
-        if edits == Edits::Accept {
-            earlier.samples.clear();
+        let Some(mut logged) = self.transaction("backfill")?.logged_backfill(name)? else {
+            return self.pooled_walk(name, batch);
+        };
+        if self.transaction("backfill")?.accepts_edits() {
+            logged.samples.clear();
         }
+        match self.compare(&logged, batch)? {
+            Some(fault) => Err(self.transaction("backfill")?.abort(batch_fault(fault))),
+            None => Ok(Some(logged)),
+        }
+    }
+
+    /// The same, after `resolve --run-edits`. A backfill that is like none of the old ones is an edit to be run.
+    fn pooled_walk<T, F>(&mut self, name: &str, batch: &mut F) -> Result<Option<Backfill>>
+    where
+        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
+    {
+        let mut found = None;
+        for pooled in self.transaction("backfill")?.pooled_backfills(name) {
+            let fault = self.compare(&pooled, batch)?;
+            if fault != Some(BatchFault::Edited) {
+                found = Some((pooled, fault));
+                break;
+            }
+            // Its code may have been changed on our own advice, to do without a counter.
+            if self.transaction("backfill")?.keeps_batches(&pooled) {
+                found = Some((pooled, fault));
+            }
+        }
+        let transaction = self.transaction("backfill")?;
+        let Some((mut pooled, fault)) = found else { return transaction.admit_new_backfill().map(|()| None) };
+        transaction.take_pooled(&pooled, fault)?;
+        if fault.is_some() {
+            pooled.samples.clear();
+        }
+        Ok(Some(pooled))
+    }
+
+    /// Runs `batch` for the samples of `earlier`, with nothing sent.
+    fn compare<T, F>(&mut self, earlier: &Backfill, batch: &mut F) -> Result<Option<BatchFault>>
+    where
+        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
+    {
         for sample in &earlier.samples {
             let first = self.probe(sample, batch)?;
             // After the only batch, one call has left the function's variables just as they should be.
-            let is_only_batch = earlier.bookmark.as_ref().is_some_and(|bookmark| bookmark.rows() == sample.rows);
-            if first.repeats(sample) && (size_of::<F>() == 0 || (is_only_batch && earlier.samples.len() == 1)) {
+            let is_only_batch = earlier.rows() == sample.rows && earlier.samples.len() == 1;
+            if first.repeats(sample) && (size_of::<F>() == 0 || is_only_batch) {
                 continue;
             }
-            match judge(sample, &first, &self.probe(sample, batch)?) {
-                None => {}
-                Some(BatchFault::Edited) if edits == Edits::Run => return Ok(None),
-                Some(BatchFault::Stateful) if self.transaction("backfill")?.keeps_old_results() => {}
-                Some(fault) => {
-                    return Err(self.transaction("backfill")?.abort(batch_fault(fault).at(Location::caller())));
-                }
+            if let Some(fault) = judge(sample, &first, &self.probe(sample, batch)?) {
+                return Ok(Some(fault));
             }
         }
-        let has_rows = earlier.bookmark.as_ref().is_some_and(|bookmark| bookmark.rows() > 0);
-        if edits == Edits::Run && has_rows {
-            self.transaction("backfill")?.refuse_unsampled()?;
-        }
-        Ok(Some(earlier))
+        Ok(None)
     }
 
     fn probe<T>(

@@ -1,9 +1,9 @@
 //! What recovery says when it stops. Each way out that is named here has a test that follows it.
 
+use super::divergence::Divergence;
 use super::journal::Intent;
 use super::machine::Refusal;
 use super::probe::BatchFault;
-use super::replay::Divergence;
 use crate::engine::Lost;
 use crate::error::Fault;
 use crate::sql::Dialect;
@@ -77,7 +77,7 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
 /// The divergences that `resolve --run-edits` does not settle.
 fn beyond_edits(divergence: Divergence) -> Option<Error> {
     let (cause, way) = match divergence {
-        Divergence::Outdated => (
+        Divergence::Outdated(_) => (
             "this statement has run, but a corrected one has since changed what it may have read",
             "to send it again, change its text in any way, such as by a comment inside it, and run again;\nor to leave \
              its result as it is, run `resolve --accept-edits`",
@@ -104,11 +104,6 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
     };
     let error = Error::new(ErrorKind::Unresolved, format!("this step is half applied, and {cause}"));
     Some(error.into_fatal().remedy(format!("{way};\nor {BY_HAND}")))
-}
-
-/// Whether `error` advises `--accept-edits` for a doubt that running the edits does not settle.
-pub(super) fn offers_old_results(error: &Error) -> bool {
-    error.kind() == ErrorKind::Unresolved && error.advice().is_some_and(|advice| advice.contains("--accept-edits"))
 }
 
 pub(crate) fn batch_fault(fault: BatchFault) -> Error {

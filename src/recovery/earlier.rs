@@ -4,11 +4,12 @@ use std::collections::{BTreeMap, HashSet};
 use std::time::Duration;
 
 use super::advice::{self, Circumstances};
+use super::divergence::Divergence;
 use super::hints::RetryHints;
 use super::identity::Identity;
 use super::journal::Edits;
 use super::recheck::Correction;
-use super::replay::{Divergence, Replay, Section};
+use super::replay::{Replay, Section};
 use crate::Error;
 
 pub(super) struct Earlier {
@@ -19,6 +20,16 @@ pub(super) struct Earlier {
     /// The finished sections that are running again, outermost first.
     reruns: Vec<Rerun>,
     divergence: Option<Divergence>,
+    in_question: Option<u64>,
+}
+
+/// A part of the step whose old results may no longer be right.
+#[derive(Clone, Copy)]
+pub(super) enum Item {
+    /// Accepting the edits keeps all of these.
+    Logged,
+    /// Each of these is asked about by itself.
+    Pooled(u64),
 }
 
 /// What has happened since the step stopped.
@@ -26,8 +37,10 @@ pub(super) struct Earlier {
 pub(super) struct Since {
     pub corrections: Vec<Correction>,
     pub corrected_sections: BTreeMap<u64, Corrected>,
+    /// For the log. The edits to what is in the pool are always to be run.
     pub edits: Edits,
-    pub keeps_old_results: bool,
+    /// The items of the pool whose old results are to stay.
+    pub kept: Vec<u64>,
     /// It stopped with an error that someone may have acted on, not with a kill.
     pub has_failed_openly: bool,
 }
@@ -44,6 +57,7 @@ struct Rerun {
     shapes: Option<HashSet<u32>>,
     /// Its closure refers to the function's variables.
     captures: bool,
+    edits: Edits,
 }
 
 impl Rerun {
@@ -54,7 +68,7 @@ impl Rerun {
 
 impl Earlier {
     pub fn new(replay: Box<dyn Replay>, since: Since) -> Self {
-        Self { replay, since, latest: None, reruns: Vec::new(), divergence: None }
+        Self { replay, since, latest: None, reruns: Vec::new(), divergence: None, in_question: None }
     }
 
     /// The step is about to send or ask this.
@@ -62,30 +76,36 @@ impl Earlier {
         self.latest = (!self.replay.has_ahead(identity)).then_some(identity.text ^ identity.params);
     }
 
-    /// Whether a finished section may be skipped whole: no row that it may have used has been changed since.
-    pub fn may_skip(&self, section: Section<'_>, captures: bool) -> bool {
+    /// Whether a finished section may have used a row that has been changed since.
+    pub fn is_corrected(&self, section: Section<'_>, captures: bool) -> bool {
         match self.since.corrected_sections.get(&section.hash()) {
-            _ if self.since.keeps_old_results => true,
-            Some(Corrected::Inside) => false,
-            Some(Corrected::Before) => !captures,
-            None => true,
+            Some(Corrected::Inside) => true,
+            Some(Corrected::Before) => captures,
+            None => false,
         }
+    }
+
+    /// Whether someone has said that its old results may stay.
+    pub fn keeps(&self, item: Item) -> bool {
+        match item {
+            Item::Logged => self.since.edits == Edits::Accept,
+            Item::Pooled(id) => self.since.kept.contains(&id),
+        }
+    }
+
+    /// The attempt is about to stop, and to ask about `item`.
+    pub fn ask_about(&mut self, item: Item) {
+        if let Item::Pooled(id) = item {
+            self.in_question = Some(id);
+        }
+    }
+
+    pub fn in_question(&self) -> Option<u64> {
+        self.in_question
     }
 
     pub fn edits(&self) -> Edits {
         self.since.edits
-    }
-
-    /// A ruling to run the edits holds for a backfill until a run has come to it.
-    pub fn edits_for(&self, backfill: &str) -> Edits {
-        match self.since.edits {
-            Edits::Refuse if self.replay.predates_edits(backfill) => Edits::Run,
-            edits => edits,
-        }
-    }
-
-    pub fn keeps_old_results(&self) -> bool {
-        self.since.keeps_old_results
     }
 
     pub fn has_diverged(&self) -> bool {
@@ -97,9 +117,11 @@ impl Earlier {
     }
 
     pub fn enter_section(&mut self, section: Section<'_>, captures: bool, hints: &RetryHints) {
-        let runs_edits = self.since.edits == Edits::Run && hints.edited.contains(&section.hash());
-        if let Some(finished) = self.replay.finished(section).filter(|finished| finished.has_written && !runs_edits) {
-            self.reruns.push(Rerun { name: section.hash(), shapes: finished.shapes, captures });
+        let Some(finished) = self.replay.finished(section).filter(|finished| finished.has_written) else { return };
+        let edits = if finished.is_pooled { Edits::Run } else { self.since.edits };
+        let runs_as_new = edits == Edits::Run && hints.edited.contains(&section.hash());
+        if !runs_as_new {
+            self.reruns.push(Rerun { name: section.hash(), shapes: finished.shapes, captures, edits });
         }
     }
 
@@ -118,6 +140,9 @@ impl Earlier {
 
     pub fn diverge(&mut self, divergence: Divergence, is_function: bool) -> Error {
         self.divergence.get_or_insert(divergence);
+        if let Divergence::Outdated(text) = divergence {
+            self.ask_about(Item::Pooled(text));
+        }
         let known = Circumstances {
             is_function,
             has_corrections: self.served_corrections().next().is_some(),
@@ -142,10 +167,11 @@ impl Earlier {
         let is_edited = match (self.divergence, self.latest) {
             // What it read may be what the code after it needs.
             (Some(Divergence::MissingAnswer), _) if rerun.captures => return,
-            _ if self.since.edits == Edits::Accept => false,
-            (Some(Divergence::Outdated | Divergence::Session | Divergence::UnsampledBatches), _) => return,
+            _ if self.in_question.is_some() => return,
+            _ if rerun.edits == Edits::Accept => false,
+            (Some(Divergence::Session), _) => return,
             (Some(Divergence::Statement(shape)), _) if rerun.is_new(shape) => true,
-            _ if !self.since.has_failed_openly && self.since.edits == Edits::Refuse => false,
+            _ if !self.since.has_failed_openly && rerun.edits == Edits::Refuse => false,
             (Some(Divergence::Statement(_) | Divergence::Parameters | Divergence::Question), Some(latest)) => {
                 let Some(earlier) = hints.departures.get(&rerun.name) else {
                     hints.departures.insert(rerun.name, latest);
@@ -158,7 +184,7 @@ impl Earlier {
         };
         if !is_edited {
             hints.unrepeatable.insert(rerun.name);
-        } else if self.since.edits == Edits::Run {
+        } else if rerun.edits == Edits::Run {
             hints.edited.insert(rerun.name);
         }
     }

@@ -1,9 +1,10 @@
 //! The log of a step: each statement that it sent, and all that it was told.
 
 use std::fmt::Display;
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
-use super::identity::{Identity, Key};
+use super::identity::{Identity, Key, hash_texts};
 use crate::engine::Call;
 use crate::error::Fault;
 use crate::sql::{Dialect, Update, Words};
@@ -127,6 +128,8 @@ pub(super) struct Query {
 pub(crate) struct Backfill {
     /// A hash of its table and key.
     pub(super) name: u64,
+    /// A random number, which tells it from other walks of that table.
+    pub(super) walk: Option<u64>,
     /// The first batch, and each later one that sent a new kind of statement.
     pub samples: Vec<Sample>,
     pub bookmark: Option<Bookmark>,
@@ -198,9 +201,25 @@ stored!(
     }
 );
 stored!(struct Query { sql, params, reply });
-stored!(struct Backfill { name, samples, bookmark });
+stored!(struct Backfill { name, walk, samples, bookmark });
 stored!(struct Sample { first, last, rows, entries });
 stored!(enum Bookmark { After { rows, last }, Finished { rows, last } });
+
+impl Backfill {
+    pub(super) fn new(name: &str) -> Self {
+        let walk = Some(RandomState::new().hash_one(name));
+        Self { name: hash_texts(&[name]), walk, samples: Vec::new(), bookmark: None }
+    }
+
+    pub(super) fn id(&self) -> u64 {
+        self.walk.unwrap_or(self.name)
+    }
+
+    /// How many its committed batches hold.
+    pub fn rows(&self) -> u64 {
+        self.bookmark.as_ref().map_or(0, Bookmark::rows)
+    }
+}
 
 impl Bookmark {
     pub fn rows(&self) -> u64 {

@@ -2,7 +2,7 @@
 
 use super::advice::{BY_HAND, NATIVE, RUN_EDITS, SETTLE_STATEMENT};
 use super::entry::{Entry, Failure};
-use super::journal::{Aftermath, Edits, Found, Head, Journal, OldResults, Part, Saved};
+use super::journal::{Aftermath, Found, Head, Journal, Part, Saved};
 use super::recheck;
 use super::resume::{Outline, restore};
 use crate::engine::{Lost, Witness};
@@ -67,13 +67,13 @@ pub(super) fn examine(
     })
 }
 
-/// To be called when a run stops with the advice to keep old results.
-pub(super) fn note_question(journal: &mut Journal<'_>) -> Result<()> {
+/// To be called when a run stops for a ruling, with the item of the pool that it asks about, if any.
+pub(super) fn note_question(journal: &mut Journal<'_>, in_question: Option<u64>) -> Result<()> {
     let found = journal.load()?;
     journal.connection.rollback()?;
     match found {
-        Found::Saved(saved) if saved.head.edits == Edits::Run => {
-            journal.replace_head(&Head { old_results: Some(OldResults::InQuestion), ..saved.head })
+        Found::Saved(saved) if saved.head.in_question != in_question => {
+            journal.replace_head(&Head { in_question, ..saved.head })
         }
         _ => Ok(()),
     }

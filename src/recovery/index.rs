@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use super::entry::Entry;
+use super::entry::{Backfill, Entry};
 use super::identity::Key;
 
 #[derive(Default)]
@@ -36,6 +36,20 @@ impl Index {
         self.keys.range((key, start)..=(key, usize::MAX)).next().map(|(_, at)| *at)
     }
 
+    /// The backfills of one table and key, with their places.
+    pub fn backfills(&self, name: u64) -> impl Iterator<Item = (usize, &Backfill)> {
+        let key = Key::Backfill(name);
+        self.keys.range((key, 0)..=(key, usize::MAX)).filter_map(|(_, at)| match self.get(*at)? {
+            Entry::Backfill(backfill) => Some((*at, &**backfill)),
+            _ => None,
+        })
+    }
+
+    /// The place of this very walk.
+    pub fn find_backfill(&self, backfill: &Backfill) -> Option<usize> {
+        self.backfills(backfill.name).find(|(_, own)| own.id() == backfill.id()).map(|(at, _)| at)
+    }
+
     /// From a section's start to just after its end.
     pub fn section(&self, name: u64) -> Option<Range<usize>> {
         Some(self.find(Key::SectionStart(name), 0)?..self.find(Key::SectionEnd(name), 0)? + 1)
@@ -47,10 +61,6 @@ impl Index {
             self.keys.remove(&(key, at));
         }
         Some(entry)
-    }
-
-    pub fn take_first(&mut self, key: Key) -> Option<Entry> {
-        self.take(self.find(key, 0)?)
     }
 
     pub fn take_range(&mut self, range: Range<usize>) -> Vec<Entry> {

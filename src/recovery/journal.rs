@@ -35,7 +35,10 @@ pub(super) struct Head {
     pub bookmark: Option<Bookmark>,
     pub intent: Option<Intent>,
     pub edits: Edits,
-    pub old_results: Option<OldResults>,
+    /// The item of the pool that the last run has stopped to ask about.
+    pub in_question: Option<u64>,
+    /// The items of the pool whose old results someone has said to keep.
+    pub kept: Vec<u64>,
     /// More is committed than the log tells, so the step cannot resume.
     pub is_incomplete: bool,
     pub rows: RowCounts,
@@ -77,14 +80,6 @@ pub(crate) enum Edits {
     Run,
 }
 
-/// Under [`Edits::Run`]: what old statements have left where the edits do not reach, though they may matter there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum OldResults {
-    /// A run has stopped to ask. `--accept-edits` now answers that, and does not withdraw the edits.
-    InQuestion,
-    Kept,
-}
-
 /// What was found right after an ordinary failure, before anyone could correct a row.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Aftermath {
@@ -97,7 +92,7 @@ pub(super) struct Aftermath {
 }
 
 stored!(struct Block { scope, modes });
-stored!(struct Head { place, session, block, bookmark, intent, edits, old_results, is_incomplete, rows });
+stored!(struct Head { place, session, block, bookmark, intent, edits, in_question, kept, is_incomplete, rows });
 stored!(struct RowCounts { temporary, pool, log });
 stored!(struct Intent { excerpt, place, statement, witness, reply });
 stored!(
@@ -107,19 +102,7 @@ stored!(
         Run,
     }
 );
-stored!(
-    enum OldResults {
-        InQuestion,
-        Kept,
-    }
-);
 stored!(struct Aftermath { answers, cells, unrun });
-
-impl Head {
-    pub fn keeps_old_results(&self) -> bool {
-        self.edits == Edits::Accept || self.old_results == Some(OldResults::Kept)
-    }
-}
 
 impl Aftermath {
     pub fn new(left: LeftAnswers, unrun: Option<Vec<u64>>) -> Self {

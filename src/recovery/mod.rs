@@ -6,6 +6,7 @@
 mod advice;
 mod committer;
 mod corrections;
+mod divergence;
 mod earlier;
 mod entry;
 mod failure;
@@ -39,7 +40,6 @@ pub(crate) use failure::Remains;
 pub(crate) use hints::RetryHints;
 pub(crate) use identity::hash_statement;
 pub(crate) use interruption::{Cut, Interruption};
-pub(crate) use journal::Edits;
 pub(crate) use probe::{BatchFault, Probed, judge};
 pub(crate) use recorder::Uncommitted;
 pub(crate) use replay::{Question, Section};

@@ -2,11 +2,12 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::divergence::Divergence;
 use super::entry::{Backfill, Change, Entry, Reply, StepStatement};
 use super::identity::{Identity, Key, hash_texts, hash_values};
 use super::index::Index;
 use super::pool::Pool;
-use super::replay::{Divergence, Finished, Question, Replay, Replayed, Section};
+use super::replay::{Finished, Question, Replay, Replayed, Section};
 use crate::sql::{self, Dialect, Words};
 
 /// How far today's code may depart from the log.
@@ -17,7 +18,8 @@ pub(super) struct Tolerance {
     /// No answer has any other correction.
     pub has_only_deletions: bool,
     pub accepted: Option<AcceptedEdits>,
-    pub keeps_old_results: bool,
+    /// The items of the pool whose old results are to stay.
+    pub kept: Vec<u64>,
 }
 
 /// Someone has said that the edits to the part that has run are harmless.
@@ -177,7 +179,7 @@ impl Replay for OrderedReplay {
         }
         if !self.is_behind() || self.ends_with_deleted_rows(identity) {
             match self.pool.check(&words, identity) {
-                Err(Divergence::Outdated) if self.tolerance.keeps_old_results => {}
+                Err(Divergence::Outdated(text)) if self.tolerance.kept.contains(&text) => {}
                 checked => checked?,
             }
             return self.go_live(identity.key()).map(reply);
@@ -216,19 +218,19 @@ impl Replay for OrderedReplay {
         }
     }
 
-    fn predates_edits(&self, backfill: &str) -> bool {
-        !self.is_behind() && self.pool.entries.find(Key::Backfill(hash_texts(&[backfill])), 0).is_some()
-    }
-
     fn backfill(&mut self, name: &str) -> Replayed<Backfill> {
         let key = Key::Backfill(hash_texts(&[name]));
-        let entry = match self.take_matching(key) {
-            None if self.is_behind() && self.tolerance.accepted.is_some() => return Err(Divergence::Statement(0)),
-            None if !self.leave_out(self.log.len()) => return Err(Divergence::Statement(0)),
-            None => self.go_live(key)?,
-            found => found,
-        };
-        Ok(if let Some(Entry::Backfill(backfill)) = entry { Some(*backfill) } else { None })
+        self.pool.pass_backfill(key);
+        match self.take_matching(key) {
+            Some(Entry::Backfill(backfill)) => Ok(Some(*backfill)),
+            _ if self.is_behind() && self.tolerance.accepted.is_some() => Err(Divergence::Statement(0)),
+            _ if !self.leave_out(self.log.len()) => Err(Divergence::Statement(0)),
+            _ => self.catch_up().map(|()| None),
+        }
+    }
+
+    fn pool(&mut self) -> Option<&mut Pool> {
+        Some(&mut self.pool)
     }
 
     fn finished(&self, section: Section<'_>) -> Option<Finished> {
@@ -240,6 +242,7 @@ impl Replay for OrderedReplay {
         Some(Finished {
             kept: kept.clone(),
             has_written: entries().any(|entry| entry.change().is_some()),
+            is_pooled: self.log.section(name).is_none(),
             shapes: Some(entries().filter_map(Entry::identity).map(|identity| identity.shape).collect()),
         })
     }

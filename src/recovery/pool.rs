@@ -2,16 +2,16 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::entry::{Change, Entry};
+use super::divergence::Divergence;
+use super::entry::{Backfill, Change, Entry};
 use super::identity::{Identity, Key, hash_values, verb_and_object};
 use super::index::Index;
-use super::replay::Divergence;
 use crate::sql::{self, Update, Words};
 
 #[derive(Default)]
 pub(super) struct Pool {
     pub entries: Index,
-    /// Of all that was in it, taken or not.
+    /// Of all that was in it, taken or not, and of its backfills' samples.
     keys: BTreeSet<Key>,
     /// Just after the last write that was taken, or that a new statement has replaced.
     cursor: usize,
@@ -40,7 +40,7 @@ impl Pool {
             wanted.map(|(at, _)| at).collect()
         };
         Self {
-            keys: whole.iter().filter_map(Entry::key).collect(),
+            keys: whole.iter().flat_map(with_samples).filter_map(Entry::key).collect(),
             writes: places(|change| change > Change::Nothing),
             settings: places(|change| change == Change::Setting),
             entries: Index::new(unused),
@@ -54,7 +54,21 @@ impl Pool {
     }
 
     pub fn take(&mut self, key: Key) -> Option<Entry> {
-        let at = self.entries.find(key, 0)?;
+        self.take_at(self.entries.find(key, 0)?)
+    }
+
+    pub fn take_backfill(&mut self, backfill: &Backfill) {
+        self.entries.find_backfill(backfill).and_then(|at| self.take_at(at));
+    }
+
+    /// Today's code has come to a backfill. If one with its key is the next write, it is that one or replaces it.
+    pub fn pass_backfill(&mut self, key: Key) {
+        let next = self.writes.range(self.cursor..).next();
+        let passed = next.filter(|at| self.entries.get(**at).and_then(Entry::key) == Some(key));
+        self.cursor = passed.map_or(self.cursor, |at| at + 1);
+    }
+
+    fn take_at(&mut self, at: usize) -> Option<Entry> {
         let entry = self.entries.take(at)?;
         if entry.change().is_some() {
             self.cursor = self.cursor.max(at + 1);
@@ -62,7 +76,7 @@ impl Pool {
         Some(entry)
     }
 
-    /// To be called for each of the step's statements, whether it is skipped or sent.
+    /// To be called for each of the step's statements, whether it is skipped, sent or only compared.
     pub fn note(&mut self, words: &Words<'_>, identity: Identity) {
         if self.keys.is_empty() || self.keys.contains(&identity.key()) || !self.new.texts.insert(identity.text) {
             return;
@@ -82,7 +96,8 @@ impl Pool {
             return Ok(());
         }
         if self.entries.find(identity.key(), 0).is_some() {
-            return if self.new.have_outdated(words, identity) { Err(Divergence::Outdated) } else { Ok(()) };
+            let is_outdated = self.new.have_outdated(words, identity);
+            return if is_outdated { Err(Divergence::Outdated(identity.text)) } else { Ok(()) };
         }
         // The session is as the last committed statement left it, not as it was at this point.
         let next = self.writes.range(self.cursor..).next().copied();
@@ -123,13 +138,24 @@ impl NewStatements {
     }
 }
 
+fn with_samples(entry: &Entry) -> impl Iterator<Item = &Entry> {
+    let samples = if let Entry::Backfill(backfill) = entry { &backfill.samples[..] } else { &[] };
+    samples.iter().flat_map(|sample| &sample.entries).chain([entry])
+}
+
 /// The pool is stored whole, and what has been taken from it stands in the log as well.
 pub(super) fn unused(whole: &[Entry], log: &[Entry]) -> Vec<Entry> {
     if whole.is_empty() {
         return Vec::new();
     }
     let mut pool = Index::new(whole.to_vec());
-    log.iter().filter_map(Entry::key).for_each(|key| drop(pool.take_first(key)));
+    for entry in log {
+        let place = match entry {
+            Entry::Backfill(backfill) => pool.find_backfill(backfill),
+            _ => entry.key().and_then(|key| pool.find(key, 0)),
+        };
+        place.and_then(|at| pool.take(at));
+    }
     pool.into_entries()
 }
 

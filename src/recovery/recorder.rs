@@ -320,7 +320,8 @@ impl Recorder {
             bookmark: self.bookmark.clone(),
             intent,
             edits: Default::default(),
-            old_results: None,
+            in_question: None,
+            kept: self.head.kept.clone(),
             is_incomplete: self.retention == Retention::Dropped || self.head.is_incomplete,
             rows: self.head.rows,
         }

@@ -2,39 +2,12 @@
 
 use std::collections::HashSet;
 
+use super::divergence::Divergence;
 use super::entry::{Backfill, Change, Entry, Reply, StepStatement};
 use super::identity::Identity;
+use super::pool::Pool;
 use crate::Value;
 use crate::engine::Lost;
-
-/// How today's code departs from the part that has run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Divergence {
-    /// It sends another statement, which has this shape.
-    Statement(u32),
-    /// It sends the same statement with other parameters.
-    Parameters,
-    /// It no longer sends a statement that has run.
-    Omission,
-    /// It asks what it did not ask before, and its own statements have changed the database since.
-    Question,
-    /// The first release kept answers only up to a limit.
-    MissingAnswer,
-    /// It uses the driver's own connection, which cannot be skipped.
-    Native,
-    /// A finished section has failed this time.
-    Failure,
-    /// A statement that has run may have read what a corrected one has changed since.
-    Outdated,
-    /// A corrected statement needs the session as it was at an earlier point.
-    Session,
-    /// A finished section cannot be run again, and rows that it has read were changed since.
-    CorrectedSection,
-    /// Rows were added beyond the end of a finished backfill.
-    UnwalkedRows,
-    /// Edits are to be run, and only a backfill's sampled batches are known to be untouched by them.
-    UnsampledBatches,
-}
 
 /// `Ok(None)` means that no earlier run has done this, so it is for the database.
 pub(super) type Replayed<T> = Result<Option<T>, Divergence>;
@@ -59,6 +32,8 @@ impl Section<'_> {
 pub(super) struct Finished {
     pub kept: Vec<Value>,
     pub has_written: bool,
+    /// It had ended before someone said that the edits are to be run.
+    pub is_pooled: bool,
     /// The shapes of its statements, where those are known.
     pub shapes: Option<HashSet<u32>>,
 }
@@ -111,12 +86,13 @@ pub(super) trait Replay {
 
     fn catalog(&mut self, question: Question<'_>) -> Replayed<Vec<String>>;
 
-    /// Whether the backfill that comes now had begun before someone said that the edits are to be run.
-    fn predates_edits(&self, _backfill: &str) -> bool {
-        false
-    }
-
+    /// Gives none of the pool's.
     fn backfill(&mut self, name: &str) -> Replayed<Backfill>;
+
+    /// What had run before someone said that the edits are to be run.
+    fn pool(&mut self) -> Option<&mut Pool> {
+        None
+    }
 
     fn finished(&self, section: Section<'_>) -> Option<Finished>;
 

@@ -2,7 +2,7 @@
 
 use super::advice::BY_HAND;
 use super::entry::Reply;
-use super::journal::{Edits, Found, Intent, Journal, OldResults};
+use super::journal::{Edits, Found, Head, Intent, Journal};
 use super::notes::Notes;
 use crate::engine::Connection;
 use crate::ledger::Ledger;
@@ -31,9 +31,11 @@ pub(crate) fn rule(connection: &mut dyn Connection, ledger: &mut Ledger, step: &
         (Ruling::Ran | Ruling::DidNotRun, None) => return Ok(false),
         (Ruling::Ran, Some(intent)) => saved.head.intent = Some(Intent { reply: Some(Reply::Unheard), ..intent }),
         (Ruling::DidNotRun, Some(_)) => saved.head.intent = None,
-        (Ruling::AcceptEdits, _) if saved.head.old_results.is_some() => saved.head.old_results = Some(OldResults::Kept),
-        (Ruling::AcceptEdits, _) => saved.head.edits = Edits::Accept,
-        (Ruling::RunEdits, _) => (saved.head.edits, saved.head.old_results) = (Edits::Run, None),
+        (Ruling::AcceptEdits, _) => match saved.head.in_question {
+            Some(item) => saved.head.kept.push(item),
+            None => saved.head.edits = Edits::Accept,
+        },
+        (Ruling::RunEdits, _) => saved.head = Head { edits: Edits::Run, kept: Vec::new(), ..saved.head },
     }
     journal.replace_head(&saved.head).map(|()| true)
 }

@@ -99,9 +99,8 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
         }
     }
 
-    let keeps_old_results = saved.head.keeps_old_results();
     let tolerance = Tolerance {
-        keeps_old_results,
+        kept: saved.head.kept.clone(),
         deleted_rows: corrections.iter().map(|correction| correction.deleted).sum(),
         has_only_deletions: corrections.iter().all(|correction| !correction.has_new_values),
         accepted: (edits == Edits::Accept).then(|| accepted_edits(&saved, &log, outline)),
@@ -113,8 +112,8 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
     };
     let unused = Pool::new(&pool, pool::unused(&pool, &log));
     let replay = Box::new(OrderedReplay::new(log, unused, dialect, tolerance));
-    let has_failed_openly = saved.aftermath.is_some();
-    let since = Since { corrections, corrected_sections, edits, keeps_old_results, has_failed_openly };
+    let (kept, has_failed_openly) = (saved.head.kept.clone(), saved.aftermath.is_some());
+    let since = Since { corrections, corrected_sections, edits, kept, has_failed_openly };
     Ok(Resumed { earlier: Earlier::new(replay, since), head: saved.head, pool, lost })
 }
 

@@ -144,7 +144,14 @@ fn with_advice(db: &mut Db<'_>, error: Error, outline: &dyn Fn() -> Option<Vec<u
     if !db.transactions().any(|transaction| transaction.resumes()) {
         return error.remedy("fix the cause and run again; this step checks what is left to do");
     }
-    match db.transactions().map(|transaction| transaction.remains(&error, outline)).collect::<Result<Vec<Remains>>>() {
+    let in_question = db.transactions().find_map(|transaction| transaction.in_question());
+    let examine = |transaction: &mut Transaction<'_>| {
+        if matches!(error.kind(), ErrorKind::Edited | ErrorKind::Unresolved) {
+            transaction.note_question(in_question)?;
+        }
+        transaction.remains(&error, outline)
+    };
+    match db.transactions().map(examine).collect::<Result<Vec<Remains>>>() {
         Ok(remains) if remains.iter().any(|remains| remains.is_half_applied) => Remains::advise(&remains, error),
         Ok(_) => {
             db.transactions().for_each(|transaction| warn_of(transaction.clear_journal()));

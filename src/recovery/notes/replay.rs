@@ -5,9 +5,10 @@ use std::collections::{HashSet, VecDeque};
 use super::answers::{Answers, Asked, decode};
 use super::rows::{Notes, Position};
 use crate::engine::Lost;
+use crate::recovery::divergence::Divergence;
 use crate::recovery::entry::{Backfill, Bookmark, Entry, Reply, StepStatement};
 use crate::recovery::identity::{Identity, hash_texts};
-use crate::recovery::replay::{Divergence, Finished, Question, Replay, Replayed, Section};
+use crate::recovery::replay::{Finished, Question, Replay, Replayed, Section};
 use crate::sql::{Dialect, Words};
 use crate::value::digest;
 use crate::{Row, Value};
@@ -172,13 +173,13 @@ impl Replay for NotesReplay {
             let (rows, last) = found.ok_or(Divergence::Statement(0))?;
             Bookmark::After { rows, last }
         };
-        Ok(Some(Backfill { name: hash_texts(&[name]), samples: Vec::new(), bookmark: Some(bookmark) }))
+        Ok(Some(Backfill { name: hash_texts(&[name]), walk: None, samples: Vec::new(), bookmark: Some(bookmark) }))
     }
 
     fn finished(&self, section: Section<'_>) -> Option<Finished> {
         let (start, end, releases) = self.section(section)?;
         let kept = releases.iter().flat_map(Row::values).cloned().collect();
-        Some(Finished { kept, has_written: start.done != end.done, shapes: None })
+        Some(Finished { kept, has_written: start.done != end.done, is_pooled: false, shapes: None })
     }
 
     fn skip(&mut self, section: Section<'_>) -> Result<Vec<Entry>, Divergence> {

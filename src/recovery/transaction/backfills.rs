@@ -5,37 +5,54 @@ use std::fmt::Display;
 
 use super::Transaction;
 use crate::engine::Connection;
-use crate::recovery::earlier::Earlier;
+use crate::recovery::advice;
+use crate::recovery::divergence::Divergence;
+use crate::recovery::earlier::Item;
 use crate::recovery::entry::{Backfill, Bookmark, Change, Entry, Sample};
 use crate::recovery::identity::hash_texts;
-use crate::recovery::journal::Edits;
 use crate::recovery::machine::Event;
-use crate::recovery::probe::{Probe, Probed};
-use crate::recovery::replay::Divergence;
+use crate::recovery::probe::{BatchFault, Probe, Probed};
 use crate::{Result, Value};
 
 impl Transaction<'_> {
-    /// What earlier runs have done of the backfill that comes now.
-    pub fn earlier_backfill(&mut self, name: &str) -> Result<Option<Backfill>> {
-        let earlier = self.replayed(|replay| replay.backfill(name))?;
-        if earlier.is_none() {
-            self.refuse_in_rerun(Divergence::Statement(0))?;
+    /// What the log has of the backfill that comes now.
+    pub fn logged_backfill(&mut self, name: &str) -> Result<Option<Backfill>> {
+        self.pooled_walk = None;
+        self.replayed(|replay| replay.backfill(name))
+    }
+
+    /// The pool's walks of this table, any of which it may be. Those that can be compared come first.
+    pub fn pooled_backfills(&mut self, name: &str) -> Vec<Backfill> {
+        let found = self.pool().into_iter().flat_map(|pool| pool.entries.backfills(hash_texts(&[name])));
+        let mut found: Vec<Backfill> = found.map(|(_, backfill)| backfill.clone()).collect();
+        found.sort_by_key(|backfill| backfill.samples.is_empty());
+        found
+    }
+
+    /// Whether someone has said that the committed batches of this one of the pool's may stay.
+    pub fn keeps_batches(&self, pooled: &Backfill) -> bool {
+        self.keeps(Item::Pooled(pooled.id()))
+    }
+
+    /// Goes on after one of the pool's, in whose samples `fault` was found. The edits may be meant for its other batches
+    /// or not, and either guess could spoil rows.
+    pub fn take_pooled(&mut self, pooled: &Backfill, fault: Option<BatchFault>) -> Result<()> {
+        let item = Item::Pooled(pooled.id());
+        if let Some(fault) = fault.filter(|_| !self.keeps(item)) {
+            self.earlier.iter_mut().for_each(|earlier| earlier.ask_about(item));
+            return Err(self.abort(advice::batch_fault(fault)));
         }
-        Ok(earlier)
+        if pooled.rows() > 0 {
+            self.refuse_unless_kept(item, Divergence::UnsampledBatches)?;
+        }
+        self.pool().into_iter().for_each(|pool| pool.take_backfill(pooled));
+        self.pooled_walk = Some(pooled.id());
+        Ok(())
     }
 
-    /// To be asked before [`Self::earlier_backfill`].
-    pub fn edits_for(&self, backfill: &str) -> Edits {
-        self.earlier.as_ref().map_or(Edits::Refuse, |earlier| earlier.edits_for(backfill))
-    }
-
-    pub fn keeps_old_results(&self) -> bool {
-        self.earlier.as_ref().is_some_and(Earlier::keeps_old_results)
-    }
-
-    /// The edits may or may not be meant for a backfill's committed batches, and either guess could spoil rows.
-    pub fn refuse_unsampled(&mut self) -> Result<()> {
-        if self.keeps_old_results() { Ok(()) } else { Err(self.diverge(Divergence::UnsampledBatches)) }
+    /// To be called before a backfill that no earlier run has begun.
+    pub fn admit_new_backfill(&mut self) -> Result<()> {
+        self.refuse_in_rerun(Divergence::Statement(0))
     }
 
     /// Until [`Self::end_probe`], nothing is sent, and all is answered from `sample`.
@@ -51,12 +68,14 @@ impl Transaction<'_> {
     /// done, since later statements are committed, this is an error.
     pub fn reopens_backfill(&mut self, are_added: impl FnOnce(&mut dyn Connection) -> Result<bool>) -> Result<bool> {
         let later = self.earlier.as_ref().and_then(|earlier| earlier.replay.later_change());
+        // Rows beyond its end are another question than its batches.
+        let item = self.pooled_walk.map_or(Item::Logged, |id| Item::Pooled(!id));
         // Those may have added the rows themselves, or dropped the table.
-        if later == Some(Change::Anything) || self.keeps_old_results() || !self.look(are_added)? {
+        if later == Some(Change::Anything) || self.keeps(item) || !self.look(are_added)? {
             return Ok(false);
         }
         if later > Some(Change::Nothing) || self.is_behind() {
-            return Err(self.diverge(Divergence::UnwalkedRows));
+            return self.refuse_unless_kept(item, Divergence::UnwalkedRows).map(|()| false);
         }
         self.refuse_in_rerun(Divergence::Native)?;
         self.replayed(|replay| replay.catch_up().map(Some)).map(|_| true)
@@ -74,8 +93,7 @@ impl Transaction<'_> {
             Some(backfill) => self.skip_backfill(backfill),
             None => {
                 self.checkpoint()?;
-                let backfill = Backfill { name: hash_texts(&[name]), samples: Vec::new(), bookmark: None };
-                self.committer.recorder.record_write(Entry::Backfill(Box::new(backfill)), place);
+                self.committer.recorder.record_write(Entry::Backfill(Box::new(Backfill::new(name))), place);
             }
         }
         self.on(Event::BatchesStart)?;

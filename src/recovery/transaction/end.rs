@@ -87,11 +87,18 @@ impl Transaction<'_> {
         *self.committer.hints != self.first_hints
     }
 
+    /// The item of the pool that this attempt has stopped to ask about.
+    pub fn in_question(&self) -> Option<u64> {
+        self.earlier.as_ref()?.in_question()
+    }
+
+    /// Has `--accept-edits` answer that question, and leave the edits to be run. It may be another database's.
+    pub fn note_question(&mut self, in_question: Option<u64>) -> Result<()> {
+        failure::note_question(&mut self.committer.journal, in_question)
+    }
+
     /// What the step has committed here, once it has failed with `error` and is abandoned.
     pub fn remains(&mut self, error: &Error, outline: Outline<'_>) -> Result<Remains> {
-        if advice::offers_old_results(error) {
-            failure::note_question(&mut self.committer.journal)?;
-        }
         let has_caught_up = !self.is_behind() && !self.has_diverged() && error.fault() != Some(Fault::Disconnected);
         let passed_on = (self.committer.options.is_function && !self.ends_on_error).then(|| error.message());
         failure::examine(&mut self.committer.journal, passed_on, has_caught_up, outline)

@@ -9,15 +9,17 @@ use std::fmt::Display;
 
 use super::advice;
 use super::committer::{Committer, TransactionOptions};
-use super::earlier::Earlier;
+use super::divergence::Divergence;
+use super::earlier::{Earlier, Item};
 use super::entry::{Entry, Reply, StepStatement};
 use super::hints::RetryHints;
 use super::identity::Identity;
 use super::journal::{Edits, Journal};
 use super::machine::Event;
+use super::pool::Pool;
 use super::probe::{self, Probe};
 use super::recorder::Uncommitted;
-use super::replay::{Divergence, Question, Replay};
+use super::replay::{Question, Replay};
 use super::resume::{Outline, Resumed, resume};
 use super::sender::Sender;
 use crate::engine::{BulkAnswer, Connection, Located};
@@ -32,6 +34,8 @@ pub(crate) struct Transaction<'a> {
     probe: Option<Probe>,
     /// The shapes that the samples of the current backfill show.
     sampled: Option<HashSet<u32>>,
+    /// The current backfill's id, if it comes from the pool.
+    pooled_walk: Option<u64>,
     /// The last thing that the abandoned step heard was an error.
     ends_on_error: bool,
     /// The hints that this attempt began with.
@@ -48,7 +52,15 @@ impl<'a> Transaction<'a> {
     ) -> Self {
         let first_hints = hints.clone();
         let committer = Committer::new(Journal { connection, ledger, step }, hints, options);
-        Self { committer, earlier: None, probe: None, sampled: None, ends_on_error: false, first_hints }
+        Self {
+            committer,
+            earlier: None,
+            probe: None,
+            sampled: None,
+            pooled_walk: None,
+            ends_on_error: false,
+            first_hints,
+        }
     }
 
     pub fn connection(&self) -> &dyn Connection {
@@ -88,6 +100,10 @@ impl<'a> Transaction<'a> {
 
     pub fn is_in_batch(&self) -> bool {
         self.probe.is_some() || self.committer.state().is_in_batch()
+    }
+
+    pub fn accepts_edits(&self) -> bool {
+        self.earlier.as_ref().is_some_and(|earlier| earlier.edits() == Edits::Accept)
     }
 
     pub fn uncommitted(&self) -> Uncommitted {
@@ -134,7 +150,11 @@ impl<'a> Transaction<'a> {
 
     /// Runs any other statement, or skips it if an earlier run has.
     pub fn write(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
-        let identity = self.identify(statement);
+        let (identity, dialect) = (self.identify(statement), self.connection().dialect());
+        // A batch's statements pass the replay by, and may outdate those that it skips later.
+        if self.is_in_batch() {
+            self.pool().into_iter().for_each(|pool| pool.note(&Words::new(statement.call.sql, dialect), identity));
+        }
         if let Some(probe) = &mut self.probe {
             return probe.statement(identity).into_result();
         }
@@ -149,7 +169,7 @@ impl<'a> Transaction<'a> {
         if reply == Reply::Unheard && statement.call.wants_rows {
             return Err(self.abort(advice::unheard()));
         }
-        let change = statement.change(self.connection().dialect());
+        let change = statement.change(dialect);
         self.committer.recorder.record_skipped(Entry::Statement(identity, change, reply.clone()));
         reply.into_result()
     }
@@ -211,7 +231,7 @@ impl<'a> Transaction<'a> {
 
     /// The step is about to write something new in another database.
     pub fn catch_up(&mut self) -> Result<()> {
-        let has_accepted_edits = self.earlier.as_ref().is_some_and(|earlier| earlier.edits() == Edits::Accept);
+        let has_accepted_edits = self.accepts_edits();
         let caught_up = self.replayed(|replay| match replay.is_behind() {
             true if has_accepted_edits => Err(Divergence::Statement(0)),
             true => replay.catch_up().map(Some),
@@ -246,6 +266,22 @@ impl<'a> Transaction<'a> {
         let is_function = self.committer.options.is_function;
         let error = self.earlier.as_mut().map(|earlier| earlier.diverge(divergence, is_function));
         self.abort(error.unwrap_or_else(advice::incomplete))
+    }
+
+    fn keeps(&self, item: Item) -> bool {
+        self.earlier.as_ref().is_some_and(|earlier| earlier.keeps(item))
+    }
+
+    fn refuse_unless_kept(&mut self, item: Item, divergence: Divergence) -> Result<()> {
+        if self.keeps(item) {
+            return Ok(());
+        }
+        self.earlier.iter_mut().for_each(|earlier| earlier.ask_about(item));
+        Err(self.diverge(divergence))
+    }
+
+    fn pool(&mut self) -> Option<&mut Pool> {
+        self.earlier.as_mut()?.replay.pool()
     }
 
     /// All that a finished section writes is committed, so it cannot have anything new to send.

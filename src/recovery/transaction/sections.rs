@@ -1,8 +1,10 @@
 //! Sections: `db.step` and `db.remember`.
 
 use super::Transaction;
+use crate::recovery::divergence::Divergence;
+use crate::recovery::earlier::Item;
 use crate::recovery::entry::Entry;
-use crate::recovery::replay::{Divergence, Section};
+use crate::recovery::replay::Section;
 use crate::{Result, Value};
 
 impl Transaction<'_> {
@@ -17,8 +19,12 @@ impl Transaction<'_> {
 
     /// Makes sure that a finished `db.step` which cannot be run again need not be.
     pub fn refuse_corrected(&mut self, section: Section<'_>, captures: bool) -> Result<()> {
-        let may_skip = self.earlier.as_ref().is_none_or(|earlier| earlier.may_skip(section, captures));
-        if may_skip { Ok(()) } else { Err(self.diverge(Divergence::CorrectedSection)) }
+        let Some(earlier) = self.earlier.as_ref().filter(|own| own.is_corrected(section, captures)) else {
+            return Ok(());
+        };
+        let is_pooled = earlier.replay.finished(section).is_some_and(|finished| finished.is_pooled);
+        let item = if is_pooled { Item::Pooled(section.hash()) } else { Item::Logged };
+        self.refuse_unless_kept(item, Divergence::CorrectedSection)
     }
 
     pub fn skip_section(&mut self, section: Section<'_>) -> Result<()> {

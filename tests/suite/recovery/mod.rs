@@ -4,6 +4,7 @@ mod advice;
 mod backfills;
 mod corrections;
 pub mod cuts;
+mod edits;
 mod functions;
 mod generated;
 mod idioms;

@@ -1,0 +1,29 @@
+//! How today's code departs from the part that has run.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Divergence {
+    /// It sends another statement, which has this shape.
+    Statement(u32),
+    /// It sends the same statement with other parameters.
+    Parameters,
+    /// It no longer sends a statement that has run.
+    Omission,
+    /// It asks what it did not ask before, and its own statements have changed the database since.
+    Question,
+    /// The first release kept answers only up to a limit.
+    MissingAnswer,
+    /// It uses the driver's own connection, which cannot be skipped.
+    Native,
+    /// A finished section has failed this time.
+    Failure,
+    /// A statement that has run, whose text has this hash, may have read what a corrected one has changed since.
+    Outdated(u64),
+    /// A corrected statement needs the session as it was at an earlier point.
+    Session,
+    /// A finished section cannot be run again, and rows that it has read were changed since.
+    CorrectedSection,
+    /// Rows were added beyond the end of a finished backfill.
+    UnwalkedRows,
+    /// Edits are to be run, and only a backfill's sampled batches are known to be untouched by them.
+    UnsampledBatches,
+}

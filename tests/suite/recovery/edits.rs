@@ -1,0 +1,127 @@
+//! `resolve --run-edits` on updates with several backfills and sections: each edit runs once, and each doubt is asked.
+
+use schema_chain::{Db, ErrorKind, Report, Resolution, Result, schema_update};
+
+use crate::support::{TestDb, chain, refused};
+use Part::{Backfill, Section, Statement};
+
+on_engines! {
+    every: [
+        an_answer_after_a_new_walk_leaves_the_later_edits_to_run,
+        an_edited_section_runs_after_a_new_walk,
+        walks_of_one_table_are_told_apart,
+        each_doubt_is_asked_by_itself,
+        a_new_walk_outdates_what_has_read_its_column,
+    ],
+}
+
+/// A part of the update: a table, and what is assigned in it.
+#[derive(Clone, Copy)]
+enum Part {
+    Statement(&'static str, &'static str),
+    Section(&'static str, &'static str),
+    Backfill(&'static str, &'static str),
+}
+
+#[schema_update(1, chain = "parts")]
+fn parts(db: &mut Db) -> Result<()> {
+    for part in db.context::<Vec<Part>>()? {
+        let (Statement(table, set) | Section(table, set) | Backfill(table, set)) = part;
+        let sql = format!("UPDATE {table} SET {set}");
+        match part {
+            Statement(..) => drop(db.execute(&sql, ())?),
+            Section(..) => db.step(table, |db| db.execute(&sql, ()).map(drop))?,
+            Backfill(..) => {
+                let sql = sql + " WHERE id BETWEEN ? AND ?";
+                db.backfill(table, "id", 2, |db, first, last| db.execute(&sql, (first, last)))?;
+            }
+        }
+    }
+    db.execute_script("COMMIT; INSERT INTO gate VALUES (1)")
+}
+
+fn apply(db: &TestDb, parts: &[Part]) -> Result<Report> {
+    chain("parts").context(parts.to_vec()).ensure_current(&db.url)
+}
+
+fn resolve(db: &TestDb, resolution: Resolution) {
+    chain("parts").resolve(&db.url, resolution).unwrap();
+}
+
+/// Commits all of `parts` in the tables t, u and v, and then rules that edits are to be run.
+fn fail_after(db: &TestDb, parts: &[Part]) {
+    for table in ["t", "u", "v"] {
+        db.run(&format!("CREATE TABLE {table} (id INT PRIMARY KEY, a INT DEFAULT 0, b INT DEFAULT 0)"));
+        db.run(&format!("INSERT INTO {table} (id) VALUES (1), (2), (3), (4), (5)"));
+    }
+    refused(apply(db, parts), ErrorKind::Sql, &["gate"]);
+    db.run("CREATE TABLE gate (n INT)");
+    resolve(db, Resolution::RunEdits);
+}
+
+/// A second run asks the same, and answering twice does no harm.
+fn answer(db: &TestDb, parts: &[Part], question: &str) {
+    (0..2).for_each(|_| drop(refused(apply(db, parts), ErrorKind::Unresolved, &[question, "--accept-edits"])));
+    (0..2).for_each(|_| resolve(db, Resolution::AcceptEdits));
+}
+
+/// Ends the update, and gives the values that each table then has.
+fn finish(db: &TestDb, parts: &[Part]) -> Vec<String> {
+    apply(db, parts).unwrap();
+    ["t", "u", "v"].iter().flat_map(|table| db.rows(&format!("SELECT DISTINCT a, b FROM {table}"))).collect()
+}
+
+const BATCHES: &str = "committed batches";
+const OUTDATED: &str = "what it may have read";
+
+fn an_answer_after_a_new_walk_leaves_the_later_edits_to_run(db: TestDb) {
+    let parts = |set| [Backfill("t", set), Backfill("u", "a = a + 1"), Backfill("v", set)];
+    fail_after(&db, &parts("a = 1"));
+    answer(&db, &parts("a = 2"), BATCHES);
+    assert_eq!(finish(&db, &parts("a = 2")), ["2|0", "1|0", "2|0"]);
+}
+
+fn an_edited_section_runs_after_a_new_walk(shared: TestDb) {
+    for (edit, result) in [("a = 2", "2|0"), ("a = id - id + 3", "3|0")] {
+        let (db, parts) = (shared.sibling(), |set| [Backfill("t", set), Section("u", set), Backfill("v", set)]);
+        fail_after(&db, &parts("a = 1"));
+        assert_eq!(finish(&db, &parts(edit)), [result; 3]);
+    }
+}
+
+fn walks_of_one_table_are_told_apart(shared: TestDb) {
+    let (counting, edited) = (Backfill("t", "a = a + 1"), Backfill("t", "b = 2"));
+    for old in [&[Backfill("t", "b = 1"), counting][..], &[counting]] {
+        let db = shared.sibling();
+        fail_after(&db, old);
+        refused(apply(&db, &[edited, counting]), ErrorKind::Unresolved, &[BATCHES]);
+        // Now the new walk has run as well.
+        resolve(&db, Resolution::RunEdits);
+        (0..2).for_each(|_| answer(&db, &[edited, counting], BATCHES));
+        assert_eq!(finish(&db, &[edited, counting]), ["1|2", "0|0", "0|0"]);
+    }
+}
+
+fn each_doubt_is_asked_by_itself(db: TestDb) {
+    let parts = |set| {
+        let (counting, reading) = (|table| Backfill(table, "a = a + 1"), |table| Statement(table, "b = a * 10"));
+        [Statement("u", set), counting("t"), reading("u"), counting("v")]
+    };
+    fail_after(&db, &parts("a = 1"));
+    for question in [BATCHES, OUTDATED, BATCHES] {
+        answer(&db, &parts("a = 2"), question);
+    }
+    assert_eq!(finish(&db, &parts("a = 2")), ["1|0", "2|10", "1|0"]);
+}
+
+fn a_new_walk_outdates_what_has_read_its_column(db: TestDb) {
+    fail_after(&db, &[Backfill("t", "a = 1"), Statement("t", "b = a * 10")]);
+    for _ in 0..2 {
+        refused(
+            apply(&db, &[Backfill("t", "a = 2"), Statement("t", "b = a * 10")]),
+            ErrorKind::Unresolved,
+            &[OUTDATED],
+        );
+    }
+    assert_eq!(finish(&db, &[Backfill("t", "a = 2"), Statement("t", "b = 10 * a")]), ["2|20", "0|0", "0|0"]);
+}
