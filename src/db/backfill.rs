@@ -6,7 +6,7 @@ use super::Db;
 use super::keys::Keys;
 use super::place::Place;
 use crate::engine::Connection;
-use crate::recovery::{Backfill, BatchFault, Bookmark, Probed, Sample, batch_fault, judge};
+use crate::recovery::{Backfill, BatchFault, Bookmark, Probed, Sample, judge};
 use crate::sql::PREFIX_MARK;
 use crate::{Error, Result, Value};
 
@@ -105,7 +105,7 @@ impl Db<'_> {
             logged.samples.clear();
         }
         match self.compare(&logged, batch)? {
-            Some(fault) => Err(self.transaction("backfill")?.abort(batch_fault(fault))),
+            Some(fault) => Err(self.transaction("backfill")?.refuse_batches(fault)),
             None => Ok(Some(logged)),
         }
     }
@@ -122,8 +122,8 @@ impl Db<'_> {
                 found = Some((pooled, fault));
                 break;
             }
-            // Its code may have been changed on our own advice, to do without a counter.
-            if self.transaction("backfill")?.keeps_batches(&pooled) {
+            // Its code has then been changed on our own advice.
+            if self.transaction("backfill")?.was_rid_of_counter(&pooled) {
                 found = Some((pooled, fault));
             }
         }

@@ -78,7 +78,7 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
 fn beyond_edits(divergence: Divergence) -> Option<Error> {
     let (cause, way) = match divergence {
         Divergence::Outdated(_) => (
-            "this statement has run, but a corrected one has since changed what it may have read",
+            "this statement has run, but a corrected one has since changed what it may have read or written",
             "to send it again, change its text in any way, such as by a comment inside it, and run again;\nor to leave \
              its result as it is, run `resolve --accept-edits`",
         ),
@@ -106,7 +106,7 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
     Some(error.into_fatal().remedy(format!("{way};\nor {BY_HAND}")))
 }
 
-pub(crate) fn batch_fault(fault: BatchFault) -> Error {
+pub(super) fn batch_fault(fault: BatchFault) -> Error {
     let error = match fault {
         BatchFault::Edited => {
             let cause =

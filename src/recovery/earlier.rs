@@ -76,6 +76,11 @@ impl Earlier {
         self.latest = (!self.replay.has_ahead(identity)).then_some(identity.text ^ identity.params);
     }
 
+    /// A committed batch's code has run again, and would have sent what has this hash.
+    pub fn note_batch(&mut self, hash: u64) {
+        self.latest = Some(hash);
+    }
+
     /// Whether a finished section may have used a row that has been changed since.
     pub fn is_corrected(&self, section: Section<'_>, captures: bool) -> bool {
         match self.since.corrected_sections.get(&section.hash()) {
@@ -138,8 +143,12 @@ impl Earlier {
         Ok(())
     }
 
-    pub fn diverge(&mut self, divergence: Divergence, is_function: bool) -> Error {
+    pub fn note_divergence(&mut self, divergence: Divergence) {
         self.divergence.get_or_insert(divergence);
+    }
+
+    pub fn diverge(&mut self, divergence: Divergence, is_function: bool) -> Error {
+        self.note_divergence(divergence);
         if let Divergence::Outdated(text) = divergence {
             self.ask_about(Item::Pooled(text));
         }

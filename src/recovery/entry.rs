@@ -215,6 +215,11 @@ impl Backfill {
         self.walk.unwrap_or(self.name)
     }
 
+    /// The id of one of the things that a run may ask about it.
+    pub(super) fn question(&self, topic: &str) -> u64 {
+        hash_texts(&[topic]) ^ self.id()
+    }
+
     /// How many its committed batches hold.
     pub fn rows(&self) -> u64 {
         self.bookmark.as_ref().map_or(0, Bookmark::rows)

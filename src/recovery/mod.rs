@@ -33,7 +33,7 @@ mod sender;
 mod steering;
 mod transaction;
 
-pub(crate) use advice::{batch_fault, table_wait_exceeded};
+pub(crate) use advice::table_wait_exceeded;
 pub(crate) use committer::{Commits, TransactionOptions};
 pub(crate) use entry::{Backfill, Bookmark, Reading, Sample, StepStatement};
 pub(crate) use failure::Remains;

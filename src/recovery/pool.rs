@@ -27,6 +27,8 @@ struct NewStatements {
     texts: HashSet<u64>,
     /// Tables whose rows were added or deleted.
     tables: HashSet<String>,
+    /// Tables that have lost rows, or were dropped.
+    emptied: HashSet<String>,
     /// Tables, each with the columns that were assigned.
     columns: HashSet<(String, Vec<String>)>,
     have_changed_session: bool,
@@ -82,6 +84,9 @@ impl Pool {
             return;
         }
         let (verb, table) = verb_and_object(words.clone());
+        if ["delete", "truncate", "drop"].contains(&&*verb) {
+            self.new.emptied.insert(table.clone());
+        }
         match Update::parse(words.clone()) {
             Some(update) => drop(self.new.columns.insert((table, update.columns))),
             None if ["insert", "replace", "delete", "update"].contains(&&*verb) => drop(self.new.tables.insert(table)),
@@ -114,12 +119,15 @@ impl Pool {
 }
 
 impl NewStatements {
-    /// Whether a statement that has run may have read what these have changed since.
+    /// Whether a statement that has run may have read or written what these have changed since.
     fn have_outdated(&self, words: &Words<'_>, identity: Identity) -> bool {
         if self.texts.is_empty() || self.texts.contains(&identity.text) {
             return false;
         }
         if self.have_changed_session && sql::reads_session(words) {
+            return true;
+        }
+        if self.have_overwritten(words) {
             return true;
         }
         let reads_rows = words.at(&["UPDATE", "DELETE"]) || (words.mentions(&["SELECT"]) && !words.has("VIEW"));
@@ -135,6 +143,18 @@ impl NewStatements {
         // One with parameters is a loop's turn for another row.
         let is_for_all_rows = identity.params == hash_values(&[]);
         self.columns.iter().any(reads_columns) || (is_for_all_rows && !self.tables.is_disjoint(&names))
+    }
+
+    /// Whether they may have undone the work of a statement that comes after them in today's code.
+    fn have_overwritten(&self, words: &Words<'_>) -> bool {
+        let (verb, table) = verb_and_object(words.clone());
+        let mut assigned = self.columns.iter().filter(|(own, _)| *own == table).flat_map(|(_, columns)| columns);
+        match (&*verb, Update::parse(words.clone())) {
+            (_, Some(update)) => assigned.any(|column| update.columns.contains(column)),
+            ("insert" | "replace", _) => assigned.next().is_some() || self.emptied.contains(&table),
+            ("create", _) => self.emptied.contains(&table),
+            _ => false,
+        }
     }
 }
 

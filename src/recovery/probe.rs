@@ -95,6 +95,11 @@ impl Probed {
         (sent, recorded)
     }
 
+    /// Of its statements, in any order.
+    pub(super) fn hash(&self) -> u64 {
+        self.sent.iter().fold(0, |sum, identity| sum.wrapping_add(identity.text ^ identity.params))
+    }
+
     pub fn repeats(&self, sample: &Sample) -> bool {
         let (sent, recorded) = self.beside(sample);
         let keys = |all: Vec<Identity>| all.into_iter().map(Identity::key).collect::<Vec<Key>>();

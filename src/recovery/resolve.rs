@@ -35,6 +35,8 @@ pub(crate) fn rule(connection: &mut dyn Connection, ledger: &mut Ledger, step: &
             Some(item) => saved.head.kept.push(item),
             None => saved.head.edits = Edits::Accept,
         },
+        // That ruling still holds. A new pool would forget which statements have outdated the one in question.
+        (Ruling::RunEdits, _) if saved.head.in_question.is_some() => saved.head.kept.clear(),
         (Ruling::RunEdits, _) => saved.head = Head { edits: Edits::Run, kept: Vec::new(), ..saved.head },
     }
     journal.replace_head(&saved.head).map(|()| true)

@@ -7,17 +7,22 @@ use super::Transaction;
 use crate::engine::Connection;
 use crate::recovery::advice;
 use crate::recovery::divergence::Divergence;
-use crate::recovery::earlier::Item;
+use crate::recovery::earlier::{Earlier, Item};
 use crate::recovery::entry::{Backfill, Bookmark, Change, Entry, Sample};
 use crate::recovery::identity::hash_texts;
 use crate::recovery::machine::Event;
 use crate::recovery::probe::{BatchFault, Probe, Probed};
-use crate::{Result, Value};
+use crate::{Error, Result, Value};
+
+/// What a run may ask about a backfill of the pool's.
+const BATCHES: &str = "batches";
+const COUNTER: &str = "counter";
+const ADDED_ROWS: &str = "added rows";
 
 impl Transaction<'_> {
     /// What the log has of the backfill that comes now.
     pub fn logged_backfill(&mut self, name: &str) -> Result<Option<Backfill>> {
-        self.pooled_walk = None;
+        self.added_rows = Item::Logged;
         self.replayed(|replay| replay.backfill(name))
     }
 
@@ -29,25 +34,33 @@ impl Transaction<'_> {
         found
     }
 
-    /// Whether someone has said that the committed batches of this one of the pool's may stay.
-    pub fn keeps_batches(&self, pooled: &Backfill) -> bool {
-        self.keeps(Item::Pooled(pooled.id()))
+    /// Whether a run has stopped at the counter of this one of the pool's, and was told to go on.
+    pub fn was_rid_of_counter(&self, pooled: &Backfill) -> bool {
+        self.keeps(Item::Pooled(pooled.question(COUNTER)))
     }
 
     /// Goes on after one of the pool's, in whose samples `fault` was found. The edits may be meant for its other batches
     /// or not, and either guess could spoil rows.
     pub fn take_pooled(&mut self, pooled: &Backfill, fault: Option<BatchFault>) -> Result<()> {
-        let item = Item::Pooled(pooled.id());
-        if let Some(fault) = fault.filter(|_| !self.keeps(item)) {
-            self.earlier.iter_mut().for_each(|earlier| earlier.ask_about(item));
-            return Err(self.abort(advice::batch_fault(fault)));
-        }
-        if pooled.rows() > 0 {
-            self.refuse_unless_kept(item, Divergence::UnsampledBatches)?;
+        match fault {
+            _ if self.was_rid_of_counter(pooled) || pooled.rows() == 0 => {}
+            Some(fault) => {
+                self.earlier.iter_mut().for_each(|earlier| earlier.ask_about(Item::Pooled(pooled.question(COUNTER))));
+                return Err(self.refuse_batches(fault));
+            }
+            None => self.refuse_unless_kept(Item::Pooled(pooled.question(BATCHES)), Divergence::UnsampledBatches)?,
         }
         self.pool().into_iter().for_each(|pool| pool.take_backfill(pooled));
-        self.pooled_walk = Some(pooled.id());
+        self.added_rows = Item::Pooled(pooled.question(ADDED_ROWS));
         Ok(())
+    }
+
+    /// Ends the step. A finished section around an edited backfill must not pass for one that cannot be repeated.
+    pub fn refuse_batches(&mut self, fault: BatchFault) -> Error {
+        if fault == BatchFault::Edited && self.earlier.as_ref().is_some_and(Earlier::is_rerunning) {
+            self.earlier.iter_mut().for_each(|earlier| earlier.note_divergence(Divergence::Parameters));
+        }
+        self.abort(advice::batch_fault(fault))
     }
 
     /// To be called before a backfill that no earlier run has begun.
@@ -61,15 +74,16 @@ impl Transaction<'_> {
     }
 
     pub fn end_probe(&mut self, has_failed: bool) -> Probed {
-        self.probe.take().map(|probe| probe.finish(has_failed)).unwrap_or_default()
+        let probed = self.probe.take().map(|probe| probe.finish(has_failed)).unwrap_or_default();
+        self.earlier.iter_mut().for_each(|earlier| earlier.note_batch(probed.hash()));
+        probed
     }
 
     /// Whether a backfill that had ended is to go on with the rows that `are_added` since. Where that matters but cannot be
     /// done, since later statements are committed, this is an error.
     pub fn reopens_backfill(&mut self, are_added: impl FnOnce(&mut dyn Connection) -> Result<bool>) -> Result<bool> {
         let later = self.earlier.as_ref().and_then(|earlier| earlier.replay.later_change());
-        // Rows beyond its end are another question than its batches.
-        let item = self.pooled_walk.map_or(Item::Logged, |id| Item::Pooled(!id));
+        let item = self.added_rows;
         // Those may have added the rows themselves, or dropped the table.
         if later == Some(Change::Anything) || self.keeps(item) || !self.look(are_added)? {
             return Ok(false);

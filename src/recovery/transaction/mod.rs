@@ -34,8 +34,8 @@ pub(crate) struct Transaction<'a> {
     probe: Option<Probe>,
     /// The shapes that the samples of the current backfill show.
     sampled: Option<HashSet<u32>>,
-    /// The current backfill's id, if it comes from the pool.
-    pooled_walk: Option<u64>,
+    /// Those beyond the end of the current backfill.
+    added_rows: Item,
     /// The last thing that the abandoned step heard was an error.
     ends_on_error: bool,
     /// The hints that this attempt began with.
@@ -57,7 +57,7 @@ impl<'a> Transaction<'a> {
             earlier: None,
             probe: None,
             sampled: None,
-            pooled_walk: None,
+            added_rows: Item::Logged,
             ends_on_error: false,
             first_hints,
         }

@@ -3,7 +3,7 @@
 use schema_chain::{Db, ErrorKind, Report, Resolution, Result, schema_update};
 
 use crate::support::{TestDb, chain, refused};
-use Part::{Backfill, Section, Statement};
+use Part::{Backfill, BackfillInSection, Section, Statement};
 
 on_engines! {
     every: [
@@ -12,6 +12,9 @@ on_engines! {
         walks_of_one_table_are_told_apart,
         each_doubt_is_asked_by_itself,
         a_new_walk_outdates_what_has_read_its_column,
+        an_edit_outdates_the_later_statement_that_it_overwrites,
+        a_walk_that_was_kept_does_not_stand_in_for_another,
+        an_edited_walk_in_a_finished_section_is_noticed,
     ],
 }
 
@@ -21,23 +24,29 @@ enum Part {
     Statement(&'static str, &'static str),
     Section(&'static str, &'static str),
     Backfill(&'static str, &'static str),
+    BackfillInSection(&'static str, &'static str),
 }
 
 #[schema_update(1, chain = "parts")]
 fn parts(db: &mut Db) -> Result<()> {
     for part in db.context::<Vec<Part>>()? {
-        let (Statement(table, set) | Section(table, set) | Backfill(table, set)) = part;
-        let sql = format!("UPDATE {table} SET {set}");
-        match part {
-            Statement(..) => drop(db.execute(&sql, ())?),
-            Section(..) => db.step(table, |db| db.execute(&sql, ()).map(drop))?,
-            Backfill(..) => {
-                let sql = sql + " WHERE id BETWEEN ? AND ?";
-                db.backfill(table, "id", 2, |db, first, last| db.execute(&sql, (first, last)))?;
-            }
+        match *part {
+            Statement(table, set) => update(db, table, set)?,
+            Section(table, set) => db.step(table, |db| update(db, table, set))?,
+            Backfill(table, set) => walk(db, table, set)?,
+            BackfillInSection(table, set) => db.step(table, |db| walk(db, table, set))?,
         }
     }
     db.execute_script("COMMIT; INSERT INTO gate VALUES (1)")
+}
+
+fn update(db: &mut Db, table: &str, set: &str) -> Result<()> {
+    db.execute(&format!("UPDATE {table} SET {set}"), ()).map(drop)
+}
+
+fn walk(db: &mut Db, table: &str, set: &str) -> Result<()> {
+    let sql = format!("UPDATE {table} SET {set} WHERE id BETWEEN ? AND ?");
+    db.backfill(table, "id", 2, |db, first, last| db.execute(&sql, (first, last))).map(drop)
 }
 
 fn apply(db: &TestDb, parts: &[Part]) -> Result<Report> {
@@ -48,14 +57,19 @@ fn resolve(db: &TestDb, resolution: Resolution) {
     chain("parts").resolve(&db.url, resolution).unwrap();
 }
 
-/// Commits all of `parts` in the tables t, u and v, and then rules that edits are to be run.
-fn fail_after(db: &TestDb, parts: &[Part]) {
+/// Commits all of `parts` in the tables t, u and v, and fails.
+fn commit_and_fail(db: &TestDb, parts: &[Part]) {
     for table in ["t", "u", "v"] {
         db.run(&format!("CREATE TABLE {table} (id INT PRIMARY KEY, a INT DEFAULT 0, b INT DEFAULT 0)"));
         db.run(&format!("INSERT INTO {table} (id) VALUES (1), (2), (3), (4), (5)"));
     }
     refused(apply(db, parts), ErrorKind::Sql, &["gate"]);
     db.run("CREATE TABLE gate (n INT)");
+}
+
+/// The same, and then rules that edits are to be run.
+fn fail_after(db: &TestDb, parts: &[Part]) {
+    commit_and_fail(db, parts);
     resolve(db, Resolution::RunEdits);
 }
 
@@ -95,9 +109,8 @@ fn walks_of_one_table_are_told_apart(shared: TestDb) {
         let db = shared.sibling();
         fail_after(&db, old);
         refused(apply(&db, &[edited, counting]), ErrorKind::Unresolved, &[BATCHES]);
-        // Now the new walk has run as well.
         resolve(&db, Resolution::RunEdits);
-        (0..2).for_each(|_| answer(&db, &[edited, counting], BATCHES));
+        answer(&db, &[edited, counting], BATCHES);
         assert_eq!(finish(&db, &[edited, counting]), ["1|2", "0|0", "0|0"]);
     }
 }
@@ -122,6 +135,27 @@ fn a_new_walk_outdates_what_has_read_its_column(db: TestDb) {
             ErrorKind::Unresolved,
             &[OUTDATED],
         );
+        resolve(&db, Resolution::RunEdits);
     }
     assert_eq!(finish(&db, &[Backfill("t", "a = 2"), Statement("t", "b = 10 * a")]), ["2|20", "0|0", "0|0"]);
+}
+
+fn an_edit_outdates_the_later_statement_that_it_overwrites(db: TestDb) {
+    fail_after(&db, &[Backfill("t", "a = 5"), Statement("t", "a = 9")]);
+    refused(apply(&db, &[Backfill("t", "a = 7"), Statement("t", "a = 9")]), ErrorKind::Unresolved, &[OUTDATED]);
+    assert_eq!(finish(&db, &[Backfill("t", "a = 7"), Statement("t", "a = +9")]), ["9|0", "0|0", "0|0"]);
+}
+
+fn a_walk_that_was_kept_does_not_stand_in_for_another(db: TestDb) {
+    let counting = Backfill("t", "b = b + 1");
+    fail_after(&db, &[counting]);
+    answer(&db, &[counting], BATCHES);
+    assert_eq!(finish(&db, &[Backfill("t", "a = 7"), counting]), ["7|1", "0|0", "0|0"]);
+}
+
+fn an_edited_walk_in_a_finished_section_is_noticed(db: TestDb) {
+    commit_and_fail(&db, &[BackfillInSection("t", "a = 5")]);
+    refused(apply(&db, &[BackfillInSection("t", "a = 7")]), ErrorKind::Edited, &["--run-edits"]);
+    resolve(&db, Resolution::RunEdits);
+    assert_eq!(finish(&db, &[BackfillInSection("t", "a = 7")]), ["7|0", "0|0", "0|0"]);
 }
