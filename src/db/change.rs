@@ -337,7 +337,7 @@ impl Db<'_> {
         self.transaction("a change of the schema")?;
         for text in statements {
             let dialect = self.connection().dialect();
-            let statement = Statement { text, line: place.1, can_fail: false, rows: None, dialect };
+            let statement = Statement { text, start: 0, line: place.1, can_fail: false, rows: None, dialect };
             self.send(&statement, place, &[], false)
                 .map_err(|error| error.in_sql(text, dialect).map_texts(without_drafts).at(place))?;
         }

@@ -46,10 +46,9 @@ impl Looped {
         if only.can_fail || only.rows.is_some() {
             return None;
         }
-        let start = only.text.as_ptr().addr() - script.text.as_ptr().addr();
         Some(Self {
             dialect,
-            span: start..start + only.text.len(),
+            span: only.span(),
             lines_before: only.line - script.first_line,
             reading: Reading::new(only.text, &render(only.text, dialect, prefix, true), dialect),
         })
@@ -59,6 +58,7 @@ impl Looped {
     pub fn statement<'s>(&self, script: &Script<'s>) -> Statement<'s> {
         Statement {
             text: &script.text[self.span.clone()],
+            start: self.span.start,
             line: script.first_line + self.lines_before,
             can_fail: false,
             rows: None,

@@ -111,7 +111,7 @@ pub(super) fn run_in_any_order(copy: &mut dyn Connection, statements: Vec<String
     }
 }
 
-/// By PostgreSQL's code, MySQL's numbers, and SQLite's and the system's words.
+/// By SQLite's and PostgreSQL's codes, MySQL's numbers, and SQLite's and the system's words.
 pub(crate) fn is_disk_full(error: &Error) -> bool {
     matches!(error.code(), Some("13" | "53100" | "1021" | "1114"))
         || ["disk is full", "No space left on device"].iter().any(|words| error.message().contains(words))

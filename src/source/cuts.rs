@@ -36,7 +36,7 @@ impl<'a> Reading<'a> {
     /// A statement is read by itself, since under a file's own DELIMITER an open body would be no fault.
     fn allows(&self, at: usize) -> bool {
         match self.statement_around(at) {
-            Some(statement) => is_complete(&self.text[self.start_of(statement)..at], statement.dialect),
+            Some(statement) => is_complete(&self.text[statement.start..at], statement.dialect),
             None => is_complete(&self.text[..at], self.dialect),
         }
     }
@@ -44,12 +44,8 @@ impl<'a> Reading<'a> {
     fn statement_around(&self, at: usize) -> Option<&Statement<'a>> {
         let read = || Script::new("", self.text).statements(self.dialect).flatten().collect();
         let statements = self.statements.get_or_init(read);
-        let begun = &statements[..statements.partition_point(|own| self.start_of(own) < at)];
-        begun.last().filter(|last| at < self.start_of(last) + last.text.len())
-    }
-
-    fn start_of(&self, statement: &Statement<'_>) -> usize {
-        statement.text.as_ptr().addr() - self.text.as_ptr().addr()
+        let begun = &statements[..statements.partition_point(|own| own.start < at)];
+        begun.last().filter(|last| last.span().contains(&at))
     }
 }
 

@@ -28,6 +28,8 @@ pub(crate) struct Script<'a> {
 pub(crate) struct Statement<'a> {
     /// Without the comments around it and its delimiter.
     pub text: &'a str,
+    /// Where `text` starts in the script's.
+    pub start: usize,
     pub line: usize,
     /// Marked `/** CAN FAIL **/`.
     pub can_fail: bool,
@@ -35,6 +37,13 @@ pub(crate) struct Statement<'a> {
     pub rows: Option<&'a str>,
     /// The rules that it was read by, which earlier statements may have changed.
     pub dialect: Dialect,
+}
+
+impl Statement<'_> {
+    /// The place of its text in the script's.
+    pub fn span(&self) -> Range<usize> {
+        self.start..self.start + self.text.len()
+    }
 }
 
 impl<'a> Script<'a> {
@@ -148,7 +157,7 @@ impl<'a> Splitter<'a> {
         } else if words.eat("SET") {
             self.follow_escape_setting(words);
         }
-        Ok(Statement { text, line, can_fail: can_fail || self.script.can_fail, rows, dialect })
+        Ok(Statement { text, start: span.start, line, can_fail: can_fail || self.script.can_fail, rows, dialect })
     }
 
     fn copy_rows(&mut self, statement: usize, after: usize) -> Result<&'a str> {
