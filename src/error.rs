@@ -2,6 +2,7 @@
 
 use std::error::Error as StdError;
 use std::fmt;
+use std::panic::Location;
 
 use crate::plan::{Record, Step};
 use crate::sql::{self, Dialect};
@@ -100,6 +101,8 @@ struct Details {
     code: Option<String>,
     step: Option<Step>,
     place: Option<String>,
+    /// Where the host has made it. That is its place once it has ended a step.
+    origin: Option<&'static Location<'static>>,
     statement: Option<String>,
     /// The part of the step that stays.
     committed: Option<String>,
@@ -116,11 +119,16 @@ impl Error {
     ///
     /// In the body of an update `?` does this by itself. Closures and helper functions use
     /// `.map_err(Error::other)`.
+    #[track_caller]
     pub fn other(error: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        match error.into().downcast::<Self>() {
-            Ok(ours) => *ours,
+        let mut error = match error.into().downcast::<Self>() {
+            Ok(ours) => return *ours,
             Err(theirs) => Self::new(ErrorKind::Host, with_causes(&*theirs)).caused_by(theirs),
-        }
+        };
+        // Passed by its name, as to `map_err`, it is called from the standard library.
+        let is_hosts = |caller: &&Location<'_>| !caller.file().replace('\\', "/").contains("library/core/src/");
+        error.0.origin = Some(Location::caller()).filter(is_hosts);
+        error
     }
 
     /// The class of this error.
@@ -162,6 +170,7 @@ impl Error {
             code: None,
             step: None,
             place: None,
+            origin: None,
             statement: None,
             committed: None,
             drift: None,
@@ -232,10 +241,14 @@ impl Error {
 
     pub(crate) fn in_step(mut self, step: &Step) -> Self {
         self.0.step.get_or_insert_with(|| step.clone());
-        self
+        match self.0.origin {
+            Some(origin) => self.at(origin),
+            None => self,
+        }
     }
 
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
+        let place: &dyn fmt::Display = self.0.origin.map_or(&place, |origin| origin);
         self.0.place.get_or_insert_with(|| crate::schema::shown(&place.to_string()));
         self
     }
@@ -320,6 +333,7 @@ impl Error {
             code,
             step,
             place,
+            origin,
             statement,
             committed,
             drift,
@@ -334,6 +348,7 @@ impl Error {
             code: code.clone(),
             step: step.clone(),
             place: place.clone(),
+            origin: *origin,
             statement: statement.clone(),
             committed: committed.clone(),
             drift: drift.clone(),
@@ -396,6 +411,7 @@ macro_rules! from_host_errors {
     ($($(#[$gate:meta])* $error:ty),*) => {$(
         $(#[$gate])*
         impl From<$error> for Error {
+            #[track_caller]
             fn from(error: $error) -> Self {
                 Self::other(error)
             }

@@ -27,6 +27,7 @@ macro_rules! __lift {
 pub struct Lift<E>(pub E);
 
 impl<E: Into<Box<dyn StdError + Send + Sync>>> Lift<E> {
+    #[track_caller]
     pub fn into_error(self) -> Error {
         Error::other(self.0)
     }
@@ -38,7 +39,11 @@ pub trait LiftLocal {
 }
 
 impl<E: Into<Box<dyn StdError>>> LiftLocal for Lift<E> {
+    #[track_caller]
     fn into_error(self) -> Error {
-        self.0.into().downcast().map_or_else(|theirs| Error::other(crate::error::with_causes(&*theirs)), |ours| *ours)
+        match self.0.into().downcast() {
+            Ok(ours) => *ours,
+            Err(theirs) => Error::other(crate::error::with_causes(&*theirs)),
+        }
     }
 }

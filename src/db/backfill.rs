@@ -19,8 +19,9 @@ impl Db<'_> {
     /// sort, such as an enum of MySQL's, is refused before the first batch.
     ///
     /// `batch` must keep nothing in the function's variables, such as a counter: a run that resumes would lack it.
-    /// Such a run first calls `batch` for rows that are done, with nothing sent, to see that it has not been edited.
-    /// Those are a sample, most often the first batch. An edit that leaves them alone counts only for the batches to come.
+    /// Such a run first calls `batch` for rows that are done, with nothing written, to see that it has not been edited:
+    /// for a sample, or for all of them if the program is another build. It stops unless `batch` reads and sends the
+    /// same as before. So a corrected program goes on unaided only if the queries of `batch` do not read what it writes.
     ///
     /// ```
     /// # use schema_chain::{Db, Result};
@@ -46,7 +47,7 @@ impl Db<'_> {
                 Error::usage("a backfill needs batches of at least one row, and cannot be inside another").at(caller)
             );
         }
-        let earlier = self.earlier_walk(keys.name(), &mut batch).map_err(|error| error.at(caller))?;
+        let earlier = self.earlier_walk(&keys, &mut batch).map_err(|error| error.at(caller))?;
         let bookmark = earlier.as_ref().and_then(|earlier| earlier.bookmark.clone());
         let transaction = self.transaction("backfill")?;
         let from = match bookmark {
@@ -94,20 +95,22 @@ impl Db<'_> {
     }
 
     /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start from the first row.
-    fn earlier_walk<T, F>(&mut self, name: &str, batch: &mut F) -> Result<Option<Backfill>>
+    fn earlier_walk<T, F>(&mut self, keys: &Keys, batch: &mut F) -> Result<Option<Backfill>>
     where
         F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
     {
-        let Some(mut logged) = self.transaction("backfill")?.logged_backfill(name)? else {
-            return self.pooled_walk(name, batch);
+        let Some(mut logged) = self.transaction("backfill")?.logged_backfill(keys.name())? else {
+            return self.pooled_walk(keys.name(), batch);
         };
         if self.transaction("backfill")?.accepts_edits() {
             logged.samples.clear();
+        } else if let Some(fault) = self.compare(&logged, batch)? {
+            return Err(self.transaction("backfill")?.refuse_batches(fault));
+        } else if !logged.is_one_batch() && self.transaction("backfill")?.start_audit(&logged)? {
+            let is_complete = self.audit(keys, &logged, batch).unwrap_or(false);
+            self.transaction("backfill")?.end_audit(is_complete)?;
         }
-        match self.compare(&logged, batch)? {
-            Some(fault) => Err(self.transaction("backfill")?.refuse_batches(fault)),
-            None => Ok(Some(logged)),
-        }
+        Ok(Some(logged))
     }
 
     /// The same, after `resolve --run-edits`. A backfill that is like none of the old ones is an edit to be run.
@@ -142,28 +145,47 @@ impl Db<'_> {
         F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
     {
         for sample in &earlier.samples {
-            let first = self.probe(sample, batch)?;
+            let mut probe = || self.probe(Some(sample), &sample.first, &sample.last, batch);
+            let first = probe()?;
             // After the only batch, one call has left the function's variables just as they should be.
-            let is_only_batch = earlier.rows() == sample.rows && earlier.samples.len() == 1;
-            if first.repeats(sample) && (size_of::<F>() == 0 || is_only_batch) {
+            if first.repeats(sample) && (size_of::<F>() == 0 || earlier.is_one_batch()) {
                 continue;
             }
-            if let Some(fault) = judge(sample, &first, &self.probe(sample, batch)?) {
+            if let Some(fault) = judge(sample, &first, &probe()?) {
                 return Ok(Some(fault));
             }
         }
         Ok(None)
     }
 
+    /// Runs `batch` for all the rows that `earlier` has done, with nothing written. Gives whether it came to their end.
+    fn audit<T, F>(&mut self, keys: &Keys, earlier: &Backfill, batch: &mut F) -> Result<bool>
+    where
+        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
+    {
+        let (mut rows, mut after) = (0, None);
+        while rows < earlier.rows() {
+            let page = self.transaction("backfill")?.look(|connection| keys.page(connection, after.as_ref()))?;
+            let Some(page) = page.filter(|page| page.rows > 0) else { return Ok(false) };
+            if self.probe(earlier.samples.first(), &page.first, &page.last, batch)?.is_partial() {
+                return Ok(false);
+            }
+            rows += page.rows;
+            after = Some(page.last);
+        }
+        Ok(true)
+    }
+
     fn probe<T>(
         &mut self,
-        sample: &Sample,
+        sample: Option<&Sample>,
+        first: &Value,
+        last: &Value,
         batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
     ) -> Result<Probed> {
         let (releases, sections) = (self.releases.clone(), self.sections.clone());
         self.transaction("backfill")?.start_probe(sample);
-        let has_ended =
-            catch_unwind(AssertUnwindSafe(|| batch(self, &sample.first, &sample.last).is_ok())).unwrap_or(false);
+        let has_ended = catch_unwind(AssertUnwindSafe(|| batch(self, first, last).is_ok())).unwrap_or(false);
         (self.releases, self.sections) = (releases, sections);
         Ok(self.transaction("backfill")?.end_probe(!has_ended))
     }

@@ -101,7 +101,7 @@ impl<'a> Db<'a> {
     /// Runs a statement, and gives the number of rows that it changed.
     #[track_caller]
     pub fn execute(&mut self, sql: &str, params: impl Params) -> Result<u64> {
-        Ok(self.run_call(&script_here(sql), &params.into_values(), false)?.count)
+        Ok(self.run(&script_here(sql), &params.into_values(), false)?.count)
     }
 
     /// Runs any number of statements, read as an update file's are.
@@ -118,7 +118,7 @@ impl<'a> Db<'a> {
     /// [`for_each_row`](Self::for_each_row) to read them, and [`backfill`](Self::backfill) to change them.
     #[track_caller]
     pub fn query(&mut self, sql: &str, params: impl Params) -> Result<Vec<Row>> {
-        Ok(self.run_call(&script_here(sql), &params.into_values(), true)?.rows)
+        Ok(self.run(&script_here(sql), &params.into_values(), true)?.rows)
     }
 
     /// Runs a query, hands each row to `visit` as it comes, and gives their number.

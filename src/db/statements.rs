@@ -17,12 +17,6 @@ impl<'a> Db<'a> {
     /// Runs each statement of `script`, and gives their counts and rows together.
     pub(crate) fn run(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
         self.connection_mut().learn_dialect()?;
-        self.run_as(script, self.connection().dialect(), params, wants_rows)
-    }
-
-    /// The same, for the whole text of a function's call.
-    pub(super) fn run_call(&mut self, script: &Script<'_>, params: &[Value], wants_rows: bool) -> Result<Answer> {
-        self.connection_mut().learn_dialect()?;
         let dialect = self.connection().dialect();
         let Some(looped) = self.loops.read(script, params, dialect, &self.options.prefix) else {
             return self.run_as(script, dialect, params, wants_rows);
@@ -139,12 +133,14 @@ impl<'a> Db<'a> {
             refuse_misread(statement, transaction.connection().dialect())?;
         }
         let own = StepStatement { call, text: statement.text, place, can_fail: statement.can_fail, reading };
-        let (was_sound, started) = (transaction.fatal().is_none(), Instant::now());
+        let (was_sound, sent, started) = (transaction.fatal().is_none(), transaction.sent(), Instant::now());
         let answer = if is_read { transaction.query(&own, sink) } else { transaction.write(&own) };
         if was_sound {
             transaction.map_fatal(|error| explained(error, statement).at(place));
         }
-        self.transcribe(sql, place, started, &answer);
+        if transaction.sent() > sent {
+            self.transcribe(sql, place, started, &answer);
+        }
         self.tell_notices(place, std::slice::from_ref(statement));
         answer
     }

@@ -37,6 +37,7 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
         return error;
     }
     let (kind, cause) = match divergence {
+        Divergence::Batch(fault) => return batch_fault(fault),
         Divergence::Native => {
             (ErrorKind::Unresolved, "code that uses the driver's own connection cannot be skipped outside `db.step`")
         }
@@ -79,8 +80,9 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
     let (cause, way) = match divergence {
         Divergence::Outdated(_) => (
             "this statement has run, but a corrected one has since changed what it may have read or written",
-            "to send it again, change its text in any way, such as by a comment inside it, and run again;\nor to leave \
-             its result as it is, run `resolve --accept-edits`",
+            "to send it again, first undo by hand what must not happen twice, such as an INSERT's rows or an `n = n + 1`; \
+             then change its text in any way, such as by a comment inside it, and run again;\nor to leave its result as \
+             it is, run `resolve --accept-edits`",
         ),
         Divergence::Session => (
             "this new statement may depend on a variable, a setting or a last id that later statements have changed",
@@ -100,13 +102,20 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
             "to walk the whole table again, change a statement that every batch sends, such as by adding AND 1 = 1 to its \
              WHERE, and run again;\nor if the rows that are done may stay as they are, run `resolve --accept-edits`",
         ),
+        Divergence::UnprovenBatches => (
+            "another build of this program has committed batches of this backfill. Called for those rows now, its code does \
+             not read and send the same, so they may have been converted otherwise than the rest will be",
+            "if the rows that are done may stay as they are, run `resolve --accept-edits`;\nor to walk the whole table \
+             again, change a statement that every batch sends, such as by adding AND 1 = 1 to its WHERE, and run `resolve \
+             --run-edits` (Updater::resolve)",
+        ),
         _ => return None,
     };
     let error = Error::new(ErrorKind::Unresolved, format!("this step is half applied, and {cause}"));
     Some(error.into_fatal().remedy(format!("{way};\nor {BY_HAND}")))
 }
 
-pub(super) fn batch_fault(fault: BatchFault) -> Error {
+fn batch_fault(fault: BatchFault) -> Error {
     let error = match fault {
         BatchFault::Edited => {
             let cause =

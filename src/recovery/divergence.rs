@@ -1,5 +1,7 @@
 //! How today's code departs from the part that has run.
 
+use super::probe::BatchFault;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Divergence {
     /// It sends another statement, which has this shape.
@@ -26,4 +28,15 @@ pub(super) enum Divergence {
     UnwalkedRows,
     /// Edits are to be run, and only a backfill's sampled batches are known to be untouched by them.
     UnsampledBatches,
+    /// Another program has committed a backfill's batches, and this one does not repeat their digest.
+    UnprovenBatches,
+    /// A backfill's code does not repeat a sampled batch.
+    Batch(BatchFault),
+}
+
+impl Divergence {
+    /// Whether the clock or a random value explains it as well as an edit does.
+    pub fn may_be_unsteady_value(self) -> bool {
+        matches!(self, Self::Statement(_) | Self::Parameters | Self::Question | Self::Batch(BatchFault::Edited))
+    }
 }

@@ -39,8 +39,6 @@ pub(super) struct Since {
     pub corrected_sections: BTreeMap<u64, Corrected>,
     /// For the log. The edits to what is in the pool are always to be run.
     pub edits: Edits,
-    /// The items of the pool whose old results are to stay.
-    pub kept: Vec<u64>,
     /// It stopped with an error that someone may have acted on, not with a kill.
     pub has_failed_openly: bool,
 }
@@ -91,10 +89,10 @@ impl Earlier {
     }
 
     /// Whether someone has said that its old results may stay.
-    pub fn keeps(&self, item: Item) -> bool {
+    pub fn keeps(&mut self, item: Item) -> bool {
         match item {
             Item::Logged => self.since.edits == Edits::Accept,
-            Item::Pooled(id) => self.since.kept.contains(&id),
+            Item::Pooled(id) => self.replay.pool().is_some_and(|pool| pool.keeps(id)),
         }
     }
 
@@ -143,12 +141,8 @@ impl Earlier {
         Ok(())
     }
 
-    pub fn note_divergence(&mut self, divergence: Divergence) {
-        self.divergence.get_or_insert(divergence);
-    }
-
     pub fn diverge(&mut self, divergence: Divergence, is_function: bool) -> Error {
-        self.note_divergence(divergence);
+        self.divergence.get_or_insert(divergence);
         if let Divergence::Outdated(text) = divergence {
             self.ask_about(Item::Pooled(text));
         }
@@ -178,10 +172,10 @@ impl Earlier {
             (Some(Divergence::MissingAnswer), _) if rerun.captures => return,
             _ if self.in_question.is_some() => return,
             _ if rerun.edits == Edits::Accept => false,
-            (Some(Divergence::Session), _) => return,
+            (Some(Divergence::Session | Divergence::UnprovenBatches), _) => return,
             (Some(Divergence::Statement(shape)), _) if rerun.is_new(shape) => true,
             _ if !self.since.has_failed_openly && rerun.edits == Edits::Refuse => false,
-            (Some(Divergence::Statement(_) | Divergence::Parameters | Divergence::Question), Some(latest)) => {
+            (Some(divergence), Some(latest)) if divergence.may_be_unsteady_value() => {
                 let Some(earlier) = hints.departures.get(&rerun.name) else {
                     hints.departures.insert(rerun.name, latest);
                     // So that a clock of whole seconds gives another value.

@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
 
+use super::digest::Digest;
 use super::identity::{Identity, Key, hash_texts};
 use crate::engine::Call;
 use crate::error::Fault;
@@ -71,9 +72,10 @@ pub(super) enum Entry {
     /// With what the section leaves to the code after it.
     SectionEnd(u64, Vec<Value>),
     Backfill(Box<Backfill>),
-    /// These two add to the backfill before them.
+    /// These three add to the backfill before them.
     Sample(Box<Sample>),
     Bookmark(Box<Bookmark>),
+    Digest(Box<Digest>),
 }
 
 /// The most that a statement may do to the rows that an earlier query has read.
@@ -133,6 +135,8 @@ pub(crate) struct Backfill {
     /// The first batch, and each later one that sent a new kind of statement.
     pub samples: Vec<Sample>,
     pub bookmark: Option<Bookmark>,
+    /// Release 0.1.0 kept none.
+    pub(super) digest: Option<Digest>,
 }
 
 /// All of one batch, by which an edit to the batches' code is noticed.
@@ -170,6 +174,7 @@ stored!(
         Backfill(backfill),
         Sample(sample),
         Bookmark(bookmark),
+        Digest(digest),
     }
 );
 stored!(
@@ -201,28 +206,28 @@ stored!(
     }
 );
 stored!(struct Query { sql, params, reply });
-stored!(struct Backfill { name, walk, samples, bookmark });
+stored!(struct Backfill { name, walk, samples, bookmark, digest });
 stored!(struct Sample { first, last, rows, entries });
 stored!(enum Bookmark { After { rows, last }, Finished { rows, last } });
 
 impl Backfill {
     pub(super) fn new(name: &str) -> Self {
         let walk = Some(RandomState::new().hash_one(name));
-        Self { name: hash_texts(&[name]), walk, samples: Vec::new(), bookmark: None }
+        Self { name: hash_texts(&[name]), walk, samples: Vec::new(), bookmark: None, digest: Some(Digest::default()) }
     }
 
     pub(super) fn id(&self) -> u64 {
         self.walk.unwrap_or(self.name)
     }
 
-    /// The id of one of the things that a run may ask about it.
-    pub(super) fn question(&self, topic: &str) -> u64 {
-        hash_texts(&[topic]) ^ self.id()
-    }
-
     /// How many its committed batches hold.
     pub fn rows(&self) -> u64 {
         self.bookmark.as_ref().map_or(0, Bookmark::rows)
+    }
+
+    /// Whether there is nothing to it but its one sample.
+    pub fn is_one_batch(&self) -> bool {
+        matches!(&self.samples[..], [only] if only.rows == self.rows())
     }
 }
 
@@ -234,9 +239,15 @@ impl Bookmark {
     }
 }
 
+impl Query {
+    pub fn new(call: &Call<'_>, reply: Reply) -> Self {
+        Self { sql: call.sql.to_owned(), params: call.params.to_vec(), reply }
+    }
+}
+
 impl Entry {
     pub fn of_query(call: &Call<'_>, reply: Reply) -> Self {
-        Self::Query(Box::new(Query { sql: call.sql.to_owned(), params: call.params.to_vec(), reply }))
+        Self::Query(Box::new(Query::new(call, reply)))
     }
 
     pub fn key(&self) -> Option<Key> {
@@ -247,7 +258,7 @@ impl Entry {
             Self::SectionStart(name) => Some(Key::SectionStart(*name)),
             Self::SectionEnd(name, _) => Some(Key::SectionEnd(*name)),
             Self::Backfill(backfill) => Some(Key::Backfill(backfill.name)),
-            Self::Native | Self::Sample(_) | Self::Bookmark(_) => None,
+            Self::Native | Self::Sample(_) | Self::Bookmark(_) | Self::Digest(_) => None,
         }
     }
 
@@ -369,13 +380,14 @@ impl Failure {
     }
 }
 
-/// Moves each sample and bookmark into its backfill.
+/// Moves each sample, bookmark and digest into its backfill.
 pub(super) fn fold_backfills(entries: Vec<Entry>) -> Vec<Entry> {
     let mut folded = Vec::with_capacity(entries.len());
     for entry in entries {
         match (folded.last_mut(), entry) {
             (Some(Entry::Backfill(backfill)), Entry::Sample(sample)) => backfill.samples.push(*sample),
             (Some(Entry::Backfill(backfill)), Entry::Bookmark(bookmark)) => backfill.bookmark = Some(*bookmark),
+            (Some(Entry::Backfill(backfill)), Entry::Digest(digest)) => backfill.digest = Some(*digest),
             (_, entry) => folded.push(entry),
         }
     }

@@ -1,8 +1,8 @@
 //! What a failed step leaves: it is read back from the journal, noted for the next run, and told to the user.
 
 use super::advice::{BY_HAND, NATIVE, RUN_EDITS, SETTLE_STATEMENT};
-use super::entry::{Entry, Failure};
-use super::journal::{Aftermath, Found, Head, Journal, Part, Saved};
+use super::entry::{Bookmark, Entry, Failure};
+use super::journal::{Aftermath, Found, Journal, Part, Saved};
 use super::recheck;
 use super::resume::{Outline, restore};
 use crate::engine::{Lost, Witness};
@@ -27,14 +27,18 @@ pub(crate) struct Remains {
     has_batches: bool,
 }
 
-/// `has_caught_up` says that this attempt went beyond the earlier ones, so nobody else can have changed rows since.
-/// `passed_on` is the step's error, if the step has done more since it last heard one.
-pub(super) fn examine(
-    journal: &mut Journal<'_>,
-    passed_on: Option<&str>,
-    has_caught_up: bool,
-    outline: Outline<'_>,
-) -> Result<Remains> {
+/// How an attempt has failed.
+pub(super) struct Ending<'a> {
+    pub error: &'a Error,
+    /// The step has done more since it last heard an error, and may be passing that one on.
+    pub has_gone_on: bool,
+    /// It went beyond the earlier attempts, so nobody else can have changed rows since.
+    pub has_caught_up: bool,
+    /// The item of the pool that it has stopped to ask about, for which `--accept-edits` is then to answer.
+    pub in_question: Option<u64>,
+}
+
+pub(super) fn examine(journal: &mut Journal<'_>, ending: &Ending<'_>, outline: Outline<'_>) -> Result<Remains> {
     let found = journal.load()?;
     journal.connection.rollback()?;
     let mut saved = match found {
@@ -42,24 +46,31 @@ pub(super) fn examine(
         Found::Notes => return Ok(Remains { is_half_applied: true, ..Remains::default() }),
         Found::Saved(saved) => saved,
     };
+    if asks_for_ruling(ending.error) && saved.head.in_question != ending.in_question {
+        saved.head.in_question = ending.in_question;
+        journal.replace_head(&saved.head)?;
+    }
     let (dialect, log) = (journal.connection.dialect(), saved.whole_log());
     if !is_half_applied(&saved, &log, dialect) {
         return Ok(Remains::default());
     }
-    if has_caught_up && saved.aftermath.is_none() && saved.doubt().is_none() {
+    if ending.has_caught_up && saved.aftermath.is_none() && saved.doubt().is_none() {
         saved.aftermath = Some(note_aftermath(journal, &saved, &log, outline)?);
     }
     let writes = log.iter().filter_map(Entry::change).count();
     let committed = match (writes, &saved.head.bookmark) {
         (0, _) => None,
-        (_, Some(bookmark)) => Some(format!("all before the backfill, and {} of its rows", bookmark.rows())),
-        (1, None) => Some(format!("the statement at {}", saved.head.place)),
-        (_, None) => Some(format!("{writes} statements, the last at {}", saved.head.place)),
+        (_, Some(Bookmark::After { rows, last })) => Some(format!(
+            "all before the backfill, and {rows} of its rows, up to the key {}",
+            sql::standard_literal(last)
+        )),
+        (1, _) => Some(format!("the statement at {}", saved.head.place)),
+        _ => Some(format!("{writes} statements, the last at {}", saved.head.place)),
     };
     Ok(Remains {
         is_half_applied: true,
         committed,
-        obstacle: obstacle(&saved, &log, passed_on),
+        obstacle: obstacle(&saved, &log, ending.has_gone_on.then(|| ending.error.message())),
         lost: saved.head.session.lost.iter().filter_map(Lost::name).map(str::to_owned).collect(),
         has_temporary_tables: !saved.temporary.is_empty(),
         has_batches: log.iter().any(|entry| matches!(entry, Entry::Backfill(own) if own.bookmark.is_some())),
@@ -67,16 +78,8 @@ pub(super) fn examine(
     })
 }
 
-/// To be called when a run stops for a ruling, with the item of the pool that it asks about, if any.
-pub(super) fn note_question(journal: &mut Journal<'_>, in_question: Option<u64>) -> Result<()> {
-    let found = journal.load()?;
-    journal.connection.rollback()?;
-    match found {
-        Found::Saved(saved) if saved.head.in_question != in_question => {
-            journal.replace_head(&Head { in_question, ..saved.head })
-        }
-        _ => Ok(()),
-    }
+fn asks_for_ruling(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Edited | ErrorKind::Unresolved)
 }
 
 fn is_half_applied(saved: &Saved, log: &[Entry], dialect: Dialect) -> bool {
@@ -152,7 +155,7 @@ impl Remains {
     pub fn advise(all: &[Self], error: Error) -> Error {
         let committed: Vec<&str> = all.iter().filter_map(|remains| remains.committed.as_deref()).collect();
         let error = if committed.is_empty() { error } else { error.with_committed(committed.join("; ")) };
-        if matches!(error.kind(), ErrorKind::Edited | ErrorKind::Unresolved) {
+        if asks_for_ruling(&error) {
             return error;
         }
         if let Some(obstacle) = all.iter().find_map(|remains| remains.obstacle.as_ref()) {
@@ -167,8 +170,8 @@ impl Remains {
             );
         }
         if all.iter().any(|remains| remains.has_batches) {
-            remedy += "\nThe backfill does not visit the rows of its committed batches again, even if its code is corrected. To \
-                       correct one of those, change what the backfill has written as well as what it has read";
+            remedy += "\nThe backfill does not convert the rows of its committed batches again. To correct one of those, \
+                       change what the backfill has written as well as what it has read";
         }
         if all.iter().any(|remains| remains.has_temporary_tables) {
             remedy += "\nIts temporary tables come back from the journal as they were, whatever is corrected in the tables that \

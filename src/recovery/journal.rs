@@ -3,6 +3,7 @@
 //! Each [`Part`] is one text, cut into rows that fit the server's packets.
 
 use super::corrections::{Left, LeftAnswers};
+use super::digest::Digest;
 use super::entry::{Bookmark, Change, Entry, Reply, fold_backfills};
 use super::identity::Identity;
 use super::machine::Scope;
@@ -33,6 +34,8 @@ pub(super) struct Head {
     pub block: Option<Block>,
     /// Of the backfill with which the log ends.
     pub bookmark: Option<Bookmark>,
+    /// Of that backfill's batches.
+    pub digest: Option<Digest>,
     pub intent: Option<Intent>,
     pub edits: Edits,
     /// The item of the pool that the last run has stopped to ask about.
@@ -92,7 +95,7 @@ pub(super) struct Aftermath {
 }
 
 stored!(struct Block { scope, modes });
-stored!(struct Head { place, session, block, bookmark, intent, edits, in_question, kept, is_incomplete, rows });
+stored!(struct Head { place, session, block, bookmark, digest, intent, edits, in_question, kept, is_incomplete, rows });
 stored!(struct RowCounts { temporary, pool, log });
 stored!(struct Intent { excerpt, place, statement, witness, reply });
 stored!(
@@ -164,11 +167,12 @@ impl Saved {
     /// The log with all that the head adds to it.
     pub fn whole_log(&self) -> Vec<Entry> {
         let bookmark = self.head.bookmark.clone().map(|bookmark| Entry::Bookmark(Box::new(bookmark)));
+        let digest = self.head.digest.map(|digest| Entry::Digest(Box::new(digest)));
         let ran = self.head.intent.as_ref().and_then(|intent| {
             let reply = intent.reply.clone()?;
             Some(intent.statement.map_or(Entry::Native, |(identity, change)| Entry::Statement(identity, change, reply)))
         });
-        fold_backfills(self.log.iter().cloned().chain(bookmark).chain(ran).collect())
+        fold_backfills(self.log.iter().cloned().chain(bookmark).chain(digest).chain(ran).collect())
     }
 }
 

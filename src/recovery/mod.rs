@@ -6,6 +6,7 @@
 mod advice;
 mod committer;
 mod corrections;
+mod digest;
 mod divergence;
 mod earlier;
 mod entry;
@@ -19,6 +20,7 @@ mod kept_rows;
 mod machine;
 mod notes;
 mod ordered;
+mod outdating;
 mod pool;
 mod probe;
 #[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]

@@ -18,8 +18,6 @@ pub(super) struct Tolerance {
     /// No answer has any other correction.
     pub has_only_deletions: bool,
     pub accepted: Option<AcceptedEdits>,
-    /// The items of the pool whose old results are to stay.
-    pub kept: Vec<u64>,
 }
 
 /// Someone has said that the edits to the part that has run are harmless.
@@ -178,10 +176,7 @@ impl Replay for OrderedReplay {
             return Ok(reply(self.take_write(self.next_write)));
         }
         if !self.is_behind() || self.ends_with_deleted_rows(identity) {
-            match self.pool.check(&words, identity) {
-                Err(Divergence::Outdated(text)) if self.tolerance.kept.contains(&text) => {}
-                checked => checked?,
-            }
+            self.pool.check(&words, identity)?;
             return self.go_live(identity.key()).map(reply);
         }
         Err(match self.log.get(self.next_write) {

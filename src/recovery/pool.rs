@@ -1,51 +1,56 @@
 //! After `resolve --run-edits`: the entries that had run by then. Today's code may meet them in any order.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::divergence::Divergence;
 use super::entry::{Backfill, Change, Entry};
-use super::identity::{Identity, Key, hash_values, verb_and_object};
+use super::identity::{Identity, Key};
 use super::index::Index;
-use crate::sql::{self, Update, Words};
+use super::outdating::{Passed, Turn};
+use crate::sql::{self, Words};
 
 #[derive(Default)]
 pub(super) struct Pool {
     pub entries: Index,
     /// Of all that was in it, taken or not, and of its backfills' samples.
-    keys: BTreeSet<Key>,
+    ran: BTreeMap<Key, Turns>,
     /// Just after the last write that was taken, or that a new statement has replaced.
     cursor: usize,
     /// The places of its writes, and of its settings, that have not been taken.
     writes: BTreeSet<usize>,
     settings: BTreeSet<usize>,
-    new: NewStatements,
+    passed: Passed,
+    /// The items whose old results are to stay.
+    kept: Vec<u64>,
 }
 
-/// What the statements that were not in the pool have done.
-#[derive(Default)]
-struct NewStatements {
-    texts: HashSet<u64>,
-    /// Tables whose rows were added or deleted.
-    tables: HashSet<String>,
-    /// Tables that have lost rows, or were dropped.
-    emptied: HashSet<String>,
-    /// Tables, each with the columns that were assigned.
-    columns: HashSet<(String, Vec<String>)>,
-    have_changed_session: bool,
+/// When a statement ran, which may have been several times.
+struct Turns {
+    first: Turn,
+    last: Turn,
 }
 
 impl Pool {
-    /// `unused` is what the log has not taken of `whole`.
-    pub fn new(whole: &[Entry], unused: Vec<Entry>) -> Self {
+    /// Leaves out what `log` has taken of `whole`.
+    pub fn new(whole: &[Entry], log: &[Entry], kept: Vec<u64>) -> Self {
+        let mut ran = BTreeMap::new();
+        for (at, entry) in whole.iter().enumerate() {
+            let turn = Turn(at);
+            for key in with_samples(entry).filter_map(Entry::key) {
+                ran.entry(key).or_insert(Turns { first: turn, last: turn }).last = turn;
+            }
+        }
+        let unused = unused(whole, log);
         let places = |is_wanted: fn(Change) -> bool| {
             let wanted = unused.iter().enumerate().filter(|(_, entry)| entry.change().is_some_and(is_wanted));
             wanted.map(|(at, _)| at).collect()
         };
         Self {
-            keys: whole.iter().flat_map(with_samples).filter_map(Entry::key).collect(),
+            ran,
             writes: places(|change| change > Change::Nothing),
             settings: places(|change| change == Change::Setting),
             entries: Index::new(unused),
+            kept,
             ..Self::default()
         }
     }
@@ -80,28 +85,25 @@ impl Pool {
 
     /// To be called for each of the step's statements, whether it is skipped, sent or only compared.
     pub fn note(&mut self, words: &Words<'_>, identity: Identity) {
-        if self.keys.is_empty() || self.keys.contains(&identity.key()) || !self.new.texts.insert(identity.text) {
-            return;
+        if !self.ran.is_empty() {
+            let turn = self.ran.get(&identity.key()).map_or(Turn::NEW, |turns| turns.first);
+            self.passed.add(words, identity, turn);
         }
-        let (verb, table) = verb_and_object(words.clone());
-        if ["delete", "truncate", "drop"].contains(&&*verb) {
-            self.new.emptied.insert(table.clone());
-        }
-        match Update::parse(words.clone()) {
-            Some(update) => drop(self.new.columns.insert((table, update.columns))),
-            None if ["insert", "replace", "delete", "update"].contains(&&*verb) => drop(self.new.tables.insert(table)),
-            None => {}
-        }
-        self.new.have_changed_session |= words.at(&["SET", "PREPARE", "INSERT", "REPLACE"]);
+    }
+
+    /// Whether someone has said that the old results of this item may stay.
+    pub fn keeps(&self, item: u64) -> bool {
+        self.kept.contains(&item)
     }
 
     /// Makes sure that it is right to skip a statement if it is in the pool, and to send it if not.
     pub fn check(&mut self, words: &Words<'_>, identity: Identity) -> Result<(), Divergence> {
-        if self.keys.is_empty() {
+        if self.ran.is_empty() {
             return Ok(());
         }
-        if self.entries.find(identity.key(), 0).is_some() {
-            let is_outdated = self.new.have_outdated(words, identity);
+        let skipped = self.entries.find(identity.key(), 0).and(self.ran.get(&identity.key()));
+        if let Some(turns) = skipped {
+            let is_outdated = !self.keeps(identity.text) && self.passed.have_outdated(words, identity, turns.last);
             return if is_outdated { Err(Divergence::Outdated(identity.text)) } else { Ok(()) };
         }
         // The session is as the last committed statement left it, not as it was at this point.
@@ -118,53 +120,13 @@ impl Pool {
     }
 }
 
-impl NewStatements {
-    /// Whether a statement that has run may have read or written what these have changed since.
-    fn have_outdated(&self, words: &Words<'_>, identity: Identity) -> bool {
-        if self.texts.is_empty() || self.texts.contains(&identity.text) {
-            return false;
-        }
-        if self.have_changed_session && sql::reads_session(words) {
-            return true;
-        }
-        if self.have_overwritten(words) {
-            return true;
-        }
-        let reads_rows = words.at(&["UPDATE", "DELETE"]) || (words.mentions(&["SELECT"]) && !words.has("VIEW"));
-        if !reads_rows {
-            return false;
-        }
-        let names: HashSet<String> = words.clone().map(|word| word.unquoted().to_lowercase()).collect();
-        let reads_columns = |(table, columns): &(String, Vec<String>)| match Update::parse(words.clone()) {
-            _ if !names.contains(table) => false,
-            Some(update) => update.reads_any(columns),
-            None => names.contains("*") || columns.iter().any(|column| names.contains(column)),
-        };
-        // One with parameters is a loop's turn for another row.
-        let is_for_all_rows = identity.params == hash_values(&[]);
-        self.columns.iter().any(reads_columns) || (is_for_all_rows && !self.tables.is_disjoint(&names))
-    }
-
-    /// Whether they may have undone the work of a statement that comes after them in today's code.
-    fn have_overwritten(&self, words: &Words<'_>) -> bool {
-        let (verb, table) = verb_and_object(words.clone());
-        let mut assigned = self.columns.iter().filter(|(own, _)| *own == table).flat_map(|(_, columns)| columns);
-        match (&*verb, Update::parse(words.clone())) {
-            (_, Some(update)) => assigned.any(|column| update.columns.contains(column)),
-            ("insert" | "replace", _) => assigned.next().is_some() || self.emptied.contains(&table),
-            ("create", _) => self.emptied.contains(&table),
-            _ => false,
-        }
-    }
-}
-
 fn with_samples(entry: &Entry) -> impl Iterator<Item = &Entry> {
     let samples = if let Entry::Backfill(backfill) = entry { &backfill.samples[..] } else { &[] };
     samples.iter().flat_map(|sample| &sample.entries).chain([entry])
 }
 
 /// The pool is stored whole, and what has been taken from it stands in the log as well.
-pub(super) fn unused(whole: &[Entry], log: &[Entry]) -> Vec<Entry> {
+fn unused(whole: &[Entry], log: &[Entry]) -> Vec<Entry> {
     if whole.is_empty() {
         return Vec::new();
     }
@@ -179,7 +141,7 @@ pub(super) fn unused(whole: &[Entry], log: &[Entry]) -> Vec<Entry> {
     pool.into_entries()
 }
 
-/// The next pool: all of the last one and of `log` whose effect still stands.
+/// The next pool: all of the last one and of `log` whose effect still stands, in the order in which it counts as run.
 ///
 /// `unchanged` has the places of the queries that the old statements have not changed. The new ones may.
 pub(super) fn gather(last: &[Entry], log: Vec<Entry>, unchanged: &BTreeSet<usize>) -> Vec<Entry> {

@@ -9,6 +9,7 @@ use super::identity::{Identity, Key, hash_texts};
 use crate::{Error, Result};
 
 /// Stands in for the database during one run of a batch.
+#[derive(Default)]
 pub(super) struct Probe {
     /// By a statement's shape, or a hash of a query's text.
     replies: HashMap<u64, VecDeque<Reply>>,
@@ -36,7 +37,7 @@ pub(crate) enum BatchFault {
 
 impl Probe {
     pub fn new(sample: &Sample) -> Self {
-        let mut probe = Self { replies: HashMap::new(), catalog: HashMap::new(), outcome: Probed::default() };
+        let mut probe = Self::default();
         for entry in &sample.entries {
             let (key, reply) = match entry {
                 Entry::Statement(identity, _, reply) => (u64::from(identity.shape), reply),
@@ -93,6 +94,10 @@ impl Probed {
         sent.sort();
         recorded.sort();
         (sent, recorded)
+    }
+
+    pub fn is_partial(&self) -> bool {
+        self.is_partial
     }
 
     /// Of its statements, in any order.

@@ -2,6 +2,7 @@
 
 use std::fmt::{Display, Write};
 
+use super::digest::Digest;
 use super::entry::{Bookmark, Entry};
 use super::journal::{Block, Head, Intent, Journal, Part, RowCounts, Writer, list_text};
 use crate::Result;
@@ -59,6 +60,7 @@ pub(super) struct Recorder {
     /// The entries of the backfill's batch that is under way.
     batch: Option<Vec<Entry>>,
     bookmark: Option<Bookmark>,
+    digest: Option<Digest>,
     /// What an earlier attempt's session held and this one lacks.
     lost: Vec<Lost>,
     place: String,
@@ -86,6 +88,7 @@ impl Recorder {
             pending: Vec::new(),
             batch: None,
             bookmark: None,
+            digest: None,
             lost: Vec::new(),
             place: String::new(),
             writes: 0,
@@ -214,7 +217,8 @@ impl Recorder {
     }
 
     /// Takes a batch's end, and its sample if it is one.
-    pub fn advance(&mut self, bookmark: Bookmark, sample: Option<Entry>) {
+    pub fn advance(&mut self, bookmark: Bookmark, digest: Option<Digest>, sample: Option<Entry>) {
+        self.digest = digest;
         self.bookmark = Some(bookmark);
         self.pending.extend(sample.filter(|_| self.retention != Retention::Never));
     }
@@ -222,6 +226,7 @@ impl Recorder {
     pub fn end_batches(&mut self) {
         self.batch = None;
         self.bookmark = None;
+        self.digest = None;
     }
 
     /// To be called when the transaction, or a part of it, may have been rolled back.
@@ -318,6 +323,7 @@ impl Recorder {
             session,
             block,
             bookmark: self.bookmark.clone(),
+            digest: self.digest,
             intent,
             edits: Default::default(),
             in_question: None,

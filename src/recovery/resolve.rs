@@ -35,7 +35,7 @@ pub(crate) fn rule(connection: &mut dyn Connection, ledger: &mut Ledger, step: &
             Some(item) => saved.head.kept.push(item),
             None => saved.head.edits = Edits::Accept,
         },
-        // That ruling still holds. A new pool would forget which statements have outdated the one in question.
+        // That ruling still holds. A new pool would put the backfills that have been walked since in doubt again.
         (Ruling::RunEdits, _) if saved.head.in_question.is_some() => saved.head.kept.clear(),
         (Ruling::RunEdits, _) => saved.head = Head { edits: Edits::Run, kept: Vec::new(), ..saved.head },
     }

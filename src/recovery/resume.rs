@@ -100,7 +100,6 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
     }
 
     let tolerance = Tolerance {
-        kept: saved.head.kept.clone(),
         deleted_rows: corrections.iter().map(|correction| correction.deleted).sum(),
         has_only_deletions: corrections.iter().all(|correction| !correction.has_new_values),
         accepted: (edits == Edits::Accept).then(|| accepted_edits(&saved, &log, outline)),
@@ -110,10 +109,9 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
         Edits::Run => pool::gather(&saved.pool, std::mem::take(&mut log), &unchanged),
         Edits::Accept | Edits::Refuse => saved.pool,
     };
-    let unused = Pool::new(&pool, pool::unused(&pool, &log));
+    let unused = Pool::new(&pool, &log, saved.head.kept.clone());
     let replay = Box::new(OrderedReplay::new(log, unused, dialect, tolerance));
-    let (kept, has_failed_openly) = (saved.head.kept.clone(), saved.aftermath.is_some());
-    let since = Since { corrections, corrected_sections, edits, kept, has_failed_openly };
+    let since = Since { corrections, corrected_sections, edits, has_failed_openly: saved.aftermath.is_some() };
     Ok(Resumed { earlier: Earlier::new(replay, since), head: saved.head, pool, lost })
 }
 

@@ -145,12 +145,7 @@ fn with_advice(db: &mut Db<'_>, error: Error, outline: &dyn Fn() -> Option<Vec<u
         return error.remedy("fix the cause and run again; this step checks what is left to do");
     }
     let in_question = db.transactions().find_map(|transaction| transaction.in_question());
-    let examine = |transaction: &mut Transaction<'_>| {
-        if matches!(error.kind(), ErrorKind::Edited | ErrorKind::Unresolved) {
-            transaction.note_question(in_question)?;
-        }
-        transaction.remains(&error, outline)
-    };
+    let examine = |transaction: &mut Transaction<'_>| transaction.remains(&error, in_question, outline);
     match db.transactions().map(examine).collect::<Result<Vec<Remains>>>() {
         Ok(remains) if remains.iter().any(|remains| remains.is_half_applied) => Remains::advise(&remains, error),
         Ok(_) => {

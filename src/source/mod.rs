@@ -21,6 +21,7 @@ pub(crate) mod next;
 mod passed_over;
 mod placeholders;
 mod plain;
+mod program;
 #[cfg(all(any(test, fuzzing), feature = "_sqlite", feature = "postgres", feature = "mysql"))]
 pub(crate) mod properties;
 pub(crate) mod registry;
@@ -48,6 +49,7 @@ pub(crate) use listing::read_snapshot;
 pub(crate) use loaded::{Loaded, Steps};
 pub use names::UFiles;
 pub(crate) use placeholders::{Placeholders, placeholders_in};
+pub(crate) use program::program_hash;
 
 pub(crate) use crate::engine::Engines;
 use crate::plan::{Chain, nearest};

@@ -118,7 +118,11 @@ fn a_failure_stops_the_run_and_the_next_goes_on(db: TestDb) {
 
 fn a_hosts_own_error_comes_back_whole(db: TestDb) {
     db.run("CREATE TABLE mood (word TEXT); INSERT INTO mood VALUES ('error')");
-    let error = refused(chain("failing").ensure_current(&db.url), ErrorKind::Host, &["the host is not ready"]);
+    let error = refused(
+        chain("failing").ensure_current(&db.url),
+        ErrorKind::Host,
+        &["the host is not ready", "at: tests/suite/chain.rs:"],
+    );
     assert!(std::error::Error::source(&error).unwrap().is::<NotReady>());
     expect_clean_retry(&db, &error);
 }

@@ -70,7 +70,7 @@ pub(super) fn write(diff: &Diff<'_>, style: Style) -> Vec<String> {
 /// A new full-text table knows nothing of the rows that its content table has already.
 fn index_existing_rows(table: &Table, diff: &Diff<'_>) -> Option<String> {
     let (content, name) = (super::inspect::content(table.module.as_ref()?)?, DIALECT.name(&table.name));
-    let mut names = diff.before.tables.iter().map(|own| &own.name).chain(diff.before.views.iter().map(|own| &own.name));
+    let mut names = diff.before.relation_names();
     names
         .any(|own| diff.rules.same_table(own, &content))
         .then(|| format!("INSERT INTO {name} ({name}) VALUES ('rebuild')"))

@@ -7,7 +7,7 @@ use super::rows::{Notes, Position};
 use crate::engine::Lost;
 use crate::recovery::divergence::Divergence;
 use crate::recovery::entry::{Backfill, Bookmark, Entry, Reply, StepStatement};
-use crate::recovery::identity::{Identity, hash_texts};
+use crate::recovery::identity::Identity;
 use crate::recovery::replay::{Finished, Question, Replay, Replayed, Section};
 use crate::sql::{Dialect, Words};
 use crate::value::digest;
@@ -173,7 +173,7 @@ impl Replay for NotesReplay {
             let (rows, last) = found.ok_or(Divergence::Statement(0))?;
             Bookmark::After { rows, last }
         };
-        Ok(Some(Backfill { name: hash_texts(&[name]), walk: None, samples: Vec::new(), bookmark: Some(bookmark) }))
+        Ok(Some(Backfill { walk: None, bookmark: Some(bookmark), digest: None, ..Backfill::new(name) }))
     }
 
     fn finished(&self, section: Section<'_>) -> Option<Finished> {

@@ -5,24 +5,43 @@ use std::fmt::Display;
 
 use super::Transaction;
 use crate::engine::Connection;
-use crate::recovery::advice;
+use crate::recovery::digest::Digest;
 use crate::recovery::divergence::Divergence;
-use crate::recovery::earlier::{Earlier, Item};
+use crate::recovery::earlier::Item;
 use crate::recovery::entry::{Backfill, Bookmark, Change, Entry, Sample};
 use crate::recovery::identity::hash_texts;
 use crate::recovery::machine::Event;
 use crate::recovery::probe::{BatchFault, Probe, Probed};
 use crate::{Error, Result, Value};
 
+/// The current backfill.
+#[derive(Default)]
+pub(super) struct Walk {
+    /// The id of the pool's that it goes on with.
+    pooled: Option<u64>,
+    /// The shapes that its samples show.
+    sampled: Option<HashSet<u32>>,
+    digest: Option<Digest>,
+}
+
 /// What a run may ask about a backfill of the pool's.
-const BATCHES: &str = "batches";
-const COUNTER: &str = "counter";
-const ADDED_ROWS: &str = "added rows";
+#[derive(Clone, Copy)]
+enum Doubt {
+    Batches,
+    Counter,
+    AddedRows,
+}
+
+impl Doubt {
+    fn about(self, backfill: u64) -> Item {
+        Item::Pooled(backfill.wrapping_add(self as u64))
+    }
+}
 
 impl Transaction<'_> {
     /// What the log has of the backfill that comes now.
     pub fn logged_backfill(&mut self, name: &str) -> Result<Option<Backfill>> {
-        self.added_rows = Item::Logged;
+        self.walk = Walk::default();
         self.replayed(|replay| replay.backfill(name))
     }
 
@@ -35,8 +54,8 @@ impl Transaction<'_> {
     }
 
     /// Whether a run has stopped at the counter of this one of the pool's, and was told to go on.
-    pub fn was_rid_of_counter(&self, pooled: &Backfill) -> bool {
-        self.keeps(Item::Pooled(pooled.question(COUNTER)))
+    pub fn was_rid_of_counter(&mut self, pooled: &Backfill) -> bool {
+        self.keeps(Doubt::Counter.about(pooled.id()))
     }
 
     /// Goes on after one of the pool's, in whose samples `fault` was found. The edits may be meant for its other batches
@@ -44,23 +63,17 @@ impl Transaction<'_> {
     pub fn take_pooled(&mut self, pooled: &Backfill, fault: Option<BatchFault>) -> Result<()> {
         match fault {
             _ if self.was_rid_of_counter(pooled) || pooled.rows() == 0 => {}
-            Some(fault) => {
-                self.earlier.iter_mut().for_each(|earlier| earlier.ask_about(Item::Pooled(pooled.question(COUNTER))));
-                return Err(self.refuse_batches(fault));
-            }
-            None => self.refuse_unless_kept(Item::Pooled(pooled.question(BATCHES)), Divergence::UnsampledBatches)?,
+            Some(fault) => self.refuse_unless_kept(Doubt::Counter.about(pooled.id()), Divergence::Batch(fault))?,
+            None => self.refuse_unless_kept(Doubt::Batches.about(pooled.id()), Divergence::UnsampledBatches)?,
         }
         self.pool().into_iter().for_each(|pool| pool.take_backfill(pooled));
-        self.added_rows = Item::Pooled(pooled.question(ADDED_ROWS));
+        self.walk.pooled = Some(pooled.id());
         Ok(())
     }
 
-    /// Ends the step. A finished section around an edited backfill must not pass for one that cannot be repeated.
+    /// Ends the step.
     pub fn refuse_batches(&mut self, fault: BatchFault) -> Error {
-        if fault == BatchFault::Edited && self.earlier.as_ref().is_some_and(Earlier::is_rerunning) {
-            self.earlier.iter_mut().for_each(|earlier| earlier.note_divergence(Divergence::Parameters));
-        }
-        self.abort(advice::batch_fault(fault))
+        self.diverge(Divergence::Batch(fault))
     }
 
     /// To be called before a backfill that no earlier run has begun.
@@ -69,8 +82,8 @@ impl Transaction<'_> {
     }
 
     /// Until [`Self::end_probe`], nothing is sent, and all is answered from `sample`.
-    pub fn start_probe(&mut self, sample: &Sample) {
-        self.probe = Some(Probe::new(sample));
+    pub fn start_probe(&mut self, sample: Option<&Sample>) {
+        self.probe = Some(sample.map(Probe::new).unwrap_or_default());
     }
 
     pub fn end_probe(&mut self, has_failed: bool) -> Probed {
@@ -83,7 +96,7 @@ impl Transaction<'_> {
     /// done, since later statements are committed, this is an error.
     pub fn reopens_backfill(&mut self, are_added: impl FnOnce(&mut dyn Connection) -> Result<bool>) -> Result<bool> {
         let later = self.earlier.as_ref().and_then(|earlier| earlier.replay.later_change());
-        let item = self.added_rows;
+        let item = self.walk.pooled.map_or(Item::Logged, |id| Doubt::AddedRows.about(id));
         // Those may have added the rows themselves, or dropped the table.
         if later == Some(Change::Anything) || self.keeps(item) || !self.look(are_added)? {
             return Ok(false);
@@ -95,18 +108,22 @@ impl Transaction<'_> {
         self.replayed(|replay| replay.catch_up().map(Some)).map(|_| true)
     }
 
-    pub fn skip_backfill(&mut self, backfill: Backfill) {
+    /// Takes the batches of an earlier run as this one's own.
+    pub fn skip_backfill(&mut self, mut backfill: Backfill) {
+        backfill.digest.iter_mut().for_each(Digest::take_over);
+        self.walk.digest = backfill.digest;
         self.committer.recorder.record_skipped(Entry::Backfill(Box::new(backfill)));
     }
 
     /// Commits all before the backfill, or goes on after the batches of `earlier`.
     pub fn start_batches(&mut self, name: &str, earlier: Option<Backfill>, place: &dyn Display) -> Result<()> {
         let samples = earlier.iter().flat_map(|backfill| &backfill.samples);
-        self.sampled = samples.map(|sample| shapes(&sample.entries)).reduce(|all, more| &all | &more);
+        self.walk.sampled = samples.map(|sample| shapes(&sample.entries)).reduce(|all, more| &all | &more);
         match earlier {
             Some(backfill) => self.skip_backfill(backfill),
             None => {
                 self.checkpoint()?;
+                self.walk.digest = Some(Digest::default());
                 self.committer.recorder.record_write(Entry::Backfill(Box::new(Backfill::new(name))), place);
             }
         }
@@ -118,17 +135,25 @@ impl Transaction<'_> {
     pub fn commit_batch(&mut self, first: &Value, last: &Value, rows: u64) -> Result<()> {
         let entries = self.committer.recorder.take_batch();
         let shown = shapes(&entries);
-        let is_new = self.sampled.as_ref().is_none_or(|sampled| !shown.is_subset(sampled));
-        self.sampled.get_or_insert_default().extend(shown);
+        let is_new = self.walk.sampled.as_ref().is_none_or(|sampled| !shown.is_subset(sampled));
+        self.walk.sampled.get_or_insert_default().extend(shown);
+        self.walk.digest.iter_mut().for_each(|digest| digest.add_batch(first, last, &entries));
         let sample = is_new.then(|| Sample { first: first.clone(), last: last.clone(), rows, entries });
         let bookmark = Bookmark::After { rows, last: last.clone() };
-        self.committer.recorder.advance(bookmark, sample.map(|sample| Entry::Sample(Box::new(sample))));
+        self.committer.recorder.advance(
+            bookmark,
+            self.walk.digest,
+            sample.map(|sample| Entry::Sample(Box::new(sample))),
+        );
         self.checkpoint()
     }
 
     pub fn end_batches(&mut self, rows: u64, last: Option<Value>) -> Result<()> {
         self.committer.recorder.end_batches();
         self.committer.recorder.record(|| Entry::Bookmark(Box::new(Bookmark::Finished { rows, last })));
+        if let Some(digest) = self.walk.digest {
+            self.committer.recorder.record(|| Entry::Digest(Box::new(digest)));
+        }
         self.on(Event::BatchesEnd)
     }
 }

@@ -6,7 +6,7 @@ use crate::error::Fault;
 use crate::recovery::advice;
 use crate::recovery::earlier::Earlier;
 use crate::recovery::entry::StepStatement;
-use crate::recovery::failure::{self, Remains};
+use crate::recovery::failure::{self, Ending, Remains};
 use crate::recovery::journal::Journal;
 use crate::recovery::machine::Event;
 use crate::recovery::resume::Outline;
@@ -92,16 +92,16 @@ impl Transaction<'_> {
         self.earlier.as_ref()?.in_question()
     }
 
-    /// Has `--accept-edits` answer that question, and leave the edits to be run. It may be another database's.
-    pub fn note_question(&mut self, in_question: Option<u64>) -> Result<()> {
-        failure::note_question(&mut self.committer.journal, in_question)
-    }
-
-    /// What the step has committed here, once it has failed with `error` and is abandoned.
-    pub fn remains(&mut self, error: &Error, outline: Outline<'_>) -> Result<Remains> {
-        let has_caught_up = !self.is_behind() && !self.has_diverged() && error.fault() != Some(Fault::Disconnected);
-        let passed_on = (self.committer.options.is_function && !self.ends_on_error).then(|| error.message());
-        failure::examine(&mut self.committer.journal, passed_on, has_caught_up, outline)
+    /// What the step has committed here, once it has failed with `error` and is abandoned. `in_question` may be another
+    /// database's.
+    pub fn remains(&mut self, error: &Error, in_question: Option<u64>, outline: Outline<'_>) -> Result<Remains> {
+        let ending = Ending {
+            error,
+            has_gone_on: self.committer.options.is_function && !self.ends_on_error,
+            has_caught_up: !self.is_behind() && !self.has_diverged() && error.fault() != Some(Fault::Disconnected),
+            in_question,
+        };
+        failure::examine(&mut self.committer.journal, &ending, outline)
     }
 
     /// Removes a journal that holds nothing of consequence.

@@ -1,14 +1,16 @@
 //! One attempt at one step on one database. Each call is answered by the replay, or else by the database.
 
+mod audits;
 mod backfills;
 mod end;
 mod sections;
 
-use std::collections::HashSet;
 use std::fmt::Display;
 
+use self::backfills::Walk;
 use super::advice;
 use super::committer::{Committer, TransactionOptions};
+use super::digest::Audit;
 use super::divergence::Divergence;
 use super::earlier::{Earlier, Item};
 use super::entry::{Entry, Reply, StepStatement};
@@ -32,10 +34,10 @@ pub(crate) struct Transaction<'a> {
     committer: Committer<'a>,
     earlier: Option<Earlier>,
     probe: Option<Probe>,
-    /// The shapes that the samples of the current backfill show.
-    sampled: Option<HashSet<u32>>,
-    /// Those beyond the end of the current backfill.
-    added_rows: Item,
+    /// While it lasts, a probe's queries go to the database.
+    audit: Option<Audit>,
+    walk: Walk,
+    sent: u64,
     /// The last thing that the abandoned step heard was an error.
     ends_on_error: bool,
     /// The hints that this attempt began with.
@@ -56,8 +58,9 @@ impl<'a> Transaction<'a> {
             committer,
             earlier: None,
             probe: None,
-            sampled: None,
-            added_rows: Item::Logged,
+            audit: None,
+            walk: Walk::default(),
+            sent: 0,
             ends_on_error: false,
             first_hints,
         }
@@ -106,6 +109,11 @@ impl<'a> Transaction<'a> {
         self.earlier.as_ref().is_some_and(|earlier| earlier.edits() == Edits::Accept)
     }
 
+    /// How many of the step's statements and queries have gone to the database, and not been answered in its place.
+    pub fn sent(&self) -> u64 {
+        self.sent
+    }
+
     pub fn uncommitted(&self) -> Uncommitted {
         self.committer.recorder.uncommitted()
     }
@@ -127,6 +135,9 @@ impl<'a> Transaction<'a> {
     pub fn query(&mut self, statement: &StepStatement<'_>, sink: Option<&dyn Fn(Row)>) -> Result<Answer> {
         if self.earlier.is_some() {
             let identity = self.identify(statement);
+            if self.audit.is_some() {
+                return self.audit_query(statement);
+            }
             if let Some(probe) = &mut self.probe {
                 return probe.query(statement.call.sql, identity)?.into_result();
             }
@@ -142,6 +153,7 @@ impl<'a> Transaction<'a> {
         if self.committer.guarded(|committer| committer.journal.connection.query_writes(statement.call.sql))? {
             return self.write(statement);
         }
+        self.sent += 1;
         self.committer.guarded(|committer| match sink {
             Some(sink) => Sender { committer }.walk(statement, sink),
             None => Sender { committer }.query(statement),
@@ -155,6 +167,7 @@ impl<'a> Transaction<'a> {
         if self.is_in_batch() {
             self.pool().into_iter().for_each(|pool| pool.note(&Words::new(statement.call.sql, dialect), identity));
         }
+        self.add_to_audit(|audit| audit.add_statement(identity))?;
         if let Some(probe) = &mut self.probe {
             return probe.statement(identity).into_result();
         }
@@ -164,6 +177,7 @@ impl<'a> Transaction<'a> {
         self.earlier.iter_mut().for_each(|earlier| earlier.note(identity));
         let Some(reply) = self.replayed(|replay| replay.statement(statement, identity))? else {
             self.refuse_in_rerun(Divergence::Statement(identity.shape))?;
+            self.sent += 1;
             return self.committer.guarded(|committer| Sender { committer }.write(statement, identity));
         };
         if reply == Reply::Unheard && statement.call.wants_rows {
@@ -268,8 +282,8 @@ impl<'a> Transaction<'a> {
         self.abort(error.unwrap_or_else(advice::incomplete))
     }
 
-    fn keeps(&self, item: Item) -> bool {
-        self.earlier.as_ref().is_some_and(|earlier| earlier.keeps(item))
+    fn keeps(&mut self, item: Item) -> bool {
+        self.earlier.as_mut().is_some_and(|earlier| earlier.keeps(item))
     }
 
     fn refuse_unless_kept(&mut self, item: Item, divergence: Divergence) -> Result<()> {

@@ -15,6 +15,8 @@ on_engines! {
         an_edit_outdates_the_later_statement_that_it_overwrites,
         a_walk_that_was_kept_does_not_stand_in_for_another,
         an_edited_walk_in_a_finished_section_is_noticed,
+        a_second_ruling_does_not_forget_what_the_first_has_outdated,
+        statements_that_have_changed_places_are_not_both_skipped,
     ],
 }
 
@@ -158,4 +160,26 @@ fn an_edited_walk_in_a_finished_section_is_noticed(db: TestDb) {
     refused(apply(&db, &[BackfillInSection("t", "a = 7")]), ErrorKind::Edited, &["--run-edits"]);
     resolve(&db, Resolution::RunEdits);
     assert_eq!(finish(&db, &[BackfillInSection("t", "a = 7")]), ["7|0", "0|0", "0|0"]);
+}
+
+fn a_second_ruling_does_not_forget_what_the_first_has_outdated(db: TestDb) {
+    let parts = |first, second, last| [Backfill("u", first), Backfill("t", second), Statement("t", last)];
+    fail_after(&db, &parts("a = 1", "a = 1", "b = b + a"));
+    refused(apply(&db, &parts("a = 2", "a = 2", "b = b + a")), ErrorKind::Unresolved, &[OUTDATED]);
+    refused(apply(&db, &parts("a = 3", "a = 2", "b = b + a")), ErrorKind::Edited, &["--run-edits"]);
+    resolve(&db, Resolution::RunEdits);
+    answer(&db, &parts("a = 3", "a = 2", "b = b + a"), BATCHES);
+    refused(
+        apply(&db, &parts("a = 3", "a = 2", "b = b + a")),
+        ErrorKind::Unresolved,
+        &[OUTDATED, "must not happen twice"],
+    );
+    assert_eq!(finish(&db, &parts("a = 3", "a = 2", "b = a")), ["2|2", "3|0", "0|0"]);
+}
+
+fn statements_that_have_changed_places_are_not_both_skipped(db: TestDb) {
+    let (setting, reading) = (Statement("t", "a = 4"), Statement("t", "b = a"));
+    fail_after(&db, &[reading, setting]);
+    refused(apply(&db, &[setting, reading]), ErrorKind::Unresolved, &[OUTDATED, "b = a"]);
+    assert_eq!(finish(&db, &[setting, Statement("t", "b = +a")]), ["4|4", "0|0", "0|0"]);
 }

@@ -9,6 +9,7 @@ mod functions;
 mod generated;
 mod idioms;
 mod journal;
+mod new_builds;
 mod released;
 mod released_updates;
 mod sizes;

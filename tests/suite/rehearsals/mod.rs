@@ -13,6 +13,7 @@ on_engines! {
     every: [
         the_dump_is_the_same_after_a_pass_a_failure_and_a_kill,
         the_report_has_rows_and_statements_and_no_value,
+        the_committed_part_of_a_half_applied_update_is_not_counted,
         a_function_knows_that_it_is_rehearsed,
         a_function_cannot_pass_over_a_refusal,
         a_scratch_database_that_holds_anything_is_left_alone,
@@ -215,4 +216,13 @@ fn unseen_sql_runs_under_an_account_with_no_other_rights(db: TestDb) {
     let done = folder.command(&db.url, &["rehearse", "--scratch", &fenced]);
     db.run(&format!("DROP USER {account}"));
     done.exits(0).says("made");
+}
+
+fn the_committed_part_of_a_half_applied_update_is_not_counted(db: TestDb) {
+    let change = "-- no-transaction\nUPDATE people SET name = 'x';\nINSERT INTO gate SELECT id FROM people;";
+    let (folder, scratch) = (Folder::with(&[PEOPLE, ("2_change.sql", change)]), db.sibling());
+    folder.command(&db.url, &["apply"]).exits(1).says("gate");
+    db.run("CREATE TABLE gate (n INTEGER)");
+    let report = folder.updater().scratch(&scratch.url).rehearse(&db.url).unwrap().to_string();
+    assert!(report.contains("INSERT INTO gate") && !report.contains("UPDATE people"), "{report}");
 }
