@@ -291,6 +291,14 @@ impl Error {
         self
     }
 
+    /// Takes something out of every text that may repeat an argument.
+    #[cfg(feature = "cli")]
+    pub(crate) fn redacted(mut self, redact: impl Fn(&str) -> String) -> Self {
+        self.0.place = self.0.place.as_deref().map(&redact);
+        self.0.remedy = self.0.remedy.as_deref().map(&redact);
+        self.map_texts(redact)
+    }
+
     pub(crate) fn with_message(mut self, message: String) -> Self {
         self.0.message = message;
         self

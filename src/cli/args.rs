@@ -285,12 +285,24 @@ pub(super) fn parse(mut arguments: Vec<OsString>) -> Result<Args, Exit> {
     })
 }
 
-/// All after the scheme of a URL that may have a password, or else the value of a setting such as `password=…`.
+/// An error repeats a name or a path that it cannot find, and that may be a misplaced URL.
+pub(super) fn without_urls(text: &str, arguments: &[OsString]) -> String {
+    let secrets = arguments.iter().filter_map(|argument| secret_in_url(argument.to_str()?));
+    secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
+}
+
+/// All after the scheme of a URL that may have a password.
+fn secret_in_url(argument: &str) -> Option<&str> {
+    let (_, rest) = argument.split_once("://")?;
+    let has_password = rest.rsplit_once('@').is_some_and(|(account, _)| account.contains(':'));
+    (has_password || rest.contains("password")).then_some(rest)
+}
+
+/// That, or else the value of a setting such as `password=…`.
 fn secret_in(argument: &str) -> Option<&str> {
-    let in_url = argument.split_once("://").filter(|(_, rest)| rest.contains('@') || rest.contains("password"));
     let names_a_secret = ["password", "key"].iter().any(|word| argument.to_ascii_lowercase().contains(word));
     let in_setting = argument.split_once('=').filter(|(_, value)| names_a_secret && !value.is_empty());
-    in_url.or(in_setting).map(|(_, secret)| secret)
+    secret_in_url(argument).or(in_setting.map(|(_, value)| value))
 }
 
 /// Where a repeated option stands on both sides of the command, clap keeps only one side. So the command moves up.

@@ -17,7 +17,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
             let status = selection.configure(updater).status(target()?)?;
             let exit = match status.problem() {
                 Some(problem) => {
-                    terminal::complain("error", &problem.to_string());
+                    terminal::error(&problem.to_string());
                     Exit::Failed
                 }
                 None if status.is_current() => Exit::Done,
@@ -28,7 +28,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
         Command::Plan { selection, deny_warnings } => {
             let plan = selection.configure(updater).plan(target()?)?;
             let warnings: Vec<_> = plan.iter().flat_map(PlannedStep::warnings).collect();
-            warnings.iter().for_each(|warning| terminal::complain("warning", &warning.to_string()));
+            warnings.iter().for_each(|warning| terminal::warn(&warning.to_string()));
             // Unlike `Updater::deny_warnings`, the flag still shows the plan.
             let exit = if *deny_warnings && !warnings.is_empty() { Exit::Failed } else { Exit::Done };
             Output { text: text::plan(&plan), json: json::plan(&plan), exit }
@@ -109,7 +109,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
                 return Ok(done(sql.clone(), json!({ "sql": sql })));
             }
             let schema = updater.snapshot(target()?, &tables)?;
-            schema.warnings().iter().for_each(|warning| terminal::complain("warning", warning));
+            schema.warnings().iter().for_each(|warning| terminal::warn(warning));
             let toml = schema.to_toml();
             done(toml.clone(), json!({ "snapshot": toml, "warnings": schema.warnings() }))
         }
@@ -141,8 +141,7 @@ pub(super) fn run(args: &Args, updater: Updater) -> Result<Output> {
                 base.as_deref().map(read_snapshot).transpose()?.into_iter().fold(updater, Updater::base_schema);
             let expected = snapshot.as_deref().map(read_snapshot).transpose()?;
             let updater = expected.into_iter().fold(site.iter().fold(updater, Updater::site), Updater::expect_schema);
-            let is_given = args.global.names_a_database() && !args.global.names_a_scratch();
-            updater.verify(if is_given { target()? } else { args.global.scratch_or_memory()? })?;
+            updater.verify(args.global.verify_target()?)?;
             done("No fault was found.\n".to_owned(), json!({ "verified": true }))
         }
         Command::Completions { shell } => {
@@ -178,10 +177,11 @@ fn confirm_reset(updater: &Updater, global: &Global) -> Result<()> {
     if !terminal::can_ask() {
         return Err(refusal("with their rows"));
     }
-    let question = updater.with_db(global.target()?, |db| {
-        let schema = db.schema()?;
-        let tables: Vec<String> = schema.tables().iter().map(|table| db.prefixed(table.name())).collect();
-        Ok(text::reset_question(&db.database_name()?, &tables))
-    })?;
-    if terminal::ask(&question) { Ok(()) } else { Err(refusal("and that was not confirmed. Nothing was changed")) }
+    let databases = updater.tables_to_reset(global.target()?)?;
+    let warnings: Vec<String> = databases.iter().map(|(name, tables)| text::reset_warning(name, tables)).collect();
+    if terminal::ask(&format!("{} Go on?", warnings.join("\n"))) {
+        Ok(())
+    } else {
+        Err(refusal("and that was not confirmed. Nothing was changed"))
+    }
 }

@@ -58,7 +58,7 @@ impl Flags {
             }
             DriftBasis::Record => ("record", ""),
         };
-        drift.unchecked().iter().for_each(|gap| terminal::complain("warning", &format!("not compared: {gap}")));
+        drift.unchecked().iter().for_each(|gap| terminal::warn(&format!("not compared: {gap}")));
         let (text, exit) = match drift.differences() {
             [] => (format!("{GOOD}The schema has not drifted.{GOOD:#}\n"), Exit::Done),
             all => (list(verb, all), Exit::Pending),

@@ -1,5 +1,6 @@
 //! The flags that every command takes.
 
+use std::env::VarError;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -93,8 +94,9 @@ enum Policy {
 
 impl Global {
     /// `.env` does not count: it names the database that is in use, not an empty one.
-    pub fn names_a_database(&self) -> bool {
-        !self.database.is_empty() || std::env::var_os("DATABASE_URL").is_some_and(|url| !url.is_empty())
+    fn names_main_database(&self) -> bool {
+        let has_flag = self.database.iter().any(|given| matches!(labelled_url(given), (None, _)));
+        has_flag || std::env::var_os("DATABASE_URL").is_some_and(|url| !url.is_empty())
     }
 
     pub fn names_a_scratch(&self) -> bool {
@@ -118,8 +120,16 @@ impl Global {
         let main = self
             .main_url()?
             .ok_or_else(|| Error::usage("no database is given").remedy("pass --database URL, or set DATABASE_URL"))?;
-        let named = self.database.iter().map(|given| labelled_url(given)).filter_map(|(name, url)| Some((name?, url)));
-        Ok(named.fold(Target::new(main), |target, (name, url)| target.with_database(name, url)))
+        Ok(with_named(Target::new(main), &self.database))
+    }
+
+    /// With no `--scratch`, the databases that are named are taken for empty ones.
+    pub fn verify_target(&self) -> Result<Target<'static>> {
+        if self.names_main_database() && !self.names_a_scratch() {
+            return self.target();
+        }
+        let named = if self.scratch.is_empty() { &self.database } else { &self.scratch };
+        Ok(with_named(self.scratch_or_memory()?, named))
     }
 
     fn main_url(&self) -> Result<Option<String>> {
@@ -129,7 +139,12 @@ impl Global {
             [(_, url)] => Some(url.to_owned()),
             [] => match std::env::var("DATABASE_URL") {
                 Ok(url) => Some(url).filter(|url| !url.is_empty()),
-                Err(_) => self.dotenv.database_url()?,
+                Err(VarError::NotPresent) => self.dotenv.database_url()?,
+                Err(VarError::NotUnicode(_)) => {
+                    return Err(
+                        Error::usage("DATABASE_URL is not valid UTF-8").remedy("percent-encode the other bytes")
+                    );
+                }
             },
             _ => return Err(Error::usage("--database names two main databases").remedy("write the others as NAME=URL")),
         })
@@ -178,6 +193,11 @@ impl Global {
         };
         switch(updater, self.backup, Updater::backup)
     }
+}
+
+fn with_named(main: Target<'static>, given: &[String]) -> Target<'static> {
+    let named = given.iter().map(|given| labelled_url(given)).filter_map(|(name, url)| Some((name?, url)));
+    named.fold(main, |target, (name, url)| target.with_database(name, url))
 }
 
 /// A flag that is absent leaves the host's own choice as it is.

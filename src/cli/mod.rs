@@ -41,7 +41,8 @@ struct Output {
 /// }
 /// ```
 pub fn run_command(updater: Updater, arguments: impl IntoIterator<Item = impl Into<OsString>>) -> ExitCode {
-    let args = match args::parse(arguments.into_iter().map(Into::into).collect()) {
+    let arguments: Vec<OsString> = arguments.into_iter().map(Into::into).collect();
+    let args = match args::parse(arguments.clone()) {
         Ok(args) => args,
         Err(exit) => return ExitCode::from(exit as u8),
     };
@@ -49,7 +50,8 @@ pub fn run_command(updater: Updater, arguments: impl IntoIterator<Item = impl In
     let result = commands::run(&args, terminal.watch(updater));
     terminal.close();
     let output = result.unwrap_or_else(|error| {
-        terminal::complain("error", &error.to_string());
+        let error = error.redacted(|text| args::without_urls(text, &arguments));
+        terminal::error(&error.to_string());
         let exit = if error.kind() == ErrorKind::Usage && args.lacks_database() { Exit::Usage } else { Exit::Failed };
         Output { text: String::new(), json: serde_json::json!({ "error": json::error(&error) }), exit }
     });

@@ -66,7 +66,7 @@ fn show(bar: &ProgressBar, progress: &Progress<'_>) {
             );
             bar.suspend(|| say(&line));
         }
-        Progress::Notice { is_warning: true, .. } => bar.suspend(|| complain("warning", &progress.to_string())),
+        Progress::Notice { is_warning: true, .. } => bar.suspend(|| warn(&progress.to_string())),
         other => bar.suspend(|| say(&other.to_string())),
     }
 }
@@ -76,7 +76,7 @@ pub(super) fn print(text: &str) -> bool {
     let mut out = anstream::stdout();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            complain("error", &format!("cannot write the result: {error}"));
+            self::error(&format!("cannot write the result: {error}"));
             false
         }
         _ => true,
@@ -100,9 +100,14 @@ pub(super) fn ask(question: &str) -> bool {
         && ["y", "yes"].contains(&answer.trim().to_lowercase().as_str())
 }
 
-pub(super) fn complain(level: &str, text: &str) {
-    let style = if level == "error" { BAD } else { NOTICE }.bold();
-    say(&format!("{style}{level}:{style:#} {text}"));
+pub(super) fn error(text: &str) {
+    let style = BAD.bold();
+    say(&format!("{style}error:{style:#} {text}"));
+}
+
+pub(super) fn warn(text: &str) {
+    let style = NOTICE.bold();
+    say(&format!("{style}warning:{style:#} {text}"));
 }
 
 struct Warnings;
@@ -116,7 +121,7 @@ impl log::Log for Warnings {
 
     fn log(&self, record: &log::Record<'_>) {
         if self.enabled(record.metadata()) {
-            complain("warning", &record.args().to_string());
+            warn(&record.args().to_string());
         }
     }
 

@@ -17,7 +17,7 @@ pub(super) fn status(status: &Status) -> String {
     text
 }
 
-/// Valid SQL, with all else in comments.
+/// The statements, with all else in comments.
 pub(super) fn plan(plan: &[PlannedStep]) -> String {
     if plan.is_empty() {
         return "-- The database is current.\n".to_owned();
@@ -41,12 +41,12 @@ pub(super) fn ddl(statements: &[String]) -> String {
     }
 }
 
-pub(super) fn reset_question(database: &str, tables: &[String]) -> String {
+pub(super) fn reset_warning(database: &str, tables: &[String]) -> String {
     const NAMED: usize = 8;
     let mut names = tables.iter().take(NAMED).cloned().collect::<Vec<_>>();
     names.extend((tables.len() > NAMED).then(|| format!("and {} more", tables.len() - NAMED)));
     let names = if names.is_empty() { String::new() } else { format!(" ({})", names.join(", ")) };
-    format!("This deletes {}{names} of {BOLD}{database}{BOLD:#}, with all rows. Go on?", count(tables.len(), "table"))
+    format!("This deletes {}{names} of {BOLD}{database}{BOLD:#}, with all rows.", count(tables.len(), "table"))
 }
 
 pub(super) fn report(report: &Report, verb: &str, if_nothing: &str) -> String {

@@ -55,9 +55,8 @@ fn refuse_invented_values(connection: &mut dyn Connection, table: &TableDiff<'_>
         if !is_required || now.generated.is_some() {
             continue;
         }
-        let has_default = now.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"));
         match table.old.find_column(&now.name, &rules) {
-            None if !has_default && !now.auto_increment && has_row("")? => {
+            None if !now.fills_itself() && has_row("")? => {
                 return Err(refusal(now, "is new and NOT NULL, has no default, and the table has rows")
                     .remedy("give it a default, or add it as nullable, fill it, and then make it NOT NULL"));
             }

@@ -41,8 +41,8 @@ use crate::{Engine, Error, ErrorKind, FromValue, Params, Release, Result, Row, S
 /// ```
 pub struct Db<'a> {
     pub(crate) options: &'a Options,
-    /// One for each database, with the names that the host gave it.
-    pub(crate) bindings: Vec<(&'a [String], Binding<'a>)>,
+    /// One for each database.
+    pub(crate) bindings: Vec<Named<'a>>,
     /// The database that statements go to.
     pub(crate) at: usize,
     /// The database of the step's chain.
@@ -62,6 +62,12 @@ pub struct Db<'a> {
     pub(super) loops: Loops,
 }
 
+pub(crate) struct Named<'a> {
+    /// Those that the host has given the database.
+    pub names: &'a [String],
+    pub binding: Binding<'a>,
+}
+
 pub(crate) enum Binding<'a> {
     /// In `Updater::with_db`.
     Direct(&'a mut dyn Connection),
@@ -69,12 +75,7 @@ pub(crate) enum Binding<'a> {
 }
 
 impl<'a> Db<'a> {
-    pub(crate) fn new(
-        options: &'a Options,
-        bindings: Vec<(&'a [String], Binding<'a>)>,
-        at: usize,
-        step: Option<&'a Step>,
-    ) -> Self {
+    pub(crate) fn new(options: &'a Options, bindings: Vec<Named<'a>>, at: usize, step: Option<&'a Step>) -> Self {
         Self {
             options,
             bindings,
@@ -93,8 +94,9 @@ impl<'a> Db<'a> {
     }
 
     pub(crate) fn outside_step(options: &'a Options, databases: &'a mut [Database<'_>], at: usize) -> Self {
-        let bindings =
-            databases.iter_mut().map(|database| (&database.names[..], Binding::Direct(&mut *database.connection)));
+        let bindings = databases
+            .iter_mut()
+            .map(|database| Named { names: &database.names, binding: Binding::Direct(&mut *database.connection) });
         Self::new(options, bindings.collect(), at, None)
     }
 
@@ -207,7 +209,7 @@ impl<'a> Db<'a> {
 
     /// Makes the step fail even if it ignores the error.
     pub(super) fn abort(&mut self, error: Error) -> Error {
-        match &mut self.bindings[self.at].1 {
+        match &mut self.bindings[self.at].binding {
             Binding::Step(transaction) => transaction.abort(error),
             Binding::Direct(_) => error,
         }
@@ -249,12 +251,12 @@ impl<'a> Db<'a> {
     /// No transaction spans two databases. So before one is written, the step's earlier work on the others is
     /// committed, and what `work` writes is committed when it returns. An update resumes from there.
     pub fn database<T>(&mut self, name: &str, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let other = self.bindings.iter().position(|(names, _)| names.iter().any(|known| known == name)).unwrap_or(0);
+        let other = self.bindings.iter().position(|own| own.names.iter().any(|known| known == name)).unwrap_or(0);
         let own = std::mem::replace(&mut self.at, other);
         let result = work(self);
         self.at = own;
         let value = result?;
-        if let Binding::Step(transaction) = &mut self.bindings[other].1
+        if let Binding::Step(transaction) = &mut self.bindings[other].binding
             && other != own
             && transaction.uncommitted() == Uncommitted::Writes
             && !transaction.is_in_batch()

@@ -103,7 +103,7 @@ impl Db<'_> {
         question: Question<'_>,
         read: impl FnOnce(&mut dyn Connection) -> Result<Vec<String>>,
     ) -> Result<Vec<String>> {
-        match &mut self.bindings[self.at].1 {
+        match &mut self.bindings[self.at].binding {
             Binding::Direct(connection) => read(*connection),
             Binding::Step(transaction) => transaction.ask(question, read),
         }

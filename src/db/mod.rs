@@ -20,6 +20,6 @@ mod synchronize;
 #[cfg(feature = "xml")]
 mod xml;
 
-pub(crate) use handle::Binding;
 pub use handle::Db;
+pub(crate) use handle::{Binding, Named};
 pub(crate) use synchronize::{SyncOptions, leniency, statements};

@@ -61,7 +61,7 @@ impl Db<'_> {
             code(own.ok_or_else(|| Error::usage("this database is reached through another driver"))?)
         };
         self.commit_others()?;
-        match &mut self.bindings[self.at].1 {
+        match &mut self.bindings[self.at].binding {
             Binding::Direct(connection) => call(*connection),
             Binding::Step(transaction) => {
                 let result = transaction.native(&Place(place.file(), place.line() as usize), call);

@@ -109,7 +109,7 @@ impl Db<'_> {
     /// A section counts as finished once the chain's own database says so.
     fn section_state(&mut self, section: Section<'_>) -> SectionState {
         let is_unrepeatable = self.transactions().any(|transaction| transaction.cannot_repeat(section));
-        match &self.bindings[self.home].1 {
+        match &self.bindings[self.home].binding {
             Binding::Step(home) => home.finished(section),
             Binding::Direct(_) => None,
         }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::time::Instant;
 
 use super::decimals::as_numbers;
-use super::handle::{Binding, Db};
+use super::handle::{Binding, Db, Named};
 use super::place::Place;
 use crate::engine::{Call, Connection, Notice};
 use crate::recovery::{Reading, StepStatement, Transaction, Uncommitted};
@@ -121,7 +121,7 @@ impl<'a> Db<'a> {
         if !is_read {
             self.commit_others()?;
         }
-        let Binding::Step(transaction) = &mut self.bindings[self.at].1 else {
+        let Binding::Step(transaction) = &mut self.bindings[self.at].binding else {
             return self.connection_mut().call(&Call { sink, ..call });
         };
         if is_beside_batch {
@@ -171,7 +171,7 @@ impl<'a> Db<'a> {
             return Err(Error::usage("a backfill's batch cannot write to another database")
                 .remedy("walk the table of the database that is written"));
         }
-        if matches!(&self.bindings[self.at].1, Binding::Step(own) if own.is_behind()) {
+        if matches!(&self.bindings[self.at].binding, Binding::Step(own) if own.is_behind()) {
             return Ok(());
         }
         for other in self.others() {
@@ -196,28 +196,28 @@ impl<'a> Db<'a> {
     }
 
     pub(crate) fn transactions(&mut self) -> impl Iterator<Item = &mut Transaction<'a>> {
-        self.bindings.iter_mut().filter_map(|(_, binding)| {
+        self.bindings.iter_mut().filter_map(|Named { binding, .. }| {
             if let Binding::Step(transaction) = binding { Some(&mut **transaction) } else { None }
         })
     }
 
     /// The step's transaction on the current database, for a method that makes sense only in a step.
     pub(crate) fn transaction(&mut self, method: &str) -> Result<&mut Transaction<'a>> {
-        match &mut self.bindings[self.at].1 {
+        match &mut self.bindings[self.at].binding {
             Binding::Step(transaction) => Ok(transaction),
             Binding::Direct(_) => Err(Error::usage(format!("{method} works only inside an update or a task"))),
         }
     }
 
     pub(crate) fn connection(&self) -> &dyn Connection {
-        match &self.bindings[self.at].1 {
+        match &self.bindings[self.at].binding {
             Binding::Direct(connection) => *connection,
             Binding::Step(transaction) => transaction.connection(),
         }
     }
 
     pub(crate) fn connection_mut(&mut self) -> &mut dyn Connection {
-        match &mut self.bindings[self.at].1 {
+        match &mut self.bindings[self.at].binding {
             Binding::Direct(connection) => *connection,
             Binding::Step(transaction) => transaction.parts().0,
         }

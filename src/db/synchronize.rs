@@ -24,6 +24,12 @@ pub(crate) struct SyncOptions<'a> {
     pub timing: &'a Timing<'a>,
 }
 
+impl<'a> SyncOptions<'a> {
+    pub fn preview(prefix: &'a str, leniency: Leniency, timing: &'a Timing<'a>) -> Self {
+        Self { prefix, leniency, allows_data_loss: true, is_journalled: false, is_preview: true, timing }
+    }
+}
+
 impl Db<'_> {
     /// Makes the database match `schema`, as [`Updater::sync`](crate::Updater::sync) does, and gives the number of statements that it took.
     ///
@@ -127,6 +133,7 @@ fn statements_from(
         interim::refuse_stranding(Diff::new(&live, &after, rules), &goal, conflict)?;
     }
     diff.refuse_breaking()?;
+    diff.refuse_orphans()?;
     diff.exposures().iter().for_each(|exposure| log::warn!("{exposure}"));
     if sync.allows_data_loss {
         diff.losses().iter().for_each(|loss| log::warn!("data may be lost: {loss}"));

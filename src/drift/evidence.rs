@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 
 use crate::schema::bare;
-use crate::sql::{Dialect, Words, has_word};
+use crate::sql::{Dialect, Words, has_word, lowercase_words};
 
 /// The words of the statements that rename or create anything, in lower case. A block's code counts as one statement.
 #[derive(Debug, Default)]
@@ -19,10 +19,10 @@ impl Evidence {
             return;
         }
         if has_word(sql, "RENAME") || has_word(sql, "CHANGE") {
-            self.renaming.extend(words(sql));
+            self.renaming.extend(lowercase_words(sql));
         }
         if has_word(sql, "CREATE") {
-            self.creating.extend(words(sql));
+            self.creating.extend(lowercase_words(sql));
         }
     }
 
@@ -32,15 +32,10 @@ impl Evidence {
     }
 
     pub(super) fn may_have_renamed(&self, old: &str, new: &str) -> bool {
-        words(bare(old)).chain(words(bare(new))).all(|word| self.renaming.contains(&word))
+        lowercase_words(bare(old)).chain(lowercase_words(bare(new))).all(|word| self.renaming.contains(&word))
     }
 
     pub(super) fn may_have_created(&self, name: &str) -> bool {
-        words(bare(name)).all(|word| self.creating.contains(&word))
+        lowercase_words(bare(name)).all(|word| self.creating.contains(&word))
     }
-}
-
-fn words(text: &str) -> impl Iterator<Item = String> {
-    let pieces = text.split(|character: char| !character.is_alphanumeric() && character != '_');
-    pieces.filter(|piece| !piece.is_empty()).map(str::to_lowercase)
 }

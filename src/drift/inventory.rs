@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::mem::take;
 
 use super::part::{Key, Part};
-use crate::schema::{Coverage, Rules, Schema, Table};
+use crate::schema::{Coverage, Rules, Schema};
 
 /// Parts that can be found by their keys.
 pub(super) struct Inventory<'a> {
@@ -37,7 +37,7 @@ impl<'a> Inventory<'a> {
 /// Each table comes before its own parts. An index that a concurrent build has left invalid counts as absent.
 pub(super) fn take_apart(schema: Schema) -> Vec<Part> {
     let mut parts = Vec::new();
-    for mut table in schema.tables.into_iter().filter(|own| own.beyond.as_deref() != Some(Table::PART_OF_ANOTHER)) {
+    for mut table in schema.tables.into_iter().filter(|own| !own.is_part_of_another()) {
         let name = table.name.clone();
         let (columns, indexes) = (take(&mut table.columns), take(&mut table.indexes));
         let (constraints, settings) = (take(&mut table.constraints), take(&mut table.settings));

@@ -52,9 +52,9 @@ impl<'p> Live<'p> {
         let mut deviations = compare(&expected, &self.parts, self.rules);
         // Anyone who shares the database may install one.
         deviations.retain(|own| !own.extra().is_some_and(|part| part.is_object_of(ObjectKind::Extension)));
-        if deviations.iter().filter_map(Deviation::missing).any(|part| home(part).is_some()) {
-            let sites = other_sites(connection)?;
-            deviations.retain(|own| !own.missing().and_then(home).is_some_and(|schema| sites.contains(schema)));
+        if deviations.iter().filter_map(Deviation::missing).any(|part| other_schema(part).is_some()) {
+            let sites = schemas_with_ledgers(connection)?;
+            deviations.retain(|own| !own.missing().and_then(other_schema).is_some_and(|schema| sites.contains(schema)));
         }
         without_respellings(connection, deviations, expected, &self.schema, printer)
     }
@@ -66,11 +66,11 @@ impl<'p> Live<'p> {
 
     fn watched(&self, mut parts: Vec<Part>) -> Vec<Part> {
         let is_ours = |part: &Part| (self.is_ours)(part.owner()) && ledger_prefix(bare(part.owner())).is_none();
-        let homes: HashSet<String> =
-            parts.iter().filter(|part| is_ours(part)).filter_map(home).map(str::to_owned).collect();
+        let used_schemas: HashSet<String> =
+            parts.iter().filter(|part| is_ours(part)).filter_map(other_schema).map(str::to_owned).collect();
         parts.retain(|part| match part {
             Part::Object(own) if own.kind == ObjectKind::Extension => true,
-            Part::Object(own) if own.kind == ObjectKind::Schema => homes.contains(&own.name),
+            Part::Object(own) if own.kind == ObjectKind::Schema => used_schemas.contains(&own.name),
             Part::Object(own) if own.kind == ObjectKind::Event => is_ours(part) && !expires(&own.sql, &self.rules),
             _ => is_ours(part),
         });
@@ -84,16 +84,16 @@ pub(crate) fn has_tables(connection: &mut dyn Connection, prefix: &str) -> Resul
         return Ok(false);
     }
     let live = Live::inspect(connection, prefix)?;
-    Ok(live.parts.iter().any(|part| matches!(part, Part::Table(_)) && home(part).is_none()))
+    Ok(live.parts.iter().any(|part| matches!(part, Part::Table(_)) && other_schema(part).is_none()))
 }
 
 /// The schema that a part is, or is in, unless that is the current one.
-fn home(part: &Part) -> Option<&str> {
+fn other_schema(part: &Part) -> Option<&str> {
     if part.is_object_of(ObjectKind::Schema) { Some(part.name()) } else { schema_of(part.owner()) }
 }
 
 /// A schema that gets a ledger of its own is no longer read.
-fn other_sites(connection: &mut dyn Connection) -> Result<HashSet<String>> {
+fn schemas_with_ledgers(connection: &mut dyn Connection) -> Result<HashSet<String>> {
     let ledgers = connection.outlines()?.into_iter().filter(|table| ledger_prefix(&table.name).is_some());
     Ok(ledgers.filter_map(|table| table.schema).collect())
 }

@@ -56,8 +56,9 @@ fn can_be_made(part: &Part, live: &Live<'_>) -> bool {
         _ if part.is_unread() => false,
         Part::Table(table) => table.beyond.is_none() && !is_relation(),
         Part::View(_) => !is_relation(),
-        // Only on PostgreSQL does each table name its triggers for itself.
-        Part::Trigger(_) => rules.views_hold_columns || !schema.triggers.iter().any(|own| is_named(&own.name)),
+        Part::Trigger(_) => rules.names_triggers_per_table || !schema.triggers.iter().any(|own| is_named(&own.name)),
+        // An event that was given an end is no longer watched, but is still there.
+        Part::Object(object) => !schema.objects.iter().any(|own| own.identity() == object.identity()),
         _ => true,
     }
 }
@@ -78,12 +79,11 @@ impl TableRepair<'_> {
         let rules = &self.live.rules;
         match deviation {
             // New ids would pass for the lost ones, and join rows that never belonged together.
-            Deviation::Missing(Part::Column(column)) if counts(column) && self.has_any_row()? => {
+            Deviation::Missing(Part::Column(column)) if uses_counter(column) && self.has_any_row()? => {
                 self.left_out.push(column.name.clone());
             }
             Deviation::Missing(Part::Column(column)) => {
-                let fills_itself = column.default.is_some() || column.generated.is_some();
-                let nullable = column.nullable || (!fills_itself && self.has_any_row()?);
+                let nullable = column.nullable || (!column.fills_itself() && self.has_any_row()?);
                 self.table.columns.push(Column { nullable, ..column.clone() });
             }
             Deviation::Missing(Part::Index(_, index)) if !self.left_out.iter().any(|own| index.uses(own, rules)) => {
@@ -139,7 +139,7 @@ impl TableRepair<'_> {
             return Ok(column);
         }
         // A sequence that starts again would give the ids that the rows have.
-        if !(counts(expected) && self.has_any_row()?) {
+        if !(uses_counter(expected) && self.has_any_row()?) {
             column.default = found.default.clone().or(expected.default.clone());
         }
         column.check = found.check.clone().or(expected.check.clone());
@@ -160,7 +160,6 @@ impl TableRepair<'_> {
     }
 }
 
-/// Whether its values come from a counter.
-fn counts(column: &Column) -> bool {
+fn uses_counter(column: &Column) -> bool {
     column.auto_increment || column.default.as_ref().is_some_and(|sql| has_word(sql, "nextval"))
 }

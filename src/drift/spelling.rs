@@ -95,10 +95,17 @@ fn is_reprinted(expected: &Part, found: &Part, rules: &Rules) -> bool {
 fn lacks_only_qualifiers(long: &str, short: &str, rules: &Rules) -> bool {
     let [long, short]: [Vec<Token<'_>>; 2] = [long, short].map(|sql| Words::new(sql, rules.dialect).collect());
     let starts_qualified = |words: &[Token<'_>]| words.get(1).is_some_and(|word| word.is("."));
+    // A table or an alias also stands last in a name somewhere, and a schema never does.
+    let tables: HashSet<&str> =
+        (0..short.len()).filter(|&at| !starts_qualified(&short[at..])).map(|at| short[at].text).collect();
     let (mut long, mut short) = (&long[..], &short[..]);
     loop {
         match (long, short) {
-            ([_, _, rest @ ..], _) if starts_qualified(long) && !starts_qualified(short) => long = rest,
+            ([table, _, rest @ ..], _)
+                if starts_qualified(long) && !starts_qualified(short) && tables.contains(table.text) =>
+            {
+                long = rest
+            }
             ([one, long_rest @ ..], [other, short_rest @ ..]) if one.text == other.text => {
                 (long, short) = (long_rest, short_rest);
             }

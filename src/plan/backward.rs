@@ -42,7 +42,7 @@ pub(crate) fn plan_revert<'c, B>(
         .collect();
     let lacking: Vec<&str> = going
         .iter()
-        .map(|&update| &chain.updates[update].1)
+        .map(|&update| chain.update(update))
         .filter(|node| node.down.is_none())
         .map(|node| node.place.as_str())
         .collect();
@@ -67,7 +67,7 @@ pub(crate) fn plan_revert<'c, B>(
 
     let actions: Vec<_> = going
         .iter()
-        .filter_map(|&update| chain.updates[update].1.down.as_deref())
+        .filter_map(|&update| chain.update(update).down.as_deref())
         .map(|down| Action::new(at, down))
         .collect();
     let due = |history: &History| {
@@ -95,7 +95,7 @@ pub(crate) fn plan_redo<'c, B>(
             .in_step(&done.step)
             .remedy(format!("restore it, or {start_anew}"))
     })?;
-    let node = &chain.updates[update].1;
+    let node = chain.update(update);
     let down = node.down.as_deref().ok_or_else(|| {
         Error::in_source("nothing was changed, because there is no way back from the newest update")
             .in_step(&node.step)
@@ -151,7 +151,8 @@ pub(crate) fn refuse_dependents<B>(
         if is_anothers_update && histories[chain].has_done(&node.step) {
             return Err(Error::usage(format!(
                 "nothing was changed, because {} depends on {}",
-                node.step, graph.nodes[need].1.step
+                node.step,
+                graph.node(need).step
             ))
             .remedy(format!("revert or remove chain {} first", node.step.chain)));
         }

@@ -143,6 +143,11 @@ impl<B> Chain<B> {
         self.find(version).is_some() || self.leaves_out(version)
     }
 
+    pub fn update(&self, at: usize) -> &Node<B> {
+        let (_, node) = &self.updates[at];
+        node
+    }
+
     /// Updates, then tasks.
     pub fn nodes(&self) -> impl Iterator<Item = &Node<B>> {
         self.updates.iter().map(|(_, node)| node).chain(&self.tasks)

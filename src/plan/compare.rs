@@ -25,6 +25,10 @@ impl LedgerEdit {
         Self::Add { entry, releases: node.releases.clone() }
     }
 
+    pub fn added(&self) -> Option<&Entry> {
+        if let Self::Add { entry, .. } = self { Some(entry) } else { None }
+    }
+
     pub fn step(&self) -> &Step {
         match self {
             Self::Add { entry, .. } | Self::Replace { new: entry, .. } => &entry.record.step,
@@ -68,7 +72,7 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
             continue;
         };
         found.applied[at] = true;
-        let node = &chain.updates[at].1;
+        let node = chain.update(at);
         if !(forgiven || is_same(node, entry)) {
             return Err(edited(node, entry));
         }
@@ -96,7 +100,7 @@ pub(super) fn compare<B>(chain: &Chain<B>, history: &History, request: &Request)
 /// What `repair` writes: the code's checksum for every applied update that has another.
 pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<LedgerEdit> {
     let edit = |(version, entry): (Version, &Entry)| {
-        let node = &chain.updates[chain.find(&version)?].1;
+        let node = chain.update(chain.find(&version)?);
         (is_outdated(node, entry) || entry.had_other_body(node)).then(|| replace(node, entry, node.body_hash))
     };
     updates(chain, history).filter_map(edit).collect()
@@ -105,7 +109,7 @@ pub(crate) fn edits<B>(chain: &Chain<B>, history: &History) -> Vec<LedgerEdit> {
 /// The applied functions whose bodies have changed since.
 pub(crate) fn edited_functions<'c, B>(chain: &'c Chain<B>, history: &History) -> Vec<&'c Node<B>> {
     let edited = |(version, entry): (Version, &Entry)| {
-        let node = &chain.updates[chain.find(&version)?].1;
+        let node = chain.update(chain.find(&version)?);
         entry.had_other_body(node).then_some(node)
     };
     updates(chain, history).filter_map(edited).collect()
@@ -148,9 +152,8 @@ fn refuse_too_old<B>(chain: &Chain<B>, rows: &[(Version, &Entry)], newest: Optio
         return Ok(());
     };
     // The code may keep an update that sums up the deleted ones. A database that began with it lacks nothing.
-    let began_here = |(version, entry): &(Version, &Entry)| {
-        chain.find(version).is_some_and(|at| is_same(&chain.updates[at].1, entry))
-    };
+    let began_here =
+        |(version, entry): &(Version, &Entry)| chain.find(version).is_some_and(|at| is_same(chain.update(at), entry));
     if rows.iter().all(began_here) && rows.len() == chain.count_up_to(&deleted.up_to) {
         return Ok(());
     }

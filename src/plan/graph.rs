@@ -45,7 +45,7 @@ impl<'c, B> Graph<'c, B> {
             }
         }
         for number in 0..graph.nodes.len() {
-            let placement = &graph.nodes[number].1.placement;
+            let placement = &graph.node(number).placement;
             if placement.stage != Stage::Main {
                 graph.order_by_stage(number);
             }
@@ -63,7 +63,8 @@ impl<'c, B> Graph<'c, B> {
 
     /// A cycle through `tables` and tasks alone stays one: no release could have run it.
     fn defer_edges(&mut self) {
-        for tables in (0..self.nodes.len()).filter(|&number| self.nodes[number].1.placement.leads) {
+        let leading: Vec<usize> = (0..self.nodes.len()).filter(|&number| self.node(number).placement.leads).collect();
+        for tables in leading {
             let is_deferred = |&step: &usize| {
                 let is_followed = |number: usize| number == step || self.is_task(number);
                 self.waits_for(step, tables) && !self.reach([step], is_followed, &[])[tables]
@@ -95,13 +96,18 @@ impl<'c, B> Graph<'c, B> {
         graph
     }
 
+    pub fn node(&self, number: usize) -> &'c Node<B> {
+        let (_, node) = self.nodes[number];
+        node
+    }
+
     pub fn is_task(&self, number: usize) -> bool {
-        self.nodes[number].1.step.is_task()
+        self.node(number).step.is_task()
     }
 
     /// Whether a step runs again in each round. Flyway's callbacks frame the whole run.
     pub fn repeats(&self, number: usize) -> bool {
-        self.is_task(number) && self.nodes[number].1.placement.stage == Stage::Main
+        self.is_task(number) && self.node(number).placement.stage == Stage::Main
     }
 
     pub fn waits_for(&self, number: usize, other: usize) -> bool {
@@ -171,9 +177,9 @@ impl<'c, B> Graph<'c, B> {
     /// The steps in the order in which they run: a task as late as its edges allow.
     pub fn order(&self) -> Result<Vec<usize>> {
         let early = self.early();
-        let leading = self.with_needs((0..early.len()).filter(|&number| self.nodes[number].1.placement.leads));
+        let leading = self.with_needs((0..early.len()).filter(|&number| self.node(number).placement.leads));
         let rank = |number: usize| {
-            Reverse((!early[number], self.nodes[number].1.step.is_task(), !early[number] && !leading[number], number))
+            Reverse((!early[number], self.node(number).step.is_task(), !early[number] && !leading[number], number))
         };
         let mut waits: Vec<usize> = self.needs.iter().map(Vec::len).collect();
         let mut followers = vec![Vec::new(); self.nodes.len()];
@@ -206,9 +212,9 @@ impl<'c, B> Graph<'c, B> {
         }
         path.push(number);
         let round: Vec<String> =
-            path[seen_at[number].unwrap_or(0)..].iter().map(|&number| self.nodes[number].1.step.to_string()).collect();
+            path[seen_at[number].unwrap_or(0)..].iter().map(|&number| self.node(number).step.to_string()).collect();
         Error::in_source(format!("these steps wait for each other: {}", round.join(", which is after ")))
-            .at(&self.nodes[number].1.place)
+            .at(&self.node(number).place)
             .remedy("remove one `after` or `before` from the cycle")
     }
 }

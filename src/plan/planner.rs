@@ -197,15 +197,12 @@ fn forced_tasks<B>(graph: &Graph<'_, B>, chains: &[Chain<B>], request: &Request)
     let Some(name) = &request.task else { return Ok(Vec::new()) };
     let found =
         reference::resolve(chains, None, name).unwrap_or_default().into_iter().map(|address| graph.number(address));
-    let tasks: Vec<usize> = found.filter(|&number| graph.nodes[number].1.step.is_task()).collect();
+    let tasks: Vec<usize> = found.filter(|&number| graph.node(number).step.is_task()).collect();
     if tasks.is_empty() {
         let known = chains.iter().flat_map(|chain| &chain.tasks).map(|task| &task.step.id);
         return Err(Error::usage(format!("there is no task `{name}`{}", reference::nearest(name, known))));
     }
-    match tasks
-        .iter()
-        .map(|&number| graph.nodes[number].1)
-        .find(|task| !task.placement.runs_for(request.site.as_deref()))
+    match tasks.iter().map(|&number| graph.node(number)).find(|task| !task.placement.runs_for(request.site.as_deref()))
     {
         Some(task) => Err(Error::usage(format!("this task is for the site {}", task.placement.sites.join(" or ")))
             .in_step(&task.step)

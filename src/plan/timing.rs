@@ -184,7 +184,7 @@ impl<'a, 'c, B> Timings<'a, 'c, B> {
     }
 
     fn parties(&self, steps: &[usize]) -> Vec<Party<'c>> {
-        let nodes = steps.iter().map(|&number| self.graph.nodes[number].1);
+        let nodes = steps.iter().map(|&number| self.graph.node(number));
         nodes.map(|node| Party { step: &node.step, text: &node.placement.text }).collect()
     }
 }

@@ -12,6 +12,10 @@ use crate::{Error, ErrorKind};
 /// Stands where a statement would be shown.
 pub(super) const NATIVE: &str = "(code that uses the driver's own connection)";
 
+/// Words of two errors, by which `verify` knows what to tell the author.
+pub(crate) const USES_DRIVER: &str = "code that uses the driver's own connection cannot be skipped outside `db.step`";
+pub(crate) const SESSION_LOST: &str = "went with the run that stopped";
+
 pub(super) const BY_HAND: &str = "undo the committed part by hand and run `resolve --undone`, or finish the step by \
     hand and run `resolve --finished` (Updater::resolve)";
 
@@ -38,9 +42,7 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
     }
     let (kind, cause) = match divergence {
         Divergence::Batch(fault) => return batch_fault(fault),
-        Divergence::Native => {
-            (ErrorKind::Unresolved, "code that uses the driver's own connection cannot be skipped outside `db.step`")
-        }
+        Divergence::Native => (ErrorKind::Unresolved, USES_DRIVER),
         Divergence::MissingAnswer => {
             (ErrorKind::Unresolved, "the release that began it did not keep the answer that it got here")
         }
@@ -163,7 +165,7 @@ pub(super) fn unheard() -> Error {
 }
 
 pub(super) fn lost(lost: &Lost) -> Error {
-    let cause = format!("this step is half applied, and {lost} went with the run that stopped");
+    let cause = format!("this step is half applied, and {lost} {SESSION_LOST}");
     Error::new(ErrorKind::Unresolved, cause).into_fatal().remedy(BY_HAND)
 }
 

@@ -1,6 +1,6 @@
 //! What a failed step leaves: it is read back from the journal, noted for the next run, and told to the user.
 
-use super::advice::{BY_HAND, NATIVE, RUN_EDITS, SETTLE_STATEMENT};
+use super::advice::{BY_HAND, NATIVE, RUN_EDITS, SETTLE_STATEMENT, USES_DRIVER};
 use super::entry::{Bookmark, Entry, Failure};
 use super::journal::{Aftermath, Found, Journal, Part, Saved};
 use super::recheck;
@@ -117,9 +117,7 @@ fn obstacle(saved: &Saved, log: &[Entry], passed_on: Option<&str>) -> Option<Str
         return Some(format!("part of this statement is committed, so fix the cause, {remedy}"));
     }
     if has_unskippable_code(log) {
-        return Some(format!(
-            "code that uses the driver's own connection cannot be skipped outside `db.step`: {BY_HAND}"
-        ));
+        return Some(format!("{USES_DRIVER}: {BY_HAND}"));
     }
     let is_passed_on = |failure: &Failure| passed_on.is_some_and(|message| message.contains(&failure.message));
     if log.iter().filter_map(Entry::failure).any(is_passed_on) {

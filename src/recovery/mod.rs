@@ -35,7 +35,7 @@ mod sender;
 mod steering;
 mod transaction;
 
-pub(crate) use advice::table_wait_exceeded;
+pub(crate) use advice::{SESSION_LOST, USES_DRIVER, table_wait_exceeded};
 pub(crate) use committer::{Commits, TransactionOptions};
 pub(crate) use entry::{Backfill, Bookmark, Reading, Sample, StepStatement};
 pub(crate) use failure::Remains;

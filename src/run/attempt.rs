@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::runner::{LockedDatabase, Run, warn_of};
 use crate::backoff::Backoff;
-use crate::db::Binding;
+use crate::db::{Binding, Named};
 use crate::error::Fault;
 use crate::plan::{Action, Entry, LedgerEdit, StepKind};
 use crate::recovery::{
@@ -82,7 +82,8 @@ impl Run<'_> {
         };
         let bindings =
             self.databases.iter_mut().zip(hints).map(|(LockedDatabase { connection, ledger, names }, hints)| {
-                (*names, Binding::Step(Box::new(Transaction::new(&mut **connection, ledger, step, hints, options))))
+                let transaction = Transaction::new(&mut **connection, ledger, step, hints, options);
+                Named { names, binding: Binding::Step(Box::new(transaction)) }
             });
         let mut db = Db::new(self.options, bindings.collect(), database, Some(step));
         db.started = started;

@@ -201,10 +201,7 @@ impl<'a> Run<'a> {
         let LockedDatabase { connection, ledger, .. } = &mut self.databases[chain.database];
         let statements: Vec<String> = edits.iter().flat_map(|edit| ledger.edit(edit)).collect();
         ledger.write(*connection, &statements.join(";"), Some(&chain.name))?;
-        let added = edits.iter().filter_map(|edit| {
-            if let LedgerEdit::Add { entry, .. } = edit { Some(entry.record.clone()) } else { None }
-        });
-        let added: Vec<_> = added.collect();
+        let added: Vec<_> = edits.iter().filter_map(LedgerEdit::added).map(|entry| entry.record.clone()).collect();
         if !added.is_empty() {
             // Only steps are counted among what a shared commit can lose.
             connection.flush()?;

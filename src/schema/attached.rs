@@ -5,7 +5,9 @@ use std::hash::{Hash, Hasher};
 /// Statements that give an object which is made anew its grants, rules, comments and state back. They belong to the
 /// database, not to the schema, and so make no difference.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Attached(pub Vec<String>);
+pub(crate) struct Attached {
+    pub statements: Vec<String>,
+}
 
 impl PartialEq for Attached {
     fn eq(&self, _: &Self) -> bool {

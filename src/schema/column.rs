@@ -164,8 +164,12 @@ impl Column {
         self.collation.as_deref()
     }
 
+    pub(crate) fn has_default(&self) -> bool {
+        self.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"))
+    }
+
     /// Whether it gets a value where an INSERT gives it none.
     pub(crate) fn fills_itself(&self) -> bool {
-        self.default.is_some() || self.generated.is_some() || self.auto_increment
+        self.has_default() || self.generated.is_some() || self.auto_increment
     }
 }

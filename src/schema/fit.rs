@@ -10,6 +10,8 @@ pub(crate) enum Domain {
     Whole,
     /// With the digits after the point, where they are limited.
     Decimal(Option<u64>),
+    /// Whole numbers that end in this many zeros.
+    Round(usize),
     Single,
     Double,
     /// With the number of characters, where the engine limits it.
@@ -51,7 +53,10 @@ impl Domain {
             "boolean" | "bool" => Self::Boolean,
             "tinyint" if size == Some(1) => Self::Boolean,
             "tinyint" | "smallint" | "mediumint" | "int" | "integer" | "bigint" => Self::Whole,
-            "decimal" | "numeric" => Self::Decimal(size.map(|_| kind.sizes.get(1).copied().unwrap_or(0))),
+            "decimal" | "numeric" => match kind.negative_scale() {
+                Some(zeros) => Self::Round(zeros),
+                None => Self::Decimal(size.map(|_| kind.sizes.get(1).copied().unwrap_or(0))),
+            },
             "float" | "double" if kind.sizes.len() == 2 => Self::Decimal(kind.sizes.last().copied()),
             "real" | "float" if rules.enforces_sizes => Self::Single,
             "real" | "float" | "double" | "double precision" => Self::Double,
@@ -114,6 +119,8 @@ impl Domain {
 
 #[derive(PartialEq)]
 struct Number<'a> {
+    /// `-`, or nothing.
+    sign: &'a str,
     whole: &'a str,
     /// Without the zeros at its end.
     fraction: &'a str,
@@ -121,26 +128,34 @@ struct Number<'a> {
 
 impl<'a> Number<'a> {
     fn parse(text: &'a str) -> Option<Self> {
-        let digits = text.strip_prefix('-').unwrap_or(text);
+        let (sign, digits) = text.split_at(usize::from(text.starts_with('-')));
         let (whole, fraction) = digits.split_once('.').unwrap_or((digits, "0"));
-        (is_digits(whole) && is_digits(fraction)).then(|| Self { whole, fraction: fraction.trim_end_matches('0') })
+        (is_digits(whole) && is_digits(fraction)).then(|| Self {
+            sign,
+            whole,
+            fraction: fraction.trim_end_matches('0'),
+        })
     }
 
     fn fit_in(&self, domain: Domain, rules: &Rules) -> Fit {
         // A postcode or a telephone number would lose them.
         let has_leading_zero = self.whole.len() > 1 && self.whole.starts_with('0');
-        let text = format!("{}.{}0", self.whole, self.fraction);
+        let text = format!("{}{}.{}0", self.sign, self.whole, self.fraction);
         let is_printed =
             |printed: Option<String>| printed.is_some_and(|printed| Number::parse(&printed).as_ref() == Some(self));
         let is_double = || is_printed(text.parse::<f64>().ok().map(|number| number.to_string()));
-        let is_small_whole = self.fraction.is_empty() && self.whole.parse::<i64>().is_ok();
+        let whole = format!("{}{}", self.sign, self.whole).parse::<i64>().ok();
+        let is_small_whole = self.fraction.is_empty() && whole.is_some();
         let is_exact = match domain {
-            Domain::Boolean => self.fraction.is_empty() && ["0", "1"].contains(&self.whole),
-            Domain::Whole if !rules.enforces_sizes && self.whole.parse::<i64>().is_err() => return Fit::Not,
+            Domain::Boolean => self.fraction.is_empty() && matches!(whole, Some(0 | 1)),
+            Domain::Whole if !rules.enforces_sizes && whole.is_none() => return Fit::Not,
             Domain::Whole => self.fraction.is_empty(),
             Domain::Decimal(scale) => {
                 let is_stored_exactly = rules.enforces_sizes || is_small_whole || is_double();
                 is_stored_exactly && scale.is_none_or(|scale| self.fraction.len() as u64 <= scale)
+            }
+            Domain::Round(zeros) => {
+                self.fraction.is_empty() && self.whole.bytes().rev().take(zeros).all(|digit| digit == b'0')
             }
             Domain::Single => is_printed(text.parse::<f32>().ok().map(|number| number.to_string())),
             _ => is_double(),

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::{Column, Constraint, Rules, Schema, Table};
-use crate::sql::PREFIX_MARK;
+use crate::sql::{PREFIX_MARK, lowercase_words};
 
 /// The words of some steps' texts. Any of them may be the name of a table or a column.
 pub(crate) struct Mentions<'a> {
@@ -23,9 +23,7 @@ impl<'a> Mentions<'a> {
 }
 
 fn words(text: &str) -> Vec<String> {
-    let text = text.replace(PREFIX_MARK, " ").to_lowercase();
-    let words = text.split(|character: char| !character.is_alphanumeric() && character != '_');
-    words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+    lowercase_words(&text.replace(PREFIX_MARK, " ")).collect()
 }
 
 /// What `later` mentions stays as it is in the database, except that a table or column which `earlier` needs is added.
@@ -92,7 +90,7 @@ impl Hold<'_> {
             }
         }
         for key in &goal.constraints {
-            let is_taken = old.constraints.iter().any(|own| is_same_key(own, key));
+            let is_taken = old.constraints.iter().any(|own| own.same_definition(key) || own.clashes_with(key));
             let is_mentioned = key.name().is_some_and(|name| self.later.has(name));
             if !is_taken && !is_mentioned && !held.iter().any(|column| key.uses(column, rules)) {
                 table.constraints.push(key.clone());
@@ -108,10 +106,4 @@ impl Hold<'_> {
         let present = old.iter().flat_map(|old| &old.constraints).filter(|key| is_held(key));
         table.constraints.extend(present.cloned());
     }
-}
-
-fn is_same_key(one: &Constraint, other: &Constraint) -> bool {
-    one.same_definition(other)
-        || (one.name.is_some() && one.name == other.name)
-        || (one.is_primary_key() && other.is_primary_key())
 }

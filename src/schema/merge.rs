@@ -117,9 +117,8 @@ impl Schema {
 
     /// `after` has its tables and views already.
     fn merged_triggers(&self, after: &Self, live: &Self, stays: &dyn Fn(&str) -> bool, rules: &Rules) -> Vec<Trigger> {
-        // Only on PostgreSQL does each table name its triggers for itself.
         let key = |trigger: &Trigger| {
-            (rules.table_key(&trigger.name), rules.views_hold_columns.then(|| rules.table_key(&trigger.table)))
+            (rules.table_key(&trigger.name), rules.names_triggers_per_table.then(|| rules.table_key(&trigger.table)))
         };
         let listed = self.triggers.iter().filter(|trigger| !self.excludes_trigger(trigger));
         let mut triggers: Vec<Trigger> = listed.cloned().collect();
@@ -150,9 +149,10 @@ impl Schema {
         table.constraints.retain(|constraint| !constraint.name().is_some_and(|name| self.excludes(name)));
         let Some(old) = old else { return table };
         if self.coverage == Coverage::Tables {
-            table.settings.clone_from(&old.settings);
-            table.partition_by.clone_from(&old.partition_by);
-            table.partition.clone_from(&old.partition);
+            let unlisted = goal.settings.iter().filter(|setting| !old.settings.contains(setting));
+            table.settings = old.settings.iter().chain(unlisted).cloned().collect();
+            table.partition_by = table.partition_by.or_else(|| old.partition_by.clone());
+            table.partition = table.partition.or_else(|| old.partition.clone());
         }
 
         let mut kept = Vec::new();

@@ -51,7 +51,7 @@ pub use column::Column;
 pub(crate) use column::Generated;
 pub(crate) use constraint::Rule;
 pub use constraint::{Constraint, OnChange};
-pub(crate) use diff::{Diff, TableDiff, column_definition};
+pub(crate) use diff::{Diff, RENAME_HINT, TableDiff, column_definition};
 pub(crate) use fit::{Domain, Fit};
 pub(crate) use hold::{Hold, Mentions};
 pub use index::{Index, IndexKey};
@@ -224,8 +224,12 @@ pub(crate) struct Rules {
     pub lowers_tables: bool,
     /// Case makes no difference to the names of columns, indexes and constraints.
     pub folds_columns: bool,
-    /// The longest name, and how a name's length is counted.
-    pub name_limit: (usize, fn(&str) -> usize),
+    pub longest_name: usize,
+    pub name_length: fn(&str) -> usize,
+    /// One database holds several schemas.
+    pub has_schemas: bool,
+    /// A trigger's name need only be unique within its table.
+    pub names_triggers_per_table: bool,
     pub has_transactional_ddl: bool,
     /// Building an index, checking a constraint and changing a type lock writers out meanwhile.
     pub ddl_blocks_writes: bool,

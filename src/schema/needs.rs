@@ -36,10 +36,8 @@ impl Rules {
                 }
                 // `'tickets_seq'::regclass`
                 let mut cast = words.clone();
-                if token.kind == Kind::String
-                    && cast.eat(": :")
-                    && cast.peek().is_some_and(|own| own.text.starts_with("reg"))
-                {
+                let is_cast_string = token.kind == Kind::String && cast.eat(": :");
+                if is_cast_string && cast.peek().is_some_and(|own| own.text.starts_with("reg")) {
                     needs.extend(self.needs(&token.unquoted(), Reading::Options));
                 }
                 previous = Some(token);
@@ -82,7 +80,7 @@ impl Table {
         names.map(|name| name.to_lowercase()).collect()
     }
 
-    /// For its columns.
+    /// What its columns and partitioning need.
     pub(crate) fn needs(&self, rules: &Rules) -> Vec<String> {
         let mut needs: Vec<String> = self.partition.iter().map(|own| own.parent.to_lowercase()).collect();
         needs.extend(self.partition_by.iter().flat_map(|sql| rules.needs(sql, Reading::Expression)));
@@ -95,7 +93,7 @@ impl Table {
         needs
     }
 
-    /// For its checks and indexes.
+    /// What its checks and indexes need.
     pub(crate) fn members_need(&self, rules: &Rules) -> Vec<String> {
         let collations = self.indexes.iter().flat_map(|index| &index.keys).flat_map(|key| &key.options);
         let texts = self
@@ -151,7 +149,7 @@ impl Object {
         self.additions.iter().flat_map(|own| rules.needs(&own.sql, reading)).collect()
     }
 
-    /// To work.
+    /// What it needs to run, including what its body names.
     pub fn needs_at_all(&self, rules: &Rules) -> Vec<String> {
         let bodies = Words::new(&self.sql, rules.dialect).filter(|token| token.kind == Kind::Dollar);
         let in_bodies = bodies.flat_map(|string| {

@@ -151,14 +151,20 @@ fn names(list: &str, dialect: Dialect) -> Vec<String> {
     keys(list, dialect).into_iter().map(|key| key.target).collect()
 }
 
+#[derive(PartialEq)]
+enum Compared<'a> {
+    Name(String),
+    Verbatim(&'a str),
+}
+
 /// Whether two texts differ only in layout, comments, and the case and quoting of words.
 pub(crate) fn same_words(one: &str, other: &str, dialect: Dialect, folds_quoted: bool) -> bool {
     let words = |sql| {
         Words::new(unwrapped(sql, dialect), dialect).map(move |word| match word.kind {
-            Kind::Word => (true, word.text.to_ascii_lowercase()),
-            Kind::Quoted if folds_quoted => (true, word.unquoted().to_ascii_lowercase()),
-            Kind::Quoted => (true, word.unquoted()),
-            _ => (false, word.text.to_owned()),
+            Kind::Word => Compared::Name(word.text.to_ascii_lowercase()),
+            Kind::Quoted if folds_quoted => Compared::Name(word.unquoted().to_ascii_lowercase()),
+            Kind::Quoted => Compared::Name(word.unquoted()),
+            _ => Compared::Verbatim(word.text),
         })
     };
     one == other || words(one).eq(words(other))

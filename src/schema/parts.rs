@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Object, Schema, Table};
+use super::{Object, Schema};
 
 impl Schema {
     /// A name for each thing in it. A table's parts are `table.part`.
@@ -24,7 +24,7 @@ impl Schema {
 
     /// Without the things of these [names](Self::names), and without the tables that only serve another thing.
     pub(crate) fn without(mut self, is_out: &dyn Fn(&str) -> bool) -> Self {
-        self.tables.retain(|table| !is_out(&table.name) && table.beyond.as_deref() != Some(Table::PART_OF_ANOTHER));
+        self.tables.retain(|table| !is_out(&table.name) && !table.is_part_of_another());
         for table in &mut self.tables {
             let stays = |part: &str| !is_out(&part_of(&table.name, part));
             table.columns.retain(|own| stays(&own.name));

@@ -124,7 +124,7 @@ impl Schema {
             }
         }
         self.warnings.iter_mut().for_each(|warning| warning.push_str(LEFT_ALONE));
-        self.tables.retain(|table| table.beyond.as_deref() != Some(Table::PART_OF_ANOTHER));
+        self.tables.retain(|table| !table.is_part_of_another());
         let mut marked = self.without_prefix(prefix, rules);
         marked.tables.retain(|table| table.beyond.is_none());
         marked.triggers.retain(|trigger| !marked.excluded.contains(&trigger.table));

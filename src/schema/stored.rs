@@ -65,11 +65,11 @@ stored!(enum Rule {
 
 impl Stored for Attached {
     fn write(&self, out: &mut String) {
-        self.0.write(out);
+        self.statements.write(out);
     }
 
     fn read(words: &mut Reader<'_>) -> Option<Self> {
-        Vec::read(words).map(Self)
+        Vec::read(words).map(|statements| Self { statements })
     }
 }
 

@@ -49,6 +49,10 @@ impl Table {
     /// For `beyond`: it comes and goes with its owner, so nothing is left out.
     pub(crate) const PART_OF_ANOTHER: &str = "part of an extension or of a virtual table";
 
+    pub(crate) fn is_part_of_another(&self) -> bool {
+        self.beyond.as_deref() == Some(Self::PART_OF_ANOTHER)
+    }
+
     /// A table with no column yet.
     pub fn new(name: &str) -> Self {
         Self { name: name.to_owned(), ..Self::default() }

@@ -99,6 +99,12 @@ impl TypeText {
         let sizes = arguments.split(',').map_while(|size| size.trim().parse().ok()).collect();
         Self { name, sizes, arguments: arguments.to_owned(), tail }
     }
+
+    /// PostgreSQL's `numeric(5,-2)` rounds to hundreds: that gives 2.
+    pub fn negative_scale(&self) -> Option<usize> {
+        let (_, scale) = self.arguments.split_once(',')?;
+        scale.trim().strip_prefix('-')?.trim().parse().ok()
+    }
 }
 
 /// The values that a type holds.
@@ -136,7 +142,7 @@ impl TypeText {
             "mediumint" => whole(24),
             "int" | "integer" => whole(32),
             "bigint" => whole(64),
-            "decimal" | "numeric" => {
+            "decimal" | "numeric" if self.negative_scale().is_none() => {
                 let scale = self.sizes.get(1).copied().unwrap_or(0);
                 size.map_or(Range::Exact(u64::MAX, u64::MAX), |digits| {
                     Range::Exact(digits.saturating_sub(scale), scale)

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 impl Rules {
     /// PostgreSQL would cut a long name short, and then never find it again.
     pub fn check_name(&self, name: &str) -> Result<()> {
-        let ((limit, length), name) = (self.name_limit, super::bare(name));
+        let (limit, length, name) = (self.longest_name, self.name_length, super::bare(name));
         if name.is_empty() || name.contains('\0') {
             return Err(Error::usage(format!("{name:?} cannot be a name")));
         }
@@ -36,8 +36,12 @@ impl Schema {
         }
         self.refuse_deep_nesting(rules.dialect)?;
         let mut seen = HashSet::new();
-        for name in self.tables.iter().map(|table| &table.name).chain(self.views.iter().map(|view| &view.name)) {
+        for name in self.relation_names() {
             rules.check_name(name)?;
+            if super::schema_of(name).is_some() && !rules.has_schemas {
+                return Err(Error::usage(format!("{name} names a schema, and {} has none", rules.engine))
+                    .remedy("remove its `schema` key"));
+            }
             if !seen.insert(rules.table_key(name)) || super::scope::ledger_prefix(name).is_some() {
                 return Err(Error::usage(format!("the name `{name}` is taken"))
                     .remedy("list each table and view once, and none of the ledger's"));
@@ -69,7 +73,17 @@ impl Table {
         {
             return Err(Error::usage(format!("the column `{twice}` is there twice")));
         }
-        // SQLite would take a misspelt column in quotes for a string, and index that.
+        match self.missing_key_column(rules) {
+            Some(name) => Err(Error::usage(format!(
+                "an index or key names the column `{name}`, which the table lacks{}",
+                nearest(name, columns())
+            ))),
+            None => Ok(()),
+        }
+    }
+
+    /// SQLite would take a misspelt column in quotes for a string, and index that.
+    pub(super) fn missing_key_column(&self, rules: &Rules) -> Option<&str> {
         let keys = self
             .indexes
             .iter()
@@ -77,12 +91,6 @@ impl Table {
             .filter(|key| !key.is_expression)
             .map(|key| key.target.as_str());
         let mut used = keys.chain(self.constraints.iter().flat_map(|constraint| constraint.columns()));
-        match used.find(|name| self.find_column(name, rules).is_none()) {
-            Some(name) => Err(Error::usage(format!(
-                "an index or key names the column `{name}`, which the table lacks{}",
-                nearest(name, columns())
-            ))),
-            None => Ok(()),
-        }
+        used.find(|name| self.find_column(name, rules).is_none())
     }
 }

@@ -34,7 +34,7 @@ pub(crate) use risks::{Finding, OldColumn, OldTable, Risk, Tables, Watch};
 pub(crate) use schema_chain_files::{Edit, Text, lines};
 pub(crate) use split::{Script, Statement};
 pub(crate) use update::Update;
-pub(crate) use words::{Name, Words, has_word};
+pub(crate) use words::{Name, Words, has_word, lowercase_words};
 
 /// What stands for the table prefix in names.
 pub(crate) const PREFIX_MARK: &str = "#__";

@@ -184,6 +184,12 @@ impl<'a> Iterator for Words<'a> {
     }
 }
 
+/// Also those inside a string or a routine's body.
+pub(crate) fn lowercase_words(text: &str) -> impl Iterator<Item = String> {
+    let pieces = text.split(|character: char| !character.is_alphanumeric() && character != '_');
+    pieces.filter(|piece| !piece.is_empty()).map(str::to_lowercase)
+}
+
 /// Whether `text` has `word` in any letter case, also inside a string or a routine's body.
 pub(crate) fn has_word(text: &str, word: &str) -> bool {
     let (text, word) = (text.as_bytes(), word.as_bytes());

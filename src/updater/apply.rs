@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Updater;
-use super::survey::{Survey, survey};
+use super::survey::{Journal, Survey, survey};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
 use crate::plan::Expected;
@@ -34,14 +34,16 @@ impl Updater {
 
     /// Reads the whole ledger first, which may show that there is no need for the lock.
     fn apply(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<Report> {
-        match without_waiting(databases, is_ours, |databases| survey(self, steps, databases, false)) {
+        match without_waiting(databases, is_ours, |databases| survey(self, steps, databases, Journal::Unread)) {
             Ok(Survey { plan: Err(refusal), .. }) => Err(refusal),
             Ok(Survey { plan: Ok(plan), halfway: None, has_open_record, .. }) if plan.actions.is_empty() => {
                 // Bringing the heads up to date makes the next check quick again, but a reader can do without.
                 if (has_open_record || !plan.edits.is_empty())
                     && let Err(error) = self.clone().lock_wait(Duration::ZERO).run_pending(steps, databases)
                 {
-                    log::info!("the database is current, but its heads stay as they are: {error}");
+                    log::info!(
+                        "the database is current, but the ledger's summary for the check could not be refreshed: {error}"
+                    );
                 }
                 Ok(Report::default())
             }

@@ -29,8 +29,7 @@ pub(super) fn warn_of_edited_functions(steps: &Steps, histories: &[History]) {
 pub(super) fn warn_of_unmatched(steps: &Steps, request: &Request) {
     if let Some(Ok((at, version))) = request.to.as_ref().map(|to| version_of(&steps.chains, to)) {
         let chain = &steps.chains[at];
-        let is_known = chain.find(&version).is_some() || chain.is_deleted(&version) || chain.is_skipped(&version);
-        if !is_known && version.as_str() != "0" {
+        if !chain.knows(&version) && version.as_str() != "0" {
             let last = chain.updates[..chain.count_up_to(&version)].last();
             let end = last.map_or("before its first update".to_owned(), |(own, _)| format!("after {own}"));
             warn_once(format!("chain {} has no version {version}, so it stops {end}", chain.name));

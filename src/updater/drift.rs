@@ -1,7 +1,7 @@
 //! `drift`: how the live schema differs from what the updates have made; repairing that, and accepting it.
 
 use super::Updater;
-use super::survey::survey;
+use super::survey::{Journal, survey};
 use super::sync::synchronize;
 use crate::drift::{
     Deviation, Difference, Drift, DriftBasis, DriftRepair, Exclusions, Live, SchemaRecord, Start, gaps, repair_goal,
@@ -141,7 +141,7 @@ impl Updater {
             self.expected.as_ref().map(|schema| self.steps(&target).map(|steps| (schema, steps))).transpose()?;
         target.open(access, &self.options.setup, |databases| {
             let Some((schema, steps)) = &shipped else { return work(databases, Snapshot::None) };
-            let found = survey(self, steps, databases, true)?;
+            let found = survey(self, steps, databases, Journal::Read)?;
             let is_at_codes_version = !is_ahead(steps, &found.histories) && found.status(steps).is_current();
             work(databases, if is_at_codes_version { Snapshot::Usable(schema) } else { Snapshot::OtherVersion })
         })
@@ -175,7 +175,7 @@ impl Updater {
                 Err("the record of the schema is outdated: updates have run since, and have not recorded theirs")
             }
             None if text.is_empty() => Err("this database has no record of its schema yet"),
-            None => Err("the record of the schema is damaged, or is a later release's"),
+            None => Err("the record of the schema is damaged, or was written by a later release"),
         };
         let (deviations, record) = match (record, snapshot) {
             (Ok(record), Snapshot::Usable(schema))

@@ -1,7 +1,7 @@
 //! The login gate.
 
 use super::apply::without_waiting;
-use super::survey::survey;
+use super::survey::{Journal, survey};
 use super::{Status, Updater};
 use crate::engine::{Access, Database};
 use crate::error::Fault;
@@ -43,7 +43,7 @@ impl Updater {
                 Ok(None)
             } else {
                 let steps = loaded.steps()?;
-                survey(self, &steps, databases, false).map(|found| Some(found.status(&steps)))
+                survey(self, &steps, databases, Journal::Unread).map(|found| Some(found.status(&steps)))
             }
         };
         match target.open(Access::Read, &self.options.setup, |databases| without_waiting(databases, |_| true, status)) {

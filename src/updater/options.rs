@@ -238,7 +238,7 @@ impl Updater {
         version: impl Display,
         insert: impl Fn(&mut Db<'_>) -> Result<()> + Send + Sync + 'static,
     ) -> Self {
-        self.rows.push(Rows(version.to_string(), Arc::new(insert)));
+        self.rows.push(Rows { version: version.to_string(), insert: Arc::new(insert) });
         self
     }
 
@@ -338,10 +338,13 @@ type Insert = dyn Fn(&mut Db<'_>) -> Result<()> + Send + Sync;
 
 /// Rows that the host inserts once a version is reached.
 #[derive(Clone)]
-pub(super) struct Rows(pub String, pub Arc<Insert>);
+pub(super) struct Rows {
+    pub version: String,
+    pub insert: Arc<Insert>,
+}
 
 impl fmt::Debug for Rows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "rows at {}", self.0)
+        write!(f, "rows at {}", self.version)
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Updater;
-use super::survey::survey;
+use super::survey::{Journal, survey};
 use super::watch::watch;
 use crate::db::{SyncOptions, leniency, statements};
 use crate::engine::{Access, Connection};
@@ -90,7 +90,7 @@ impl Updater {
         let target = target.into();
         let steps = self.steps(&target)?;
         let planned = target.open(Access::Read, &self.options.setup, |databases| {
-            let (actions, mut planned) = (survey(self, &steps, databases, true)?.plan?.actions, Vec::new());
+            let (actions, mut planned) = (survey(self, &steps, databases, Journal::Read)?.plan?.actions, Vec::new());
             let mut watches = Vec::new();
             for database in databases.iter_mut().filter(|_| !actions.is_empty()) {
                 watches.push(watch(&mut *database.connection)?);
@@ -126,14 +126,8 @@ impl Updater {
             Code::Schema { goal, declared_by } if is_first => {
                 let earlier =
                     Ledger::find(connection, &self.options.ledger_base()?)?.declarers(connection, &node.step.chain)?;
-                let sync = SyncOptions {
-                    prefix: &self.options.prefix,
-                    leniency: leniency(&self.options, &earlier, declared_by, &action.timing),
-                    allows_data_loss: true,
-                    is_journalled: false,
-                    is_preview: true,
-                    timing: &action.timing,
-                };
+                let leniency = leniency(&self.options, &earlier, declared_by, &action.timing);
+                let sync = SyncOptions::preview(&self.options.prefix, leniency, &action.timing);
                 planned.statements = Some(statements(connection, goal, sync)?);
             }
             _ => {}

@@ -2,7 +2,7 @@
 
 use super::Updater;
 use crate::plan;
-use crate::{Result, Step, Target};
+use crate::{Error, ErrorKind, Result, Step, Target};
 
 impl Updater {
     /// Accepts the edits to applied updates, by giving the ledger the code's checksums. Gives those updates.
@@ -11,7 +11,18 @@ impl Updater {
             let mut repaired = Vec::new();
             for (chain, history) in steps.chains.iter().zip(run.histories(&steps.chains)?) {
                 let edits = plan::edits(chain, &history);
-                if !history.entries.is_empty() && history.unfinished.iter().all(|step| !step.kind.goes_back()) {
+                let half_reverted = history.unfinished.iter().find(|step| step.kind.goes_back());
+                if let Some(step) = half_reverted.filter(|_| !edits.is_empty()) {
+                    return Err(Error::new(
+                        ErrorKind::Unresolved,
+                        "edits cannot be accepted while an update is half reverted",
+                    )
+                    .in_step(step)
+                    .remedy(
+                        "undo the edits, finish the `revert`, `redo`, `remove` or `reset`, and then make them again",
+                    ));
+                }
+                if !history.entries.is_empty() && half_reverted.is_none() {
                     run.edit(chain, &edits)?;
                     repaired.extend(edits.iter().map(|edit| edit.step().clone()));
                 }

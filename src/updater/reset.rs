@@ -27,7 +27,7 @@ impl Updater {
         self.reset_confirmed(target.into())
     }
 
-    /// The permission to reset is none for the updates that follow.
+    /// Confirming a reset does not set `allow_data_loss` for the updates that follow.
     pub(crate) fn reset_confirmed(&self, target: Target<'_>) -> Result<Report> {
         self.locked(target, |run, steps| {
             let chains = &steps.chains;
@@ -68,14 +68,34 @@ impl Updater {
         let mut statements: Vec<String> = names.iter().flat_map(|name| ledger.remove_chain(name)).collect();
         statements.extend(ledger.remove_schema_record());
         statements.extend(marks.iter().map(|mark| ledger.mark_unfinished(mark)));
-        statements.extend(self.drops(*connection, chains)?);
+        let (live, emptied) = self.live_and_emptied(*connection, chains)?;
+        let diff = Diff::new(&live, &emptied, connection.rules());
+        diff.refuse_orphaned_tables()?;
+        statements.extend(connection.ddl(&diff));
         statements.extend(marks.iter().map(|mark| ledger.remove_journal(mark)));
         connection.rollback()?;
         Ok(Some(statements.join(";\n")))
     }
 
+    /// The name of each database, with the tables that a reset would drop there.
+    #[cfg(feature = "cli")]
+    pub(crate) fn tables_to_reset(&self, target: Target<'_>) -> Result<Vec<(String, Vec<String>)>> {
+        let steps = self.steps(&target)?;
+        target.open(crate::engine::Access::Read, &self.options.setup, |databases| {
+            let mut all = Vec::new();
+            for (at, database) in databases.iter_mut().enumerate() {
+                let own: Vec<&Chain<Body>> = steps.chains.iter().filter(|chain| chain.database == at).collect();
+                let (live, emptied) = self.live_and_emptied(&mut *database.connection, &own)?;
+                let dropped = live.tables.iter().filter(|table| emptied.table(&table.name).is_none());
+                let names = dropped.map(|table| crate::schema::shown(&table.name)).collect();
+                all.push((database.connection.database_name()?, names));
+            }
+            Ok(all)
+        })
+    }
+
     /// Other schemas and extensions may be anyone's, so they go only if the chains create them.
-    fn drops(&self, connection: &mut dyn Connection, chains: &[&Chain<Body>]) -> Result<Vec<String>> {
+    fn live_and_emptied(&self, connection: &mut dyn Connection, chains: &[&Chain<Body>]) -> Result<(Schema, Schema)> {
         let mut live = whole_schema(connection)?;
         let (rules, prefix) = (connection.rules(), self.options.prefix.as_str());
         let is_ours = live.set_ledgers_aside(prefix, rules);
@@ -95,7 +115,7 @@ impl Updater {
         let mut after = goal.merged_into(&live, &is_ours, Leniency::None, &rules)?;
         let is_made_again = |kind, name: &str| find(kind, name).is_some_and(|own| !own.may_exist) && is_ours(name);
         after.objects.retain(|own| own.kind != ObjectKind::Schema || !is_made_again(own.kind, &own.name));
-        Ok(connection.ddl(&Diff::new(&live, &after, rules)))
+        Ok((live, after))
     }
 }
 

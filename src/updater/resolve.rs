@@ -103,7 +103,7 @@ fn finished(steps: &Steps, chain: usize, step: &Step) -> Result<Vec<LedgerEdit>>
         (StepKind::Install, Some(install), _) => {
             [&install.node].into_iter().chain(chain.nodes().take(install.covers)).collect()
         }
-        (StepKind::Update, _, Some(at)) => vec![&chain.updates[at].1],
+        (StepKind::Update, _, Some(at)) => vec![chain.update(at)],
         _ => {
             return Err(Error::usage("this program lacks the step, so it cannot record it as finished")
                 .in_step(step)

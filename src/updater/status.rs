@@ -1,7 +1,7 @@
 //! `status`. It neither locks, writes nor creates a file.
 
 use super::Updater;
-use super::survey::{Halfway, Survey, survey};
+use super::survey::{Halfway, Journal, Survey, survey};
 use crate::engine::Access;
 use crate::plan::{DEFAULT_CHAIN, StepKind};
 use crate::source::Steps;
@@ -62,7 +62,7 @@ impl Updater {
         let target = target.into();
         let steps = self.steps(&target)?;
         let mut status = target.open(Access::Read, &self.options.setup, |databases| {
-            Ok(survey(self, &steps, databases, true)?.status(&steps))
+            Ok(survey(self, &steps, databases, Journal::Read)?.status(&steps))
         })?;
         // A fault in the code or the options is none of the database's.
         status

@@ -37,13 +37,19 @@ impl Halfway {
 }
 
 /// On MySQL a step's LOCK TABLES also locks the journal, so whoever must not wait leaves it unread.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Journal {
+    Read,
+    Unread,
+}
+
 pub(super) fn survey<'s>(
     updater: &Updater,
     steps: &'s Steps,
     databases: &mut [Database<'_>],
-    with_journal: bool,
+    journal: Journal,
 ) -> Result<Survey<'s>> {
-    let (mut histories, ledgers) = read_histories(&updater.options, steps, databases, with_journal)?;
+    let (mut histories, ledgers) = read_histories(&updater.options, steps, databases, journal == Journal::Read)?;
     let heads = steps.chains.iter().zip(&histories).map(|(chain, own)| (chain.name.as_str(), own.head.as_deref()));
     updater.options.note_heads(heads);
     warn_of_edited_functions(steps, &histories);

@@ -56,14 +56,7 @@ impl Updater {
 
     /// The DDL that [`sync`](Self::sync) would run. It changes nothing. What that would lose goes to `log` as warnings.
     pub fn diff<'a>(&self, target: impl Into<Target<'a>>, schema: &Schema) -> Result<Vec<String>> {
-        let sync = SyncOptions {
-            prefix: &self.options.prefix,
-            leniency: Leniency::None,
-            allows_data_loss: true,
-            is_journalled: false,
-            is_preview: true,
-            timing: &Timing::Usual,
-        };
+        let sync = SyncOptions::preview(&self.options.prefix, Leniency::None, &Timing::Usual);
         self.plain_db(target.into(), Access::Read, |db| statements(db.connection_mut(), &self.goal(schema), sync))
     }
 

@@ -24,7 +24,10 @@ impl Catalog for Mysql<'_> {
             folds_beyond_ascii: true,
             lowers_tables: self.server.lowers_tables,
             folds_columns: true,
-            name_limit: (64, |name| name.chars().count()),
+            longest_name: 64,
+            name_length: |name| name.chars().count(),
+            has_schemas: false,
+            names_triggers_per_table: false,
             has_transactional_ddl: false,
             ddl_blocks_writes: false,
             keys_hold_columns: true,
@@ -258,6 +261,11 @@ impl Mysql<'_> {
             Type::Uuid => "char(36)".to_owned(),
             same => same.to_string(),
         };
+        // With no size, a decimal has no fraction here.
+        let written = TypeText::new(&kind);
+        if ["decimal", "numeric", "dec", "fixed"].contains(&written.name.as_str()) && written.sizes.is_empty() {
+            kind = format!("decimal(10,0) {}", written.tail).trim_end().to_owned();
+        }
         if self.server.is_mariadb && kind.eq_ignore_ascii_case("json") {
             kind = "longtext".to_owned();
             column.collation = Some("utf8mb4_bin".to_owned());

@@ -120,11 +120,11 @@ impl<'a> Diff<'a> {
 
     fn compare_triggers(&mut self, stale: &HashSet<String>) {
         let must_go = |trigger: &Trigger| {
-            self.dropped_views.iter().any(|view| self.rules.same_table(&view.name, &trigger.table))
-                || self.is_held(&trigger.sql)
-                || (self.rules.views_hold_columns
-                    && !stale.is_empty()
-                    && trigger.needs(&self.rules).iter().any(|need| stale.contains(need)))
+            let is_on_dropped_view =
+                self.dropped_views.iter().any(|view| self.rules.same_table(&view.name, &trigger.table));
+            let may_need_stale = self.rules.views_hold_columns && !stale.is_empty();
+            let needs_stale = || trigger.needs(&self.rules).iter().any(|need| stale.contains(need));
+            is_on_dropped_view || self.is_held(&trigger.sql) || (may_need_stale && needs_stale())
         };
         let lacking = |from: &'a Schema, other: &Schema| {
             let others: HashSet<&Trigger> = other.triggers.iter().collect();

@@ -1,13 +1,16 @@
 //! What differs between two whole schemas that are written in one engine's words.
 
+mod breakage;
 mod dependents;
 mod loss;
 mod older_code;
+mod orphans;
 mod table;
 mod words;
 
 use std::collections::HashMap;
 
+pub(crate) use loss::RENAME_HINT;
 pub(crate) use table::TableDiff;
 pub(crate) use words::definition as column_definition;
 

@@ -69,8 +69,8 @@ fn columns(table: &TableDiff<'_>, after: &Schema, rules: &Rules) -> Vec<String> 
         let own_checks =
             table.new.constraints.iter().filter(|own| own.uses(&now.name, rules)).filter_map(|own| own.expression());
         let mut checks = own_checks.chain(&now.check);
-        let refuses_null =
-            !has_default(now) && checks.any(|sql| sql.to_uppercase().ends_with("IS NOT NULL") && !has_word(sql, "OR"));
+        let refuses_null = !now.fills_itself()
+            && checks.any(|sql| sql.to_uppercase().ends_with("IS NOT NULL") && !has_word(sql, "OR"));
         lines.extend((is_required(now) || refuses_null).then(|| line(now, "is required, and has no default")));
     }
     lines
@@ -86,18 +86,13 @@ fn is_text(column: &Column) -> bool {
     ["char", "text", "enum", "set"].iter().any(|word| column.type_name().contains(word))
 }
 
-fn has_default(column: &Column) -> bool {
-    let is_given = column.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"));
-    is_given || column.generated.is_some() || column.auto_increment
-}
-
 /// Its domain may require a value, or give one.
 fn is_required(column: &Column, schema: &Schema) -> bool {
     let domain =
         schema.objects.iter().find(|own| own.kind == ObjectKind::Domain && shown(&own.name) == column.sql_type());
     let domain_has = |clause: &str| domain.iter().flat_map(|own| &own.additions).any(|own| own.sql.contains(clause));
     let refuses_null = !column.nullable || domain_has(" SET NOT NULL");
-    let fills_itself = has_default(column) || domain_has(" SET DEFAULT ");
+    let fills_itself = column.fills_itself() || domain_has(" SET DEFAULT ");
     refuses_null && !fills_itself
 }
 
@@ -112,7 +107,7 @@ fn keys(table: &TableDiff<'_>, rules: &Rules) -> Vec<String> {
     let (old, new) = (table.old, table.new);
     // Older code writes the old columns, and gives each new one its default.
     let is_written = |column: &&Column| old.find_column(&column.name, rules).is_some() || column.generated.is_some();
-    let is_filled = |column: &&Column| is_written(column) || (has_default(column) && !column.auto_increment);
+    let is_filled = |column: &&Column| is_written(column) || (column.fills_itself() && !column.auto_increment);
     let mut lines = Vec::new();
     let was_unique = |now: &Index| {
         old.indexes.iter().any(|was| was.unique && (&was.keys, &was.predicate) == (&now.keys, &now.predicate))

@@ -43,9 +43,11 @@ impl<'a> TableDiff<'a> {
             disturbed.push(column.name.as_str());
         }
         let pairs = || new.columns.iter().map(|column| (old.find_column(&column.name, rules), column));
+        let has_replaced_enum =
+            |column: &&Column| replaced_enums.iter().any(|kind| rules.mentions(&column.sql_type(), kind));
         let is_retyped = |was: &Column, now: &Column| {
             (&was.kind, &was.collation, was.auto_increment) != (&now.kind, &now.collation, now.auto_increment)
-                || replaced_enums.iter().any(|kind| rules.mentions(&was.sql_type(), kind))
+                || has_replaced_enum(&was)
         };
         disturbed.extend(
             pairs().filter_map(|(was, now)| was.filter(|was| is_retyped(was, now))).map(|was| was.name.as_str()),
@@ -78,19 +80,17 @@ impl<'a> TableDiff<'a> {
         disturbed.extend(changed_columns.iter().filter(is_tightened).map(|(was, _)| was.name.as_str()));
 
         // Text that names a replaced type, or a column that is made anew, goes with it.
-        let has_replaced_enum =
-            |column: &&Column| replaced_enums.iter().any(|kind| rules.mentions(&column.sql_type(), kind));
         let retyped = changed_columns.iter().map(|(was, _)| *was).filter(has_replaced_enum);
-        let shaken: Vec<&str> = dropped_columns.iter().copied().chain(retyped).map(Column::name).collect();
+        let remade_columns: Vec<&str> = dropped_columns.iter().copied().chain(retyped).map(Column::name).collect();
         let (dropped_indexes, added_indexes) = unmatched(&old.indexes, &new.indexes, |was, now| {
             was.same_definition(now)
                 && !was.expressions().any(|sql| rules.calls_any(sql, changed_routines))
-                && !shaken.iter().any(|column| was.uses(column, rules))
+                && !remade_columns.iter().any(|column| was.uses(column, rules))
         });
         let (dropped_constraints, added_constraints) = unmatched(&old.constraints, &new.constraints, |was, now| {
             was.same_definition(now)
                 && !was.expression().is_some_and(|sql| rules.calls_any(sql, changed_routines))
-                && !shaken.iter().any(|column| was.uses(column, rules))
+                && !remade_columns.iter().any(|column| was.uses(column, rules))
         });
         // A column that changes its type forgets its storage, and an index that is made anew its clustering.
         let remade = added_indexes

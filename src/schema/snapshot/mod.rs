@@ -79,6 +79,12 @@ impl Schema {
             let function = function.filter(|new| !schema.objects.iter().any(|own| own.identity() == new.identity()));
             schema.objects.extend(function);
         }
+        let triggers = schema.triggers.iter().map(|own| (&own.name, &own.sql));
+        let mut texts = triggers.chain(schema.objects.iter().map(|own| (&own.name, &own.sql)));
+        if let Some((name, _)) = texts.find(|(_, sql)| sql.trim().is_empty()) {
+            return Err(Error::in_source(format!("the `sql` of {name} is empty"))
+                .remedy("correct it, or take the snapshot again"));
+        }
         schema.put_own_tables_first();
         // Any dialect finds the parentheses of a portable file. The database's own has a second look.
         let mut engines = engine.into_iter().chain([Engine::Sqlite, Engine::Postgres, Engine::Mysql]);

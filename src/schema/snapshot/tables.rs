@@ -205,18 +205,15 @@ impl ConstraintEntry {
             comment,
             inherited,
         } = self;
+        if references.is_some() == foreign_key.is_empty() {
+            return None;
+        }
         let rules = [
             (!primary_key.is_empty()).then(|| Rule::PrimaryKey(read(primary_key))),
             (!unique.is_empty()).then(|| Rule::Unique(read(unique))),
             check.map(Rule::Check),
             sql.map(Rule::Other),
-            references.filter(|_| !foreign_key.is_empty()).map(|table| Rule::ForeignKey {
-                columns: foreign_key,
-                table,
-                to,
-                on_delete,
-                on_update,
-            }),
+            references.map(|table| Rule::ForeignKey { columns: foreign_key, table, to, on_delete, on_update }),
         ];
         let [rule] = <[Rule; 1]>::try_from(rules.into_iter().flatten().collect::<Vec<_>>()).ok()?;
         Some(Constraint { name, rule, options, comment, is_inherited: inherited })

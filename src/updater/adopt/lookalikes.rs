@@ -1,5 +1,7 @@
 //! Tables that look like the history of a tool that we cannot read, or of a project's own script.
 
+use std::collections::HashSet;
+use std::ffi::OsStr;
 use std::path::Path;
 
 use crate::engine::{Cast, Connection, Outline};
@@ -109,7 +111,9 @@ const IN_COLUMNS: &[&str] = &[
 
 /// No history has more.
 const MOST_COLUMNS: usize = 12;
-const ROWS_TO_READ: usize = 200;
+const MOST_ROWS: usize = 10_000;
+/// Of a file's path, a version or a checksum.
+const MOST_CHARACTERS: usize = 500;
 
 pub(super) fn has_telling_name(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
@@ -135,14 +139,18 @@ pub(super) fn is_lookalike(
         return Ok(false);
     }
     let dialect = connection.dialect();
-    let cells: Vec<String> =
-        table.columns.iter().map(|column| connection.cast(&dialect.name(column), Cast::Text)).collect();
-    let sql = format!("SELECT {} FROM {} LIMIT {ROWS_TO_READ}", cells.join(", "), table.quoted(dialect));
+    let cell = |column: &String| {
+        format!("substr({}, 1, {MOST_CHARACTERS})", connection.cast(&dialect.name(column), Cast::Text))
+    };
+    let cells: Vec<String> = table.columns.iter().map(cell).collect();
+    let sql = format!("SELECT {} FROM {} LIMIT {MOST_ROWS}", cells.join(", "), table.quoted(dialect));
     let is_one_if_used = is_known || (has_telling_name && usual * 4 >= all * 3);
     let Some(rows) = connection.probe(&sql)? else { return Ok(is_one_if_used) };
-    let mut cells = rows.iter().flat_map(|row| row.values()).filter_map(String::from_value);
-    let names_any_update = |cell: String| chains.iter().any(|chain| names_an_update(&cell, chain));
-    Ok(if is_one_if_used { !rows.is_empty() } else { cells.any(names_any_update) })
+    if is_one_if_used {
+        return Ok(!rows.is_empty());
+    }
+    let cells: HashSet<String> = rows.iter().flat_map(|row| row.values()).filter_map(String::from_value).collect();
+    Ok(chains.iter().any(|chain| names_an_update(&cells, chain)))
 }
 
 /// Tables under another prefix are another site's.
@@ -165,12 +173,15 @@ fn is_usual(column: &str) -> bool {
 }
 
 /// A short number may be anything.
-fn names_an_update(cell: &str, chain: &Chain<Body>) -> bool {
-    let is_long_version = cell.len() >= 8 && chain.find(&chain.version(cell)).is_some();
-    let is_file = |place: &str| {
+fn names_an_update(cells: &HashSet<String>, chain: &Chain<Body>) -> bool {
+    let is_long_version = |cell: &String| cell.len() >= 8 && chain.find(&chain.version(cell)).is_some();
+    let files: HashSet<&OsStr> =
+        cells.iter().filter(|cell| cell.ends_with(".sql")).filter_map(|cell| Path::new(cell).file_name()).collect();
+    let is_named = |place: &str| {
         let path = Path::new(place);
-        let is_stem = path.file_stem().is_some_and(|stem| stem == cell) && cell.contains(['_', '-']);
-        is_stem || (cell.ends_with(".sql") && path.file_name() == Path::new(cell).file_name())
+        let stem = path.file_stem().and_then(OsStr::to_str).filter(|stem| stem.contains(['_', '-']));
+        stem.is_some_and(|stem| cells.contains(stem)) || path.file_name().is_some_and(|name| files.contains(name))
     };
-    is_long_version || chain.updates.iter().any(|(_, node)| is_file(&node.place) || node.checksum == cell)
+    cells.iter().any(is_long_version)
+        || chain.updates.iter().any(|(_, node)| is_named(&node.place) || cells.contains(&node.checksum))
 }

@@ -32,7 +32,7 @@ impl Past {
                     skipped.push(chain.vouch_for_absent(version, Origin::Adopted))
                 }
                 Some((_, Some(at))) => {
-                    self.refuse_edited(applied, &chain.updates[at].1)?;
+                    self.refuse_edited(applied, chain.update(at))?;
                     covered[at] = true;
                 }
                 _ => return Err(self.unmatched(&applied.key.label(), chain)),
@@ -89,7 +89,7 @@ impl Applied {
                 // Its file may have been deleted, or have become a function.
                 let digits = name.split(|next: char| !next.is_ascii_digit()).next().filter(|own| !own.is_empty())?;
                 let version = chain.version(digits);
-                let is_file = chain.find(&version).is_some_and(|at| chain.updates[at].1.body.written.is_some());
+                let is_file = chain.find(&version).is_some_and(|at| chain.update(at).body.written.is_some());
                 (!is_file).then_some(version)
             }),
             Key::Time(time) => {

@@ -111,6 +111,12 @@ impl Updater {
                     .remedy("run `adopt` (Updater::adopt, or OtherTools::Adopt). If that history is another application's, pass --other-tools ignore"));
             }
             let at = if let [only] = own[..] { only } else { chain_named(&steps.chains, None)? };
+            if !own.contains(&at) {
+                let message = format!("several chains share the database that has the history of {}", past.tool);
+                return Err(Error::new(ErrorKind::OtherTool, message)
+                    .at(&past.table)
+                    .remedy("say whose history it is, with `adopt CHAIN` (Updater::adopt)"));
+            }
             if is_new(at) {
                 adopted.push((at, past.edits(&steps.chains[at])?));
             }
@@ -121,11 +127,7 @@ impl Updater {
         }
         let mut histories = histories.to_vec();
         for (at, edits) in &adopted {
-            histories[*at].entries.extend(
-                edits.iter().filter_map(|edit| {
-                    if let LedgerEdit::Add { entry, .. } = edit { Some(entry.clone()) } else { None }
-                }),
-            );
+            histories[*at].entries.extend(edits.iter().filter_map(LedgerEdit::added).cloned());
         }
         let mut planned = plan(&steps.chains, &histories, &self.request)?;
         planned.edits.splice(..0, adopted);

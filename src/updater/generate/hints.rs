@@ -38,7 +38,7 @@ impl Hints {
                              move a table, write that update by hand first")
             })?;
             rename.note_in(&mut renamed);
-            renames.0.push(rename);
+            renames.push(rename);
         }
         Ok(renames)
     }

@@ -1,6 +1,6 @@
 //! What the author must decide, or should know, about a difference.
 
-use crate::schema::{Column, Constraint, Diff, Domain, EnumType, Rules, Table, TableDiff, View, shown};
+use crate::schema::{Column, Constraint, Diff, Domain, EnumType, RENAME_HINT, Rules, Table, TableDiff, View, shown};
 use crate::{Error, ErrorKind, Result};
 
 /// A table or column that goes beside one that comes may be the same under another name.
@@ -23,7 +23,8 @@ pub(super) fn refuse_possible_renames(diff: &Diff<'_>) -> Result<()> {
         questions.extend(gone.zip(come).map(|(gone, come)| (format!("{}.{gone}", was.name), come.clone())));
     }
     let Some((old, new)) = questions.first() else { return Ok(()) };
-    let lines: Vec<String> = questions.iter().map(|(old, new)| format!("{old} goes, and {new} comes")).collect();
+    let lines: Vec<String> =
+        questions.iter().map(|(old, new)| format!("{old} is dropped, and {new} is added")).collect();
     let message = format!(
         "a rename cannot be told from a drop and an add, so nothing was written:\n    {}",
         lines.join("\n    ")
@@ -49,20 +50,17 @@ pub(super) fn refuse_what_cannot_be_written(diff: &Diff<'_>) -> Result<()> {
 /// What a way would lose or expose, and what it asks of existing rows.
 pub(super) fn notes(diff: &Diff<'_>) -> Vec<String> {
     let losses = diff.losses().into_iter().map(|loss| {
-        format!(
-            "data may be lost: {}",
-            loss.split_once("; if it was renamed").map_or(loss.as_str(), |(start, _)| start)
-        )
+        format!("data may be lost: {}", loss.split_once(RENAME_HINT).map_or(loss.as_str(), |(start, _)| start))
     });
     let demands = diff.changed_tables.iter().flat_map(demands).map(|demand| shown(&demand));
     let is_remade =
         |old: &&&View| diff.rules.views_hold_columns && diff.added_views.iter().any(|new| new.name == old.name);
     let views = diff.dropped_views.iter().filter(is_remade);
     let views =
-        views.map(|view| format!("the view {} is made anew, without any grant that was given by hand", view.name));
+        views.map(|view| format!("the view {} is recreated, without any grant that was given by hand", view.name));
     let rewrites =
         diff.changed_tables.iter().filter(|table| diff.rules.ddl_blocks_writes && is_rewritten(table, &diff.rules));
-    let rewrites = rewrites.map(|table| format!("{} is written anew, and is blocked meanwhile", table.new.name));
+    let rewrites = rewrites.map(|table| format!("{} is rewritten, and is blocked meanwhile", table.new.name));
     let others = views.chain(rewrites).map(|note| shown(&note));
     losses.chain(diff.exposures()).chain(demands).chain(lost_values(diff)).chain(others).collect()
 }

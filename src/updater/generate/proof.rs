@@ -66,9 +66,9 @@ impl Proof<'_, '_, '_> {
         self.expect_foreign_part()?;
         refuse_any("loses rows", &kept.changes_after_up(self.bench.connection())?)?;
 
-        self.change.down.run(self.bench, "its way down")?;
-        self.expect("has a way down that does not return", self.before)?;
-        refuse_any("has a way down that loses rows", &kept.changes_after_down(self.bench.connection())?)?;
+        self.change.down.run(self.bench, "its down migration")?;
+        self.expect("has a down migration that does not restore the schema", self.before)?;
+        refuse_any("has a down migration that loses rows", &kept.changes_after_down(self.bench.connection())?)?;
         Ok(kept.empty_tables())
     }
 
@@ -80,8 +80,7 @@ impl Proof<'_, '_, '_> {
     /// The goal may leave out what tasks and other chains make, but it cannot change that.
     fn expect_foreign_part(&mut self) -> Result<()> {
         let wanted: HashSet<String> = self.goal.names().iter().map(|name| name.to_lowercase()).collect();
-        let mut filter = Schema::new();
-        filter.excluded.extend(self.bench.excluded());
+        let filter = self.bench.exclusions();
         let is_out = |name: &str| filter.excludes(name);
         let found = self.bench.inspect_whole()?;
         let mut left_out = found.names();

@@ -7,7 +7,7 @@ use crate::sql::{Dialect, Text};
 
 /// In the order in which they run.
 #[derive(Clone, Default)]
-pub(super) struct Renames(pub Vec<Rename>);
+pub(super) struct Renames(Vec<Rename>);
 
 #[derive(Clone)]
 pub(super) enum Rename {
@@ -33,6 +33,14 @@ pub(super) enum Rename {
 }
 
 impl Renames {
+    pub fn push(&mut self, rename: Rename) {
+        self.0.push(rename);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Rename> {
+        self.0.iter()
+    }
+
     pub fn reversed(&self) -> Self {
         let back = |rename: &Rename| match rename.clone() {
             Rename::Table { from, to } => Rename::Table { from: to, to: from },

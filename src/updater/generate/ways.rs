@@ -120,7 +120,7 @@ impl Writer<'_, '_, '_> {
                 };
                 let mut rest = function::operations(&first, &definitions(&filled))?;
                 rest.extend(function::operations(&second, &definitions(&end))?);
-                let renames = renames.0.iter().cloned().map(Operation::Rename);
+                let renames = renames.iter().cloned().map(Operation::Rename);
                 (Content::Function(renames.chain(rest.clone()).collect()), Content::Function(rest))
             }
             None => {
@@ -133,7 +133,7 @@ impl Writer<'_, '_, '_> {
         };
         let mut direction = Direction { content: rest, notes: Vec::new(), demanding: demanding(&diff) };
         direction
-            .run(self.bench, if heading == Heading::Up { "the new update" } else { "its way down" })
+            .run(self.bench, if heading == Heading::Up { "the new update" } else { "its down migration" })
             .map_err(unproven)?;
         direction.content = whole;
         direction.notes = if heading == Heading::Up { notes(&diff) } else { lost_values(&diff) };

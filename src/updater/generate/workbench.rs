@@ -32,10 +32,7 @@ impl<'a, 'd> Workbench<'a, 'd> {
     pub fn new(trial: Trial<'a, 'd>, slot: &Slot) -> Result<Self> {
         let chain = chain_named(&trial.steps.chains, Some(&slot.chain))?;
         let own = &trial.steps.chains[chain];
-        let is_loaded = |version: &String| {
-            let version = own.version_meant(version);
-            own.find(&version).is_some() || own.is_deleted(&version) || own.is_skipped(&version)
-        };
+        let is_loaded = |version: &String| own.knows(&own.version_meant(version));
         if let Some(version) = slot.previous.as_ref().filter(|version| !is_loaded(version)) {
             return Err(Error::usage(format!("this program lacks the update {version}, which is in the folder"))
                 .at(slot.folder.display())
@@ -109,13 +106,14 @@ impl<'a, 'd> Workbench<'a, 'd> {
 
     /// Without what is foreign or excluded.
     pub fn own_part(&self, schema: Schema) -> Schema {
-        let mut filter = Schema::new();
-        filter.excluded.extend(self.excluded());
+        let filter = self.exclusions();
         schema.without(&|name| self.foreign.contains(name) || filter.excludes(name))
     }
 
-    pub fn excluded(&self) -> impl Iterator<Item = String> {
-        self.updater().excluded.iter().map(|name| name.replace(PREFIX_MARK, self.prefix()))
+    /// An empty schema that excludes what the host does.
+    pub fn exclusions(&self) -> Schema {
+        let excluded = self.updater().excluded.iter().map(|name| name.replace(PREFIX_MARK, self.prefix()));
+        Schema { excluded: excluded.collect(), ..Schema::new() }
     }
 
     /// The ways in which `found` is not `expected`, in words.

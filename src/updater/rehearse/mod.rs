@@ -9,7 +9,7 @@ use scratch::Scratch;
 use stage::{Outcome, Stages};
 
 use super::Updater;
-use super::survey::{Survey, survey};
+use super::survey::{Journal, Survey, survey};
 use crate::backoff::Backoff;
 use crate::engine::{Access, Database, is_disk_full};
 use crate::error::Fault;
@@ -71,7 +71,7 @@ impl Updater {
     fn has_pending(&self, steps: &Steps, databases: &mut [Database<'_>]) -> Result<bool> {
         let mut backoff = Backoff::for_lock(self.options.limits.lock_wait);
         loop {
-            match survey(self, steps, databases, false) {
+            match survey(self, steps, databases, Journal::Unread) {
                 Ok(Survey { plan, halfway, .. }) => return Ok(!plan?.actions.is_empty() || halfway.is_some()),
                 Err(error) if error.fault() == Some(Fault::LockTimeout) && backoff.pause().is_some() => {}
                 Err(error) => return Err(error),

@@ -57,6 +57,11 @@ impl Scratch {
                 refuse_contents(&mut *claim)?;
                 let mut path = file.into_os_string();
                 path.push("-rehearsal");
+                if fs::canonicalize(&path).is_ok_and(|real| in_use.contains(&real.display().to_string())) {
+                    return Err(Error::usage("the copy would be made in a file that this run uses as a database")
+                        .at(Path::new(&path).display())
+                        .remedy("give the scratch database another name"));
+                }
                 Place::File { _claim: claim, path: path.into() }
             }
             None if claim.engine() == Engine::Sqlite => Place::Temporary,

@@ -147,7 +147,7 @@ impl<'a, 'd> Trial<'a, 'd> {
 
     fn insert_rows_after(&mut self, update: &Action<'a, Body>) -> Result<()> {
         let chain = &self.steps.chains[update.chain];
-        for Rows(version, insert) in &self.updater.rows {
+        for Rows { version, insert } in &self.updater.rows {
             if version_of(&self.steps.chains, version)? == (update.chain, chain.version(&update.node.step.id)) {
                 insert(&mut Db::outside_step(&self.updater.options, self.databases, chain.database))?;
             }
@@ -155,10 +155,10 @@ impl<'a, 'd> Trial<'a, 'd> {
         Ok(())
     }
 
-    pub fn note(&mut self, title: &str, differences: &[String]) -> bool {
-        self.findings
-            .extend((!differences.is_empty()).then(|| format!("{title}:\n    {}", differences.join("\n    "))));
-        differences.is_empty()
+    pub fn note(&mut self, title: &str, differences: &[String]) {
+        if !differences.is_empty() {
+            self.findings.push(format!("{title}:\n    {}", differences.join("\n    ")));
+        }
     }
 
     /// Back to the start: the host's tables, or nothing.

@@ -64,7 +64,8 @@ impl Trial<'_, '_> {
         for (database, (found, expected)) in self.schemas()?.iter().zip(expected).enumerate() {
             differences.extend(self.schema_differences(database, found, expected)?);
         }
-        Ok(self.note(title, &differences))
+        self.note(title, &differences);
+        Ok(differences.is_empty())
     }
 
     /// Whether the databases are as they were.
@@ -77,7 +78,8 @@ impl Trial<'_, '_> {
                 differences.extend(self.schema_differences(database, &found, &expected)?);
             }
         }
-        Ok(self.note(title, &differences))
+        self.note(title, &differences);
+        Ok(differences.is_empty())
     }
 
     pub fn schema_differences(&mut self, database: usize, found: &Schema, expected: &Schema) -> Result<Vec<String>> {

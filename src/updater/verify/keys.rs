@@ -6,14 +6,14 @@ use crate::updater::trial::Trial;
 impl Trial<'_, '_> {
     pub(super) fn check_keys(&mut self, schemas: &[Schema]) {
         let each = schemas.iter().zip(self.databases.iter());
-        let loose: Vec<String> =
-            each.flat_map(|(schema, database)| loose_keys(schema, &database.connection.rules())).collect();
-        self.note("a foreign key points at nothing", &loose);
+        let dangling: Vec<String> =
+            each.flat_map(|(schema, database)| dangling_keys(schema, &database.connection.rules())).collect();
+        self.note("a foreign key points at nothing", &dangling);
     }
 }
 
-fn loose_keys(schema: &Schema, rules: &Rules) -> Vec<String> {
-    let (tables, mut loose) = (schema.tables_by_key(rules), Vec::new());
+fn dangling_keys(schema: &Schema, rules: &Rules) -> Vec<String> {
+    let (tables, mut dangling) = (schema.tables_by_key(rules), Vec::new());
     for (child, key) in schema.tables.iter().flat_map(|table| table.foreign_keys().map(move |key| (table, key))) {
         let Rule::ForeignKey { table, to, .. } = &key.rule else { continue };
         let missing = match tables.get(&rules.table_key(table)) {
@@ -25,7 +25,8 @@ fn loose_keys(schema: &Schema, rules: &Rules) -> Vec<String> {
                 .find(|own| parent.find_column(own, rules).is_none())
                 .map(|own| format!("the column {table}.{own}")),
         };
-        loose.extend(missing.map(|missing| shown(&format!("the {} of {} needs {missing}", key.label(), child.name))));
+        dangling
+            .extend(missing.map(|missing| shown(&format!("the {} of {} needs {missing}", key.label(), child.name))));
     }
-    loose
+    dangling
 }

@@ -28,7 +28,7 @@ impl Updater {
     pub fn verify<'a>(&self, target: impl Into<Target<'a>>) -> Result<()> {
         let target = target.into();
         let steps = self.steps(&target)?;
-        self.rows.iter().try_for_each(|Rows(version, _)| {
+        self.rows.iter().try_for_each(|Rows { version, .. }| {
             let (at, parsed) = version_of(&steps.chains, version)?;
             steps.chains[at].find(&parsed).map(drop).ok_or_else(|| {
                 Error::usage(format!("rows are to be inserted at version {version}, which has no update"))

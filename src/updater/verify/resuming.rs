@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::contents::Contents;
 use crate::options::Options;
 use crate::plan::{Action, Request};
-use crate::recovery::{Cut, Interruption};
+use crate::recovery::{Cut, Interruption, SESSION_LOST, USES_DRIVER};
 use crate::schema::Schema;
 use crate::source::{Body, Code};
 use crate::updater::trial::Trial;
@@ -67,10 +67,11 @@ impl<'a> Trial<'a, '_> {
                 differences.extend(own.differences(&whole.contents[database], &again.contents[database]));
             }
             differences.extend((!differences.is_empty()).then(|| format!("next: {STATE_OUTSIDE}")));
-            if !self.note(
+            self.note(
                 &format!("{} gives another result when it is cut short and resumes ({})", cut.step, places[at]),
                 &differences,
-            ) {
+            );
+            if !differences.is_empty() {
                 // The later ones have inherited the difference.
                 break;
             }
@@ -110,10 +111,8 @@ impl<'a> Trial<'a, '_> {
                 "a function must send the same statements each time it runs: take the clock and random values from \
                  `db.remember`, and sort what comes out of a HashMap"
             }
-            _ if error.message().contains("driver's own") => {
-                "put that code inside `db.step`, with nothing after it there"
-            }
-            _ if error.message().contains("went with the run") => "use an ordinary table, and drop it at the end",
+            _ if error.message().contains(USES_DRIVER) => "put that code inside `db.step`, with nothing after it there",
+            _ if error.message().contains(SESSION_LOST) => "use an ordinary table, and drop it at the end",
             _ => STATE_OUTSIDE,
         };
         let mut lines = vec![error.message().to_owned()];

@@ -67,7 +67,7 @@ impl Postgres<'_> {
         after_rows.extend(before_rows.extract_if(.., is_unchecked));
         after_rows.extend(own_parts);
         after_rows.extend(reader.sequence_values()?);
-        after_rows.extend(schema.triggers.iter().flat_map(|trigger| trigger.attached.0.clone()));
+        after_rows.extend(schema.triggers.iter().flat_map(|trigger| trigger.attached.statements.clone()));
         let is_range = |warning: &str| {
             let made = warning.strip_prefix("the type ").map(|name| format!("CREATE TYPE {name} "));
             made.is_some_and(|start| before_rows.iter().any(|sql| sql.starts_with(&start)))
@@ -85,7 +85,7 @@ impl Postgres<'_> {
 
 /// An extension makes its own tables. A foreign table is copied as an empty one, so that views of it can be made.
 fn take_tables_with_rows(schema: &mut Schema, unreadable: &[String], job: &mut CopyJob<'_>) -> Vec<Table> {
-    schema.tables.retain(|table| table.beyond.as_deref() != Some(Table::PART_OF_ANOTHER));
+    schema.tables.retain(|table| !table.is_part_of_another());
     let mut with_rows = Vec::new();
     for table in &mut schema.tables {
         table.indexes.retain(|index| !index.is_invalid);

@@ -56,14 +56,13 @@ pub(in crate::updater::generate) fn operations(diff: &Diff<'_>, definitions: &Sc
 
     let views = diff.dropped_views.iter().filter(|view| !only_steps_aside(&view.name));
     let mut out: Vec<Operation> = views.map(|view| Operation::Script(format!("DROP VIEW {}", view.name))).collect();
-    for is_foreign_key in [true, false] {
-        for table in &diff.changed_tables {
-            out.extend(dropped_members(table, is_foreign_key)?);
-        }
-        let dropped = in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, |table| table.parents());
-        out.extend(
-            dropped.iter().rev().filter(|_| is_foreign_key).map(|table| Operation::DropTable(table.name.clone())),
-        );
+    for table in &diff.changed_tables {
+        out.extend(dropped_members(table, Members::ForeignKeys)?);
+    }
+    let dropped = in_dependency_order(diff.dropped_tables.clone(), |table| &table.name, |table| table.parents());
+    out.extend(dropped.iter().rev().map(|table| Operation::DropTable(table.name.clone())));
+    for table in &diff.changed_tables {
+        out.extend(dropped_members(table, Members::Others)?);
     }
     let mut foreign_keys = Vec::new();
     for table in &diff.changed_tables {
@@ -89,7 +88,14 @@ pub(in crate::updater::generate) fn operations(diff: &Diff<'_>, definitions: &Sc
     Ok(out)
 }
 
-fn dropped_members(table: &TableDiff<'_>, is_foreign_key: bool) -> Result<Vec<Operation>> {
+#[derive(Clone, Copy, PartialEq)]
+enum Members {
+    ForeignKeys,
+    Others,
+}
+
+fn dropped_members(table: &TableDiff<'_>, members: Members) -> Result<Vec<Operation>> {
+    let is_foreign_key = members == Members::ForeignKeys;
     let name = || table.old.name.clone();
     let mut out = Vec::new();
     for key in table.dropped_constraints.iter().filter(|key| key.parent().is_some() == is_foreign_key) {
