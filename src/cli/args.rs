@@ -252,12 +252,15 @@ pub(super) struct Verdict {
     /// The statement that the error names had no effect: run it again
     #[arg(long)]
     did_not_run: bool,
-    /// The committed part was edited, but does the same: do not run it again
+    /// What is committed may stay as it is, though the code has changed: do not run it again
     #[arg(long)]
     accept_edits: bool,
     /// The committed part was corrected: run the statements that differ from those that ran
     #[arg(long)]
     run_edits: bool,
+    /// The backfill that the error names may meet its rows twice: start it from its first row
+    #[arg(long)]
+    walk_again: bool,
     /// You have undone the whole update by hand: start it afresh
     #[arg(long)]
     undone: bool,
@@ -353,6 +356,7 @@ impl Verdict {
             Self { did_not_run: true, .. } => Resolution::DidNotRun,
             Self { accept_edits: true, .. } => Resolution::AcceptEdits,
             Self { run_edits: true, .. } => Resolution::RunEdits,
+            Self { walk_again: true, .. } => Resolution::WalkAgain,
             Self { undone: true, .. } => Resolution::Undone,
             Self { .. } => Resolution::Finished,
         }

@@ -1,12 +1,12 @@
 //! Walks a large table in committed batches.
 
-use std::panic::{AssertUnwindSafe, Location, catch_unwind};
+use std::panic::Location;
 
 use super::Db;
 use super::keys::Keys;
 use super::place::Place;
 use crate::engine::Connection;
-use crate::recovery::{Backfill, BatchFault, Bookmark, Probed, Sample, judge};
+use crate::recovery::Bookmark;
 use crate::sql::PREFIX_MARK;
 use crate::{Error, Result, Value};
 
@@ -92,101 +92,5 @@ impl Db<'_> {
             after = Some(page.last);
         }
         Ok((rows, after))
-    }
-
-    /// What earlier runs have done, if today's `batch` would have done the same. `None` if it is to start from the first row.
-    fn earlier_walk<T, F>(&mut self, keys: &Keys, batch: &mut F) -> Result<Option<Backfill>>
-    where
-        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    {
-        let Some(mut logged) = self.transaction("backfill")?.logged_backfill(keys.name())? else {
-            return self.pooled_walk(keys.name(), batch);
-        };
-        if self.transaction("backfill")?.accepts_edits() {
-            logged.samples.clear();
-        } else if let Some(fault) = self.compare(&logged, batch)? {
-            return Err(self.transaction("backfill")?.refuse_batches(fault));
-        } else if !logged.is_one_batch() && self.transaction("backfill")?.start_audit(&logged)? {
-            let is_complete = self.audit(keys, &logged, batch).unwrap_or(false);
-            self.transaction("backfill")?.end_audit(is_complete)?;
-        }
-        Ok(Some(logged))
-    }
-
-    /// The same, after `resolve --run-edits`. A backfill that is like none of the old ones is an edit to be run.
-    fn pooled_walk<T, F>(&mut self, name: &str, batch: &mut F) -> Result<Option<Backfill>>
-    where
-        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    {
-        let mut found = None;
-        for pooled in self.transaction("backfill")?.pooled_backfills(name) {
-            let fault = self.compare(&pooled, batch)?;
-            if fault != Some(BatchFault::Edited) {
-                found = Some((pooled, fault));
-                break;
-            }
-            // Its code has then been changed on our own advice.
-            if self.transaction("backfill")?.was_rid_of_counter(&pooled) {
-                found = Some((pooled, fault));
-            }
-        }
-        let transaction = self.transaction("backfill")?;
-        let Some((mut pooled, fault)) = found else { return transaction.admit_new_backfill().map(|()| None) };
-        transaction.take_pooled(&pooled, fault)?;
-        if fault.is_some() {
-            pooled.samples.clear();
-        }
-        Ok(Some(pooled))
-    }
-
-    /// Runs `batch` for the samples of `earlier`, with nothing sent.
-    fn compare<T, F>(&mut self, earlier: &Backfill, batch: &mut F) -> Result<Option<BatchFault>>
-    where
-        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    {
-        for sample in &earlier.samples {
-            let mut probe = || self.probe(Some(sample), &sample.first, &sample.last, batch);
-            let first = probe()?;
-            // After the only batch, one call has left the function's variables just as they should be.
-            if first.repeats(sample) && (size_of::<F>() == 0 || earlier.is_one_batch()) {
-                continue;
-            }
-            if let Some(fault) = judge(sample, &first, &probe()?) {
-                return Ok(Some(fault));
-            }
-        }
-        Ok(None)
-    }
-
-    /// Runs `batch` for all the rows that `earlier` has done, with nothing written. Gives whether it came to their end.
-    fn audit<T, F>(&mut self, keys: &Keys, earlier: &Backfill, batch: &mut F) -> Result<bool>
-    where
-        F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    {
-        let (mut rows, mut after) = (0, None);
-        while rows < earlier.rows() {
-            let page = self.transaction("backfill")?.look(|connection| keys.page(connection, after.as_ref()))?;
-            let Some(page) = page.filter(|page| page.rows > 0) else { return Ok(false) };
-            if self.probe(earlier.samples.first(), &page.first, &page.last, batch)?.is_partial() {
-                return Ok(false);
-            }
-            rows += page.rows;
-            after = Some(page.last);
-        }
-        Ok(true)
-    }
-
-    fn probe<T>(
-        &mut self,
-        sample: Option<&Sample>,
-        first: &Value,
-        last: &Value,
-        batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,
-    ) -> Result<Probed> {
-        let (releases, sections) = (self.releases.clone(), self.sections.clone());
-        self.transaction("backfill")?.start_probe(sample);
-        let has_ended = catch_unwind(AssertUnwindSafe(|| batch(self, first, last).is_ok())).unwrap_or(false);
-        (self.releases, self.sections) = (releases, sections);
-        Ok(self.transaction("backfill")?.end_probe(!has_ended))
     }
 }

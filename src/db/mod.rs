@@ -4,6 +4,7 @@ mod backfill;
 mod bulk;
 mod change;
 mod decimals;
+mod earlier_walks;
 mod existing_rows;
 mod handle;
 mod inspect;

@@ -25,6 +25,9 @@ pub(super) const SETTLE_STATEMENT: &str = "look at the data, and finish this sta
 pub(super) const RUN_EDITS: &str = "`resolve --run-edits` (Updater::resolve) makes the next run send each statement \
     that differs from those that ran, and skip the others";
 
+const KEEP_OR_WALK: &str = "if the rows that are done may stay as they are, run `resolve --accept-edits`;\nor if this code \
+    may meet a row twice, and what it reads is still there, run `resolve --walk-again` (Updater::resolve)";
+
 /// What else is known of a divergence.
 #[derive(Clone, Copy)]
 pub(super) struct Circumstances {
@@ -98,18 +101,18 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
             "rows were added to this table since its backfill ended",
             "deal with those rows by hand, or delete them, and run `resolve --accept-edits`",
         ),
-        Divergence::UnsampledBatches => (
-            "it cannot tell whether the edits change this backfill's committed batches: they do not change the few of \
-             which it has kept a record",
-            "to walk the whole table again, change a statement that every batch sends, such as by adding AND 1 = 1 to its \
-             WHERE, and run again;\nor if the rows that are done may stay as they are, run `resolve --accept-edits`",
+        Divergence::Overtaken(_) => (
+            "this statement is new, and reads rows that statements after it have changed already",
+            "write it for the rows as they are now, and move it below the part that has run;\nor if it may run on those \
+             rows as it is, run `resolve --accept-edits`",
         ),
+        Divergence::UnsampledBatches => {
+            ("it cannot tell whether the edits change the rows of this backfill's committed batches", KEEP_OR_WALK)
+        }
         Divergence::UnprovenBatches => (
-            "another build of this program has committed batches of this backfill. Called for those rows now, its code does \
-             not read and send the same, so they may have been converted otherwise than the rest will be",
-            "if the rows that are done may stay as they are, run `resolve --accept-edits`;\nor to walk the whole table \
-             again, change a statement that every batch sends, such as by adding AND 1 = 1 to its WHERE, and run `resolve \
-             --run-edits` (Updater::resolve)",
+            "another build of this program has committed batches of this backfill, and this one cannot show that it would \
+             convert them the same way: its code, or the rows that it reads, have changed since",
+            KEEP_OR_WALK,
         ),
         _ => return None,
     };
@@ -124,8 +127,8 @@ fn batch_fault(fault: BatchFault) -> Error {
                 "this backfill has committed batches, and its code now sends other statements or values for them";
             Error::new(ErrorKind::Edited, cause).remedy(
                 "put the code back as it was;\nor if the rows that are done may stay as they are, run `resolve \
-                 --accept-edits`;\nor to walk the whole table again, run `resolve --run-edits` (Updater::resolve)\nIf the \
-                 code is unchanged, it reads the clock: take the time from `db.remember`, before the backfill",
+                 --accept-edits`;\nor to walk the whole table again, if this code may meet a row twice, run `resolve \
+                 --run-edits` (Updater::resolve)\nIf the code is unchanged, it reads the clock: take the time from `db.remember`, before the backfill",
             )
         }
         BatchFault::Stateful => {

@@ -20,6 +20,8 @@ pub(super) enum Divergence {
     Failure,
     /// A statement that has run, whose text has this hash, may have read what a corrected one has changed since.
     Outdated(u64),
+    /// A new statement or query, whose text has this hash, reads what later statements have changed already.
+    Overtaken(u64),
     /// A corrected statement needs the session as it was at an earlier point.
     Session,
     /// A finished section cannot be run again, and rows that it has read were changed since.

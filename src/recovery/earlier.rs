@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::advice::{self, Circumstances};
 use super::divergence::Divergence;
+use super::doubt::Doubt;
 use super::hints::RetryHints;
 use super::identity::Identity;
 use super::journal::Edits;
@@ -20,7 +21,7 @@ pub(super) struct Earlier {
     /// The finished sections that are running again, outermost first.
     reruns: Vec<Rerun>,
     divergence: Option<Divergence>,
-    in_question: Option<u64>,
+    in_question: Option<Doubt>,
 }
 
 /// A part of the step whose old results may no longer be right.
@@ -29,7 +30,7 @@ pub(super) enum Item {
     /// Accepting the edits keeps all of these.
     Logged,
     /// Each of these is asked about by itself.
-    Pooled(u64),
+    Single(Doubt),
 }
 
 /// What has happened since the step stopped.
@@ -41,6 +42,8 @@ pub(super) struct Since {
     pub edits: Edits,
     /// It stopped with an error that someone may have acted on, not with a kill.
     pub has_failed_openly: bool,
+    /// Another build of the host has written the journal.
+    pub is_other_program: bool,
 }
 
 /// Where a corrected answer stands to a finished section.
@@ -92,23 +95,27 @@ impl Earlier {
     pub fn keeps(&mut self, item: Item) -> bool {
         match item {
             Item::Logged => self.since.edits == Edits::Accept,
-            Item::Pooled(id) => self.replay.pool().is_some_and(|pool| pool.keeps(id)),
+            Item::Single(doubt) => self.replay.pool().is_some_and(|pool| pool.keeps(doubt)),
         }
     }
 
     /// The attempt is about to stop, and to ask about `item`.
     pub fn ask_about(&mut self, item: Item) {
-        if let Item::Pooled(id) = item {
-            self.in_question = Some(id);
+        if let Item::Single(doubt) = item {
+            self.in_question = Some(doubt);
         }
     }
 
-    pub fn in_question(&self) -> Option<u64> {
+    pub fn in_question(&self) -> Option<Doubt> {
         self.in_question
     }
 
     pub fn edits(&self) -> Edits {
         self.since.edits
+    }
+
+    pub fn is_other_program(&self) -> bool {
+        self.since.is_other_program
     }
 
     pub fn has_diverged(&self) -> bool {
@@ -143,8 +150,10 @@ impl Earlier {
 
     pub fn diverge(&mut self, divergence: Divergence, is_function: bool) -> Error {
         self.divergence.get_or_insert(divergence);
-        if let Divergence::Outdated(text) = divergence {
-            self.ask_about(Item::Pooled(text));
+        match divergence {
+            Divergence::Outdated(text) => self.in_question = Some(Doubt::Outdated(text)),
+            Divergence::Overtaken(text) => self.in_question = Some(Doubt::Overtaken(text)),
+            _ => {}
         }
         let known = Circumstances {
             is_function,
@@ -167,14 +176,16 @@ impl Earlier {
     /// One that sends other values each time is skipped whole. A second attempt tells it from one that was edited.
     pub fn give_up_rerun(&self, hints: &mut RetryHints) {
         let Some(rerun) = self.reruns.last() else { return };
+        let may_be_edited = self.since.has_failed_openly || self.since.is_other_program;
         let is_edited = match (self.divergence, self.latest) {
             // What it read may be what the code after it needs.
             (Some(Divergence::MissingAnswer), _) if rerun.captures => return,
-            _ if self.in_question.is_some() => return,
-            _ if rerun.edits == Edits::Accept => false,
-            (Some(Divergence::Session | Divergence::UnprovenBatches), _) => return,
+            (Some(Divergence::UnprovenBatches), _) => return,
+            _ if self.in_question.is_some_and(Doubt::is_of_pool) => return,
+            _ if rerun.edits == Edits::Accept && self.in_question.is_none() => false,
+            (Some(Divergence::Session), _) => return,
             (Some(Divergence::Statement(shape)), _) if rerun.is_new(shape) => true,
-            _ if !self.since.has_failed_openly && rerun.edits == Edits::Refuse => false,
+            _ if !may_be_edited && rerun.edits == Edits::Refuse => false,
             (Some(divergence), Some(latest)) if divergence.may_be_unsteady_value() => {
                 let Some(earlier) = hints.departures.get(&rerun.name) else {
                     hints.departures.insert(rerun.name, latest);
@@ -185,9 +196,11 @@ impl Earlier {
             }
             _ => false,
         };
-        if !is_edited {
+        // Skipping the section would also skip the audit of its backfill.
+        let needs_audit = self.since.is_other_program && self.in_question.is_some();
+        if !is_edited && !needs_audit {
             hints.unrepeatable.insert(rerun.name);
-        } else if rerun.edits == Edits::Run {
+        } else if is_edited && rerun.edits == Edits::Run {
             hints.edited.insert(rerun.name);
         }
     }

@@ -225,6 +225,11 @@ impl Backfill {
         self.bookmark.as_ref().map_or(0, Bookmark::rows)
     }
 
+    /// Whether code that repeats the samples exactly would repeat all the batches.
+    pub fn is_told_by_samples(&self) -> bool {
+        self.is_one_batch() || self.digest.is_some_and(|digest| !digest.is_computed)
+    }
+
     /// Whether there is nothing to it but its one sample.
     pub fn is_one_batch(&self) -> bool {
         matches!(&self.samples[..], [only] if only.rows == self.rows())

@@ -1,13 +1,15 @@
 //! What a failed step leaves: it is read back from the journal, noted for the next run, and told to the user.
 
 use super::advice::{BY_HAND, NATIVE, RUN_EDITS, SETTLE_STATEMENT, USES_DRIVER};
+use super::doubt::Doubt;
 use super::entry::{Bookmark, Entry, Failure};
 use super::journal::{Aftermath, Found, Journal, Part, Saved};
-use super::recheck;
 use super::resume::{Outline, restore};
+use super::{pool, recheck};
 use crate::engine::{Lost, Witness};
 use crate::sql::{self, Dialect, Words};
 use crate::value::Stored;
+use crate::wording::count;
 use crate::{Error, ErrorKind, Result};
 
 /// What a step has committed in one database.
@@ -34,8 +36,7 @@ pub(super) struct Ending<'a> {
     pub has_gone_on: bool,
     /// It went beyond the earlier attempts, so nobody else can have changed rows since.
     pub has_caught_up: bool,
-    /// The item of the pool that it has stopped to ask about, for which `--accept-edits` is then to answer.
-    pub in_question: Option<u64>,
+    pub in_question: Option<Doubt>,
 }
 
 pub(super) fn examine(journal: &mut Journal<'_>, ending: &Ending<'_>, outline: Outline<'_>) -> Result<Remains> {
@@ -67,6 +68,9 @@ pub(super) fn examine(journal: &mut Journal<'_>, ending: &Ending<'_>, outline: O
         (1, _) => Some(format!("the statement at {}", saved.head.place)),
         _ => Some(format!("{writes} statements, the last at {}", saved.head.place)),
     };
+    let passed_by = pool::unused(&saved.pool, &log).into_entries().iter().filter_map(Entry::change).count();
+    let earlier = (passed_by > 0).then(|| format!("{} from before the edits", count(passed_by, "statement")));
+    let committed = committed.into_iter().chain(earlier).reduce(|own, earlier| format!("{own}; and {earlier}"));
     Ok(Remains {
         is_half_applied: true,
         committed,

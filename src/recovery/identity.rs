@@ -6,7 +6,7 @@ use siphasher::sip::SipHasher13;
 
 use crate::Value;
 use crate::engine::Call;
-use crate::sql::{Dialect, Kind, Words};
+use crate::sql::{Dialect, Kind, Update, Words};
 use crate::value::Stored;
 use crate::value::stored::{Reader, write_word};
 
@@ -30,6 +30,28 @@ pub(super) struct Identity {
     pub subject: u32,
     /// Of its words without their literals. It is computed only inside a section or a batch.
     pub shape: u32,
+    pub assigned: Assigned,
+}
+
+/// A Bloom filter of the columns that an UPDATE assigns. It is empty for any other statement.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct Assigned(u64);
+
+impl Assigned {
+    fn of(words: Words<'_>) -> Self {
+        let columns = Update::parse(words).map(|update| update.columns).unwrap_or_default();
+        Self(columns.iter().fold(0, |filter, column| filter | Self::bits(column)))
+    }
+
+    fn bits(column: &str) -> u64 {
+        let hash = hash_texts(&[column]);
+        [0, 6, 12].iter().fold(0, |bits, shift| bits | 1 << ((hash >> shift) % 64))
+    }
+
+    /// `column` is in lower case.
+    pub fn may_hold(self, column: &str) -> bool {
+        self == Self::default() || self.0 & Self::bits(column) == Self::bits(column)
+    }
 }
 
 impl Key {
@@ -40,11 +62,13 @@ impl Key {
 
 impl Identity {
     pub fn of(text: &str, call: &Call<'_>, dialect: Dialect) -> Self {
+        let words = Words::new(text, dialect);
         Self {
             text: hash_statement(text, call.input),
             params: hash_values(call.params),
-            subject: subject(Words::new(text, dialect)),
+            subject: subject(words.clone()),
             shape: 0,
+            assigned: if words.at(&["UPDATE"]) { Assigned::of(words) } else { Assigned::default() },
         }
     }
 
@@ -64,7 +88,11 @@ impl Identity {
 /// One word, since a long loop stores one for each turn.
 impl Stored for Identity {
     fn write(&self, out: &mut String) {
-        write_word(format_args!("{:x}-{:x}-{:x}-{:x}", self.text, self.params, self.subject, self.shape), out);
+        let Self { text, params, subject, shape, assigned: Assigned(assigned) } = self;
+        match assigned {
+            0 => write_word(format_args!("{text:x}-{params:x}-{subject:x}-{shape:x}"), out),
+            _ => write_word(format_args!("{text:x}-{params:x}-{subject:x}-{shape:x}-{assigned:x}"), out),
+        }
     }
 
     fn read(words: &mut Reader<'_>) -> Option<Self> {
@@ -75,6 +103,7 @@ impl Stored for Identity {
             params: part()?,
             subject: part()?.try_into().ok()?,
             shape: part()?.try_into().ok()?,
+            assigned: Assigned(part().unwrap_or(0)),
         })
     }
 }
@@ -115,11 +144,21 @@ fn hash_bytes(hasher: &mut SipHasher13, tag: u8, bytes: &[u8]) {
 
 fn subject(words: Words<'_>) -> u32 {
     let (verb, name) = verb_and_object(words);
-    hash_texts(&[&verb, &name]) as u32
+    hash_subject(&verb, &name)
+}
+
+pub(super) fn hash_subject(verb: &str, object: &str) -> u32 {
+    hash_texts(&[verb, object]) as u32
 }
 
 /// Both in lower case.
 pub(super) fn verb_and_object(mut words: Words<'_>) -> (String, String) {
+    let verb = words.next().map_or("", |verb| verb.text).to_ascii_lowercase();
+    (verb, next_object(&mut words))
+}
+
+/// Moves past the next name that is no keyword, and gives it in lower case, without its schema.
+pub(super) fn next_object(words: &mut Words<'_>) -> String {
     const BEFORE_NAME: &[&str] = &[
         "OR",
         "REPLACE",
@@ -141,9 +180,11 @@ pub(super) fn verb_and_object(mut words: Words<'_>) -> (String, String) {
         "EXISTS",
         "ONLY",
     ];
-    let verb = words.next().map_or("", |verb| verb.text).to_ascii_lowercase();
-    let name = words.find(|word| !word.is_any(BEFORE_NAME)).map(|name| name.unquoted()).unwrap_or_default();
-    (verb, name.to_ascii_lowercase())
+    let mut name = words.find(|word| !word.is_any(BEFORE_NAME));
+    while words.eat(".") {
+        name = words.next();
+    }
+    name.map(|name| name.unquoted().to_ascii_lowercase()).unwrap_or_default()
 }
 
 fn shape(words: Words<'_>) -> u32 {

@@ -18,6 +18,11 @@ impl Index {
         Self { entries: entries.into_iter().map(Some).collect(), keys }
     }
 
+    pub fn push(&mut self, entry: Entry) {
+        self.keys.extend(entry.key().map(|key| (key, self.entries.len())));
+        self.entries.push(Some(entry));
+    }
+
     pub fn len(&self) -> usize {
         self.entries.len()
     }

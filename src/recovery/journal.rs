@@ -4,6 +4,7 @@
 
 use super::corrections::{Left, LeftAnswers};
 use super::digest::Digest;
+use super::doubt::Doubt;
 use super::entry::{Bookmark, Change, Entry, Reply, fold_backfills};
 use super::identity::Identity;
 use super::machine::Scope;
@@ -38,10 +39,16 @@ pub(super) struct Head {
     pub digest: Option<Digest>,
     pub intent: Option<Intent>,
     pub edits: Edits,
-    /// The item of the pool that the last run has stopped to ask about.
-    pub in_question: Option<u64>,
-    /// The items of the pool whose old results someone has said to keep.
-    pub kept: Vec<u64>,
+    /// What the last run has stopped to ask about.
+    pub in_question: Option<Doubt>,
+    /// The doubts that someone has answered by accepting.
+    pub kept: Vec<Doubt>,
+    /// A hash of the code that first ran after that, or after accepting all edits. Other code is asked about again.
+    pub accepted_for: Option<u64>,
+    /// The backfills that are to start from their first row.
+    pub rewalked: Vec<u64>,
+    /// A hash of the program, if the step has a backfill or a `db.step`, which cannot be compared in full.
+    pub program: Option<u64>,
     /// More is committed than the log tells, so the step cannot resume.
     pub is_incomplete: bool,
     pub rows: RowCounts,
@@ -95,7 +102,7 @@ pub(super) struct Aftermath {
 }
 
 stored!(struct Block { scope, modes });
-stored!(struct Head { place, session, block, bookmark, digest, intent, edits, in_question, kept, is_incomplete, rows });
+stored!(struct Head { place, session, block, bookmark, digest, intent, edits, in_question, kept, accepted_for, rewalked, program, is_incomplete, rows });
 stored!(struct RowCounts { temporary, pool, log });
 stored!(struct Intent { excerpt, place, statement, witness, reply });
 stored!(

@@ -47,6 +47,8 @@ pub(super) struct OrderedReplay {
     unconfirmed: Option<Identity>,
     /// A new write has run, which outdates the answers that are left.
     is_live: bool,
+    /// What has just gone from the log into the pool.
+    left_out: Vec<Entry>,
 }
 
 impl OrderedReplay {
@@ -67,6 +69,7 @@ impl OrderedReplay {
             turns,
             unconfirmed: None,
             is_live: false,
+            left_out: Vec::new(),
         };
         replay.move_to(0);
         replay
@@ -140,10 +143,20 @@ impl OrderedReplay {
         if let Some(edited) = self.unconfirmed.take().filter(|_| !keeps_length) {
             return Err(Divergence::Statement(edited.shape));
         }
+        if self.tolerance.accepted.is_some() && !self.is_live {
+            let untaken = self.log.within(0..self.log.len()).map(|(_, entry)| entry);
+            self.left_out = untaken.filter(|entry| is_lasting_statement(entry)).cloned().collect();
+            self.pool.add_passed(&self.left_out);
+        }
         self.move_to(self.log.len());
         self.is_live = true;
         Ok(self.pool.take(key))
     }
+}
+
+/// One that only sets the session is simply sent again.
+fn is_lasting_statement(entry: &Entry) -> bool {
+    matches!(entry, Entry::Statement(_, change, _) if !matches!(change, Change::Variable | Change::Setting))
 }
 
 impl Replay for OrderedReplay {
@@ -169,11 +182,14 @@ impl Replay for OrderedReplay {
         self.pool.note(&words, identity);
         let reply = |entry: Option<Entry>| entry.as_ref().and_then(Entry::reply).cloned();
         if let Some(entry) = self.take_matching(identity.key()) {
+            self.pool.pass(identity);
             return Ok(reply(Some(entry)));
         }
         if self.is_edit_of_next(identity) {
             self.unconfirmed = Some(identity);
-            return Ok(reply(self.take_write(self.next_write)));
+            let edited = self.log.get(self.next_write).cloned();
+            self.move_to(self.next_write + 1);
+            return Ok(reply(edited));
         }
         if !self.is_behind() || self.ends_with_deleted_rows(identity) {
             self.pool.check(&words, identity)?;
@@ -226,6 +242,10 @@ impl Replay for OrderedReplay {
 
     fn pool(&mut self) -> Option<&mut Pool> {
         Some(&mut self.pool)
+    }
+
+    fn take_left_out(&mut self) -> Vec<Entry> {
+        std::mem::take(&mut self.left_out)
     }
 
     fn finished(&self, section: Section<'_>) -> Option<Finished> {

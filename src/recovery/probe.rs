@@ -4,8 +4,10 @@
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 
-use super::entry::{Entry, Reply, Sample};
+use super::digest::Calls;
+use super::entry::{Entry, Query, Reply, Sample};
 use super::identity::{Identity, Key, hash_texts};
+use crate::engine::Call;
 use crate::{Error, Result};
 
 /// Stands in for the database during one run of a batch.
@@ -18,13 +20,24 @@ pub(super) struct Probe {
 }
 
 /// What a run of a batch would have sent.
-#[derive(Default, PartialEq)]
+#[derive(Default)]
 pub(crate) struct Probed {
     sent: Vec<Identity>,
+    calls: Calls,
     /// It has asked a question that the sample has no answer to.
     has_new_question: bool,
     /// It has not run to its end.
     is_partial: bool,
+}
+
+/// How today's code stands to a backfill's samples.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Likeness {
+    /// It asks and sends the same, in the same order.
+    Exact,
+    /// It differs no more than random values or a hash map's order would make it, or cannot be compared.
+    Plausible,
+    Faulty(BatchFault),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +46,12 @@ pub(crate) enum BatchFault {
     Edited,
     /// It carries something from one batch to the next, which a resumption would lose.
     Stateful,
+}
+
+impl Likeness {
+    pub fn fault(self) -> Option<BatchFault> {
+        if let Self::Faulty(fault) = self { Some(fault) } else { None }
+    }
 }
 
 impl Probe {
@@ -55,16 +74,19 @@ impl Probe {
 
     pub fn statement(&mut self, identity: Identity) -> Reply {
         self.outcome.sent.push(identity);
+        self.outcome.calls.add_statement(identity);
         self.replies.get_mut(&u64::from(identity.shape)).and_then(VecDeque::pop_front).unwrap_or(Reply::Count(0))
     }
 
     /// A query may have been found to write.
-    pub fn query(&mut self, sql: &str, identity: Identity) -> Result<Reply> {
+    pub fn query(&mut self, call: &Call<'_>, identity: Identity) -> Result<Reply> {
         if self.replies.contains_key(&u64::from(identity.shape)) {
             return Ok(self.statement(identity));
         }
-        let reply = self.replies.get_mut(&hash_texts(&[sql])).and_then(VecDeque::pop_front);
-        reply.ok_or_else(|| self.unanswered())
+        let reply = self.replies.get_mut(&hash_texts(&[call.sql])).and_then(VecDeque::pop_front);
+        let query = Query::new(call, reply.ok_or_else(|| self.unanswered())?);
+        self.outcome.calls.add_query(&query);
+        Ok(query.reply)
     }
 
     pub fn catalog(&mut self, question: u64) -> Result<Vec<String>> {
@@ -105,6 +127,12 @@ impl Probed {
         self.sent.iter().fold(0, |sum, identity| sum.wrapping_add(identity.text ^ identity.params))
     }
 
+    pub fn is_exact(&self, sample: &Sample) -> bool {
+        let mut recorded = Calls::default();
+        recorded.add_entries(&sample.entries);
+        self.calls == recorded && !self.is_partial
+    }
+
     pub fn repeats(&self, sample: &Sample) -> bool {
         let (sent, recorded) = self.beside(sample);
         let keys = |all: Vec<Identity>| all.into_iter().map(Identity::key).collect::<Vec<Key>>();
@@ -120,10 +148,11 @@ impl Probed {
 
 /// Judges two runs of a sample's batch, one after the other.
 pub(crate) fn judge(sample: &Sample, first: &Probed, second: &Probed) -> Option<BatchFault> {
+    let is_steady = first.sent == second.sent && first.is_partial == second.is_partial;
     match (first.repeats(sample), second.repeats(sample)) {
         (true, true) => None,
         (true, false) => Some(BatchFault::Stateful),
-        _ if first == second || !first.has_shapes_of(sample) => Some(BatchFault::Edited),
+        _ if is_steady || !first.has_shapes_of(sample) => Some(BatchFault::Edited),
         _ => None,
     }
 }

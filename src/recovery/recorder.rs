@@ -8,6 +8,7 @@ use super::journal::{Block, Head, Intent, Journal, Part, RowCounts, Writer, list
 use crate::Result;
 use crate::engine::{Lost, SessionState, Witness};
 use crate::plan::StepKind;
+use crate::source::program_hash;
 use crate::value::Stored;
 
 /// How much a function that has not committed yet may hold on to. Beyond it the log is dropped; if the function then
@@ -51,6 +52,8 @@ pub(super) struct Recorder {
     retention: Retention,
     /// Code that lacks the step can use the database all the same.
     is_compatible: bool,
+    /// Its heads are to say which program wrote them.
+    names_program: bool,
     written: Written,
     staged: Staged,
     /// As of the last checkpoint.
@@ -82,6 +85,7 @@ impl Recorder {
         Self {
             retention,
             is_compatible,
+            names_program: false,
             written: Written::Nothing,
             staged: Staged::Nothing,
             head: Head::default(),
@@ -103,6 +107,17 @@ impl Recorder {
         self.place.clone_from(&head.place);
         self.head = head;
         self.lost = lost;
+    }
+
+    pub fn name_program(&mut self) {
+        self.names_program = true;
+    }
+
+    /// `entries` have run, and today's code has passed them by.
+    pub fn add_to_pool(&mut self, entries: Vec<Entry>) {
+        if let Written::Earlier(pool) = &mut self.written {
+            pool.extend(entries);
+        }
     }
 
     pub fn retention(&self) -> Retention {
@@ -328,6 +343,9 @@ impl Recorder {
             edits: Default::default(),
             in_question: None,
             kept: self.head.kept.clone(),
+            accepted_for: self.head.accepted_for,
+            rewalked: Vec::new(),
+            program: self.names_program.then(program_hash),
             is_incomplete: self.retention == Retention::Dropped || self.head.is_incomplete,
             rows: self.head.rows,
         }

@@ -105,6 +105,11 @@ pub(super) trait Replay {
     /// The step is about to go beyond all that has run, or to end.
     fn catch_up(&mut self) -> Result<(), Divergence>;
 
+    /// The statements that accepted edits have passed by. They must not be sent, should today's code come to them yet.
+    fn take_left_out(&mut self) -> Vec<Entry> {
+        Vec::new()
+    }
+
     /// What the skipped statements put into their session, and the journal could not keep.
     fn take_lost(&mut self) -> Vec<Lost> {
         Vec::new()

@@ -1,6 +1,7 @@
 //! Takes what someone who has looked at the database says of a half-applied step.
 
 use super::advice::BY_HAND;
+use super::doubt::Doubt;
 use super::entry::Reply;
 use super::journal::{Edits, Found, Head, Intent, Journal};
 use super::notes::Notes;
@@ -14,6 +15,7 @@ pub(crate) enum Ruling {
     DidNotRun,
     AcceptEdits,
     RunEdits,
+    WalkAgain,
 }
 
 /// Whether the ruling had anything to settle in this database.
@@ -31,15 +33,41 @@ pub(crate) fn rule(connection: &mut dyn Connection, ledger: &mut Ledger, step: &
         (Ruling::Ran | Ruling::DidNotRun, None) => return Ok(false),
         (Ruling::Ran, Some(intent)) => saved.head.intent = Some(Intent { reply: Some(Reply::Unheard), ..intent }),
         (Ruling::DidNotRun, Some(_)) => saved.head.intent = None,
-        (Ruling::AcceptEdits, _) => match saved.head.in_question {
-            Some(item) => saved.head.kept.push(item),
-            None => saved.head.edits = Edits::Accept,
-        },
-        // That ruling still holds. A new pool would put the backfills that have been walked since in doubt again.
-        (Ruling::RunEdits, _) if saved.head.in_question.is_some() => saved.head.kept.clear(),
-        (Ruling::RunEdits, _) => saved.head = Head { edits: Edits::Run, kept: Vec::new(), ..saved.head },
+        (Ruling::AcceptEdits, _) => accept_edits(&mut saved.head),
+        (Ruling::RunEdits, _) => run_edits(&mut saved.head),
+        (Ruling::WalkAgain, _) => {
+            let Some(backfill) = saved.head.in_question.and_then(Doubt::backfill) else { return Ok(false) };
+            saved.head.rewalked.push(backfill);
+            saved.head.kept.retain(|doubt| doubt.backfill() != Some(backfill));
+            if !is_running_edits(&saved.head) {
+                run_edits(&mut saved.head);
+            }
+        }
     }
     journal.replace_head(&saved.head).map(|()| true)
+}
+
+fn accept_edits(head: &mut Head) {
+    head.accepted_for = None;
+    match head.in_question {
+        Some(doubt) => {
+            head.kept.push(doubt);
+            head.rewalked.retain(|backfill| Some(*backfill) != doubt.backfill());
+        }
+        None => head.edits = Edits::Accept,
+    }
+}
+
+fn run_edits(head: &mut Head) {
+    head.kept.clear();
+    // A new pool would put the backfills that have been walked since in doubt again.
+    if !is_running_edits(head) {
+        head.edits = Edits::Run;
+    }
+}
+
+fn is_running_edits(head: &Head) -> bool {
+    head.in_question.is_some_and(Doubt::is_of_pool)
 }
 
 fn rule_on_notes(journal: &mut Journal<'_>, ruling: Ruling) -> Result<bool> {
@@ -47,6 +75,7 @@ fn rule_on_notes(journal: &mut Journal<'_>, ruling: Ruling) -> Result<bool> {
     match ruling {
         Ruling::Ran | Ruling::DidNotRun if notes.head().intent.is_none() => Ok(false),
         Ruling::Ran | Ruling::DidNotRun => notes.settle(journal, ruling == Ruling::Ran).map(|()| true),
+        Ruling::WalkAgain => Ok(false),
         Ruling::AcceptEdits | Ruling::RunEdits => {
             Err(Error::usage("the release that began this step did not record its statements one by one")
                 .remedy(format!("put the code that has run back as it was;\nor {BY_HAND}")))

@@ -6,13 +6,16 @@ use super::advice;
 use super::earlier::{Corrected, Earlier, Since};
 use super::entry::{Entry, Reply};
 use super::hints::RetryHints;
+use super::identity::hash_texts;
 use super::journal::{Edits, Found, Head, Intent, Journal, Saved};
 use super::notes::{Notes, NotesReplay};
 use super::ordered::{AcceptedEdits, OrderedReplay, Tolerance};
-use super::pool::{self, Pool};
+use super::pool::{self, Pool, Reach};
 use super::recheck::{self, Correction};
 use crate::Result;
-use crate::engine::{Connection, Lost, SessionState, Verdict, Witness};
+use crate::engine::{Connection, Lost, SessionState, Verdict, Witness, whole_schema};
+use crate::source::program_hash;
+use crate::value::Stored;
 
 /// A hash of each statement of a step, if it is made of files.
 pub(crate) type Outline<'a> = &'a dyn Fn() -> Option<Vec<u64>>;
@@ -71,7 +74,10 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
     if saved.head.is_incomplete {
         return Err(advice::incomplete());
     }
+    let has_pool = saved.head.edits == Edits::Run || !saved.pool.is_empty();
+    let reach = if has_pool { Reach::new(&whole_schema(journal.connection)?) } else { Reach::default() };
     let mut lost = restore(journal.connection, &saved.head.session, &saved.temporary)?;
+    limit_acceptance(journal, &mut saved.head, outline)?;
     if let Some(intent) = saved.doubt().cloned() {
         let reply = verdict(journal.connection, &intent)?;
         saved.head.intent = reply.map(|reply| Intent { reply: Some(reply), ..intent });
@@ -105,14 +111,39 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
         accepted: (edits == Edits::Accept).then(|| accepted_edits(&saved, &log, outline)),
     };
     let corrected_sections = corrected_sections(&log, &corrections);
-    let pool = match edits {
+    let mut pool = match edits {
         Edits::Run => pool::gather(&saved.pool, std::mem::take(&mut log), &unchanged),
         Edits::Accept | Edits::Refuse => saved.pool,
     };
-    let unused = Pool::new(&pool, &log, saved.head.kept.clone());
+    pool.retain(|entry| !matches!(entry, Entry::Backfill(own) if saved.head.rewalked.contains(&own.id())));
+    let unused = Pool::new(&pool, &log, saved.head.kept.clone(), reach);
     let replay = Box::new(OrderedReplay::new(log, unused, dialect, tolerance));
-    let since = Since { corrections, corrected_sections, edits, has_failed_openly: saved.aftermath.is_some() };
+    let is_other_program = saved.head.program.is_some_and(|program| program != program_hash());
+    let since = Since {
+        corrections,
+        corrected_sections,
+        edits,
+        has_failed_openly: saved.aftermath.is_some(),
+        is_other_program,
+    };
     Ok(Resumed { earlier: Earlier::new(replay, since), head: saved.head, pool, lost })
+}
+
+/// What someone has accepted holds for the code that runs next, and for no later edit.
+fn limit_acceptance(journal: &mut Journal<'_>, head: &mut Head, outline: Outline<'_>) -> Result<()> {
+    if head.edits != Edits::Accept && head.kept.is_empty() {
+        return Ok(());
+    }
+    let code = outline().map_or_else(program_hash, |statements| hash_texts(&[&statements.to_stored()]));
+    match head.accepted_for.replace(code) {
+        Some(accepted) if accepted == code => return Ok(()),
+        Some(_) => {
+            head.kept.clear();
+            head.edits = if head.edits == Edits::Accept { Edits::Refuse } else { head.edits };
+        }
+        None => {}
+    }
+    journal.replace_head(head)
 }
 
 /// The sections that end after an answer with new values, and whether that answer is the section's own.

@@ -53,7 +53,7 @@ pub(crate) struct Addition {
 
 impl Addition {
     pub fn new(sql: impl Into<String>, undo: impl IntoIterator<Item = String>) -> Self {
-        Self { sql: sql.into(), undo: Attached { statements: undo.into_iter().collect() } }
+        Self { sql: sql.into(), undo: Attached::new(undo.into_iter().collect()) }
     }
 }
 

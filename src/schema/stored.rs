@@ -65,11 +65,11 @@ stored!(enum Rule {
 
 impl Stored for Attached {
     fn write(&self, out: &mut String) {
-        self.statements.write(out);
+        self.statements().write(out);
     }
 
     fn read(words: &mut Reader<'_>) -> Option<Self> {
-        Vec::read(words).map(|statements| Self { statements })
+        Vec::read(words).map(Self::new)
     }
 }
 

@@ -1,6 +1,6 @@
 //! What an UPDATE assigns, by its words.
 
-use super::Words;
+use super::{Token, Words};
 
 pub(crate) struct Update<'a> {
     /// In lower case.
@@ -29,8 +29,9 @@ impl<'a> Update<'a> {
         !self.values.iter().any(|value| names_any(value, &self.columns))
     }
 
-    pub fn reads_any(&self, columns: &[String]) -> bool {
-        self.values.iter().chain([&self.condition]).any(|words| names_any(words, columns))
+    /// All of it that reads.
+    pub fn inputs(&self) -> impl Iterator<Item = Token<'a>> {
+        self.values.iter().chain([&self.condition]).flat_map(Words::clone)
     }
 }
 

@@ -18,8 +18,8 @@ pub enum Resolution {
     /// The part that has run was edited, harmlessly. The next run sends nothing in its place. Where it cannot be sure that
     /// a statement is the edited form of one that ran, it stops again.
     ///
-    /// Where a run has stopped after [`RunEdits`](Self::RunEdits) and named this as a way out, the edits are still run, and
-    /// only what it asked about stays as it is.
+    /// Where a run has stopped to ask about one statement or one backfill, this answers for that alone, and an earlier
+    /// [`RunEdits`](Self::RunEdits) still holds. Either way it counts for the code that runs next, and for no later edit.
     AcceptEdits,
     /// All of the step has been undone by hand. The next run starts it afresh.
     Undone,
@@ -27,6 +27,9 @@ pub enum Resolution {
     Finished,
     /// The part that has run was corrected. The next run skips each statement that has run, and sends the others.
     RunEdits,
+    /// The backfill that the error names may meet its rows a second time. The next run starts it from its first row, and
+    /// runs any other edits as after [`RunEdits`](Self::RunEdits).
+    WalkAgain,
 }
 
 impl Updater {
@@ -40,6 +43,7 @@ impl Updater {
                 Resolution::DidNotRun => Ruling::DidNotRun,
                 Resolution::AcceptEdits => Ruling::AcceptEdits,
                 Resolution::RunEdits => Ruling::RunEdits,
+                Resolution::WalkAgain => Ruling::WalkAgain,
                 Resolution::Undone => return end(run, steps, chain, &step, End::Undone).map(|()| step),
                 Resolution::Finished => return end(run, steps, chain, &step, End::Finished).map(|()| step),
             };
@@ -47,12 +51,12 @@ impl Updater {
             for LockedDatabase { connection, ledger, .. } in &mut run.databases {
                 is_settled |= rule(*connection, ledger, &step, ruling).map_err(|error| error.in_step(&step))?;
             }
-            match is_settled {
-                true => Ok(step),
-                false => Err(Error::usage("there is no statement of this step whose outcome is unknown")
-                    .in_step(&step)
-                    .remedy("apply again: it goes on where it stopped")),
-            }
+            let cause = match resolution {
+                _ if is_settled => return Ok(step),
+                Resolution::WalkAgain => "no run has stopped to ask about a backfill of this step",
+                _ => "there is no statement of this step whose outcome is unknown",
+            };
+            Err(Error::usage(cause).in_step(&step).remedy("apply again: it goes on where it stopped"))
         })
     }
 }

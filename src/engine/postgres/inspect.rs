@@ -228,7 +228,7 @@ impl Reader<'_, '_> {
 }
 
 pub(super) fn attached(row: &Row, columns: &[usize]) -> Attached {
-    Attached { statements: columns.iter().flat_map(|&at| row.text(at).split('\x01')).filter_map(some).collect() }
+    Attached::new(columns.iter().flat_map(|&at| row.text(at).split('\x01')).filter_map(some).collect())
 }
 
 fn table(row: &Row) -> Table {

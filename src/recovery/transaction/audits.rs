@@ -3,29 +3,31 @@
 use super::Transaction;
 use crate::Result;
 use crate::engine::Call;
-use crate::recovery::digest::Audit;
-use crate::recovery::divergence::Divergence;
+use crate::recovery::digest::Calls;
 use crate::recovery::entry::{Backfill, Query, Reply, StepStatement};
 use crate::recovery::probe::ends_probe;
 use crate::value::Answer;
 
+pub(super) struct Audit {
+    recorded: Calls,
+    today: Calls,
+}
+
 impl Transaction<'_> {
-    /// Whether `earlier` needs an audit, which has then begun.
-    pub fn start_audit(&mut self, earlier: &Backfill) -> Result<bool> {
-        let Some(audit) = earlier.digest.and_then(|digest| digest.audit()) else { return Ok(false) };
+    pub fn start_audit(&mut self, earlier: &Backfill) -> Result<()> {
         // A query may write, through a function.
         self.look(|connection| connection.batch("SAVEPOINT schema_chain_audit"))?;
-        self.audit = Some(audit);
-        Ok(true)
+        self.audit = earlier.digest.map(|digest| Audit { recorded: digest.calls, today: Calls::default() });
+        Ok(())
     }
 
-    /// `is_complete` says that the code has come to the end of the committed batches without an error.
-    pub fn end_audit(&mut self, is_complete: bool) -> Result<()> {
-        let has_passed = self.audit.take().is_some_and(|audit| audit.has_passed());
+    /// Whether the calls since its start were those of the digest.
+    pub fn end_audit(&mut self) -> Result<bool> {
+        let has_passed = self.audit.take().is_some_and(|audit| audit.today == audit.recorded);
         for sql in ["ROLLBACK TO SAVEPOINT schema_chain_audit", "RELEASE SAVEPOINT schema_chain_audit"] {
             self.look(|connection| connection.batch(sql))?;
         }
-        if is_complete && has_passed { Ok(()) } else { Err(self.diverge(Divergence::UnprovenBatches)) }
+        Ok(has_passed)
     }
 
     pub(super) fn audit_query(&mut self, statement: &StepStatement<'_>) -> Result<Answer> {
@@ -33,13 +35,14 @@ impl Transaction<'_> {
             return self.write(statement);
         }
         let answer = self.look(|connection| connection.call(&Call { sink: None, ..statement.call }));
-        self.add_to_audit(|audit| audit.add_query(&Query::new(&statement.call, Reply::of(&answer))))?;
+        self.add_to_audit(|calls| calls.add_query(&Query::new(&statement.call, Reply::of(&answer))))?;
         answer
     }
 
-    pub(super) fn add_to_audit(&mut self, add: impl FnOnce(&mut Audit)) -> Result<()> {
+    pub(super) fn add_to_audit(&mut self, add: impl FnOnce(&mut Calls)) -> Result<()> {
         let Some(audit) = &mut self.audit else { return Ok(()) };
-        add(audit);
-        if audit.is_overrun() { Err(ends_probe()) } else { Ok(()) }
+        add(&mut audit.today);
+        // A loop that waits for its own writes would never end.
+        if audit.today.outnumber(&audit.recorded) { Err(ends_probe()) } else { Ok(()) }
     }
 }

@@ -7,12 +7,13 @@ use super::Transaction;
 use crate::engine::Connection;
 use crate::recovery::digest::Digest;
 use crate::recovery::divergence::Divergence;
-use crate::recovery::earlier::Item;
+use crate::recovery::doubt::Doubt;
+use crate::recovery::earlier::{Earlier, Item};
 use crate::recovery::entry::{Backfill, Bookmark, Change, Entry, Sample};
 use crate::recovery::identity::hash_texts;
 use crate::recovery::machine::Event;
 use crate::recovery::probe::{BatchFault, Probe, Probed};
-use crate::{Error, Result, Value};
+use crate::{Result, Value};
 
 /// The current backfill.
 #[derive(Default)]
@@ -24,24 +25,11 @@ pub(super) struct Walk {
     digest: Option<Digest>,
 }
 
-/// What a run may ask about a backfill of the pool's.
-#[derive(Clone, Copy)]
-enum Doubt {
-    Batches,
-    Counter,
-    AddedRows,
-}
-
-impl Doubt {
-    fn about(self, backfill: u64) -> Item {
-        Item::Pooled(backfill.wrapping_add(self as u64))
-    }
-}
-
 impl Transaction<'_> {
     /// What the log has of the backfill that comes now.
     pub fn logged_backfill(&mut self, name: &str) -> Result<Option<Backfill>> {
         self.walk = Walk::default();
+        self.committer.recorder.name_program();
         self.replayed(|replay| replay.backfill(name))
     }
 
@@ -55,7 +43,7 @@ impl Transaction<'_> {
 
     /// Whether a run has stopped at the counter of this one of the pool's, and was told to go on.
     pub fn was_rid_of_counter(&mut self, pooled: &Backfill) -> bool {
-        self.keeps(Doubt::Counter.about(pooled.id()))
+        self.keeps(Item::Single(Doubt::Counter(pooled.id())))
     }
 
     /// Goes on after one of the pool's, in whose samples `fault` was found. The edits may be meant for its other batches
@@ -63,17 +51,30 @@ impl Transaction<'_> {
     pub fn take_pooled(&mut self, pooled: &Backfill, fault: Option<BatchFault>) -> Result<()> {
         match fault {
             _ if self.was_rid_of_counter(pooled) || pooled.rows() == 0 => {}
-            Some(fault) => self.refuse_unless_kept(Doubt::Counter.about(pooled.id()), Divergence::Batch(fault))?,
-            None => self.refuse_unless_kept(Doubt::Batches.about(pooled.id()), Divergence::UnsampledBatches)?,
+            Some(fault) => {
+                self.refuse_unless_kept(Item::Single(Doubt::Counter(pooled.id())), Divergence::Batch(fault))?
+            }
+            None => self.refuse_unless_kept(Item::Single(Doubt::Batches(pooled.id())), Divergence::UnsampledBatches)?,
         }
         self.pool().into_iter().for_each(|pool| pool.take_backfill(pooled));
         self.walk.pooled = Some(pooled.id());
         Ok(())
     }
 
-    /// Ends the step.
-    pub fn refuse_batches(&mut self, fault: BatchFault) -> Error {
-        self.diverge(Divergence::Batch(fault))
+    /// Whether someone has said that the batches of this one of the log's may stay. Another build is asked about each.
+    pub fn keeps_batches(&mut self, logged: &Backfill) -> bool {
+        self.keeps(Item::Single(Doubt::LoggedBatches(logged.id())))
+            || (self.accepts_edits() && !self.is_other_program())
+    }
+
+    pub fn is_other_program(&self) -> bool {
+        self.earlier.as_ref().is_some_and(Earlier::is_other_program)
+    }
+
+    /// Ends the step, over a fault in the samples, or else for want of proof.
+    pub fn refuse_batches(&mut self, logged: &Backfill, fault: Option<BatchFault>) -> Result<()> {
+        let divergence = fault.map_or(Divergence::UnprovenBatches, Divergence::Batch);
+        self.refuse_unless_kept(Item::Single(Doubt::LoggedBatches(logged.id())), divergence)
     }
 
     /// To be called before a backfill that no earlier run has begun.
@@ -96,7 +97,7 @@ impl Transaction<'_> {
     /// done, since later statements are committed, this is an error.
     pub fn reopens_backfill(&mut self, are_added: impl FnOnce(&mut dyn Connection) -> Result<bool>) -> Result<bool> {
         let later = self.earlier.as_ref().and_then(|earlier| earlier.replay.later_change());
-        let item = self.walk.pooled.map_or(Item::Logged, |id| Doubt::AddedRows.about(id));
+        let item = self.walk.pooled.map_or(Item::Logged, |id| Item::Single(Doubt::AddedRows(id)));
         // Those may have added the rows themselves, or dropped the table.
         if later == Some(Change::Anything) || self.keeps(item) || !self.look(are_added)? {
             return Ok(false);
@@ -109,8 +110,7 @@ impl Transaction<'_> {
     }
 
     /// Takes the batches of an earlier run as this one's own.
-    pub fn skip_backfill(&mut self, mut backfill: Backfill) {
-        backfill.digest.iter_mut().for_each(Digest::take_over);
+    pub fn skip_backfill(&mut self, backfill: Backfill) {
         self.walk.digest = backfill.digest;
         self.committer.recorder.record_skipped(Entry::Backfill(Box::new(backfill)));
     }
@@ -140,11 +140,8 @@ impl Transaction<'_> {
         self.walk.digest.iter_mut().for_each(|digest| digest.add_batch(first, last, &entries));
         let sample = is_new.then(|| Sample { first: first.clone(), last: last.clone(), rows, entries });
         let bookmark = Bookmark::After { rows, last: last.clone() };
-        self.committer.recorder.advance(
-            bookmark,
-            self.walk.digest,
-            sample.map(|sample| Entry::Sample(Box::new(sample))),
-        );
+        let sample = sample.map(|sample| Entry::Sample(Box::new(sample)));
+        self.committer.recorder.advance(bookmark, self.walk.digest, sample);
         self.checkpoint()
     }
 

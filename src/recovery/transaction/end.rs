@@ -4,6 +4,7 @@ use super::Transaction;
 use crate::engine::Call;
 use crate::error::Fault;
 use crate::recovery::advice;
+use crate::recovery::doubt::Doubt;
 use crate::recovery::earlier::Earlier;
 use crate::recovery::entry::StepStatement;
 use crate::recovery::failure::{self, Ending, Remains};
@@ -87,14 +88,14 @@ impl Transaction<'_> {
         *self.committer.hints != self.first_hints
     }
 
-    /// The item of the pool that this attempt has stopped to ask about.
-    pub fn in_question(&self) -> Option<u64> {
+    /// What this attempt has stopped to ask about.
+    pub fn in_question(&self) -> Option<Doubt> {
         self.earlier.as_ref()?.in_question()
     }
 
     /// What the step has committed here, once it has failed with `error` and is abandoned. `in_question` may be another
     /// database's.
-    pub fn remains(&mut self, error: &Error, in_question: Option<u64>, outline: Outline<'_>) -> Result<Remains> {
+    pub fn remains(&mut self, error: &Error, in_question: Option<Doubt>, outline: Outline<'_>) -> Result<Remains> {
         let ending = Ending {
             error,
             has_gone_on: self.committer.options.is_function && !self.ends_on_error,

@@ -7,10 +7,10 @@ mod sections;
 
 use std::fmt::Display;
 
+use self::audits::Audit;
 use self::backfills::Walk;
 use super::advice;
 use super::committer::{Committer, TransactionOptions};
-use super::digest::Audit;
 use super::divergence::Divergence;
 use super::earlier::{Earlier, Item};
 use super::entry::{Entry, Reply, StepStatement};
@@ -139,7 +139,7 @@ impl<'a> Transaction<'a> {
                 return self.audit_query(statement);
             }
             if let Some(probe) = &mut self.probe {
-                return probe.query(statement.call.sql, identity)?.into_result();
+                return probe.query(&statement.call, identity)?.into_result();
             }
             self.earlier.iter_mut().for_each(|earlier| earlier.note(identity));
             if self.earlier.as_ref().is_some_and(|earlier| earlier.replay.expects_write(identity)) {
@@ -150,6 +150,7 @@ impl<'a> Transaction<'a> {
             self.committer.recorder.record_skipped(Entry::of_query(&statement.call, reply.clone()));
             return reply.into_result();
         }
+        self.refuse_overtaken(statement)?;
         if self.committer.guarded(|committer| committer.journal.connection.query_writes(statement.call.sql))? {
             return self.write(statement);
         }
@@ -167,9 +168,12 @@ impl<'a> Transaction<'a> {
         if self.is_in_batch() {
             self.pool().into_iter().for_each(|pool| pool.note(&Words::new(statement.call.sql, dialect), identity));
         }
-        self.add_to_audit(|audit| audit.add_statement(identity))?;
+        self.add_to_audit(|calls| calls.add_statement(identity))?;
         if let Some(probe) = &mut self.probe {
             return probe.statement(identity).into_result();
+        }
+        if self.is_in_batch() {
+            self.refuse_overtaken(statement)?;
         }
         if let Some(interruption) = self.committer.options.interruption.filter(|_| self.committer.options.is_function) {
             interruption.inspect(statement.text, statement.call.params);
@@ -273,6 +277,7 @@ impl<'a> Transaction<'a> {
         };
         let answer = ask(&mut *earlier.replay);
         self.committer.recorder.add_lost(earlier.replay.take_lost());
+        self.committer.recorder.add_to_pool(earlier.replay.take_left_out());
         answer.map_err(|divergence| self.diverge(divergence))
     }
 
@@ -292,6 +297,14 @@ impl<'a> Transaction<'a> {
         }
         self.earlier.iter_mut().for_each(|earlier| earlier.ask_about(item));
         Err(self.diverge(divergence))
+    }
+
+    /// For what goes to the database without the replay's own check.
+    fn refuse_overtaken(&mut self, statement: &StepStatement<'_>) -> Result<()> {
+        let dialect = self.connection().dialect();
+        let Some(pool) = self.pool().filter(|pool| !pool.is_empty()) else { return Ok(()) };
+        let checked = pool.check_input(&Words::new(statement.call.sql, dialect), statement.identity(dialect));
+        checked.map_err(|divergence| self.diverge(divergence))
     }
 
     fn pool(&mut self) -> Option<&mut Pool> {

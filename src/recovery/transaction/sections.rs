@@ -2,6 +2,7 @@
 
 use super::Transaction;
 use crate::recovery::divergence::Divergence;
+use crate::recovery::doubt::Doubt;
 use crate::recovery::earlier::Item;
 use crate::recovery::entry::Entry;
 use crate::recovery::replay::Section;
@@ -23,11 +24,12 @@ impl Transaction<'_> {
             return Ok(());
         };
         let is_pooled = earlier.replay.finished(section).is_some_and(|finished| finished.is_pooled);
-        let item = if is_pooled { Item::Pooled(section.hash()) } else { Item::Logged };
+        let item = if is_pooled { Item::Single(Doubt::Section(section.hash())) } else { Item::Logged };
         self.refuse_unless_kept(item, Divergence::CorrectedSection)
     }
 
     pub fn skip_section(&mut self, section: Section<'_>) -> Result<()> {
+        self.name_program_for(section);
         for entry in self.replayed(|replay| replay.skip(section).map(Some))?.unwrap_or_default() {
             self.committer.recorder.record_skipped(entry);
         }
@@ -35,6 +37,7 @@ impl Transaction<'_> {
     }
 
     pub fn enter_section(&mut self, section: Section<'_>, captures: bool) {
+        self.name_program_for(section);
         if self.probe.is_none() {
             self.earlier.iter_mut().for_each(|earlier| earlier.enter_section(section, captures, self.committer.hints));
             self.committer.enter_section();
@@ -55,6 +58,12 @@ impl Transaction<'_> {
         let Some(kept) = kept else { return Ok(()) };
         self.note(Entry::SectionEnd(section.hash(), kept.to_vec()));
         if is_commit_due && !self.is_behind() { self.checkpoint() } else { Ok(()) }
+    }
+
+    fn name_program_for(&mut self, section: Section<'_>) {
+        if matches!(section, Section::Step(_)) {
+            self.committer.recorder.name_program();
+        }
     }
 
     fn note(&mut self, entry: Entry) {

@@ -92,7 +92,6 @@ struct Release {
     name: &'static str,
     /// Of the row 3, which is in the second batch.
     rare_price: i64,
-    condition: &'static str,
     commits_between: bool,
 }
 
@@ -104,11 +103,10 @@ fn rare_row(db: &mut Db) -> Result<()> {
         db.execute("COMMIT", ())?;
         db.execute("INSERT INTO names SELECT name FROM names WHERE 1 = 0", ())?;
     }
-    let sql = format!("UPDATE t SET price = ? WHERE id = ? {}", release.condition);
     db.backfill("t", "id", 2, |db, first, last| {
         for row in db.query("SELECT id FROM t WHERE id BETWEEN ? AND ? ORDER BY id", (first, last))? {
             let id: i64 = row.get(0)?;
-            db.execute(&sql, (if id == 3 { release.rare_price } else { 10 }, id))?;
+            db.execute("UPDATE t SET price = ? WHERE id = ?", (if id == 3 { release.rare_price } else { 10 }, id))?;
         }
         if *first == 5.into() { cut() } else { Ok(()) }
     })?;
@@ -116,24 +114,26 @@ fn rare_row(db: &mut Db) -> Result<()> {
 }
 
 fn running_edits_does_not_guess_at_batches_that_were_not_sampled(db: TestDb) {
-    let faulty = Release { name: "wrong", rare_price: 0, condition: "", commits_between: false };
+    let faulty = Release { name: "wrong", rare_price: 0, commits_between: false };
     for (walks_again, commits_between) in [(true, false), (true, true), (false, false), (false, true)] {
-        let (db, mut fixed) = (db.sibling(), Release { name: "right", rare_price: 7, commits_between, ..faulty });
+        let (db, fixed) = (db.sibling(), Release { name: "right", rare_price: 7, commits_between, ..faulty });
         let run = |release: Release| chain("rare_row").context(release).ensure_current(&db.url);
         fill(&db, 6);
         db.run("CREATE TABLE names (name VARCHAR(9)); INSERT INTO names VALUES ('')");
         super::IS_MENDED.set(false);
         refused(run(faulty), ErrorKind::Host, &["4 of its rows"]);
         super::mend();
+        refused(
+            chain("rare_row").resolve(&db.url, Resolution::WalkAgain),
+            ErrorKind::Usage,
+            &["no run has stopped to ask"],
+        );
         chain("rare_row").resolve(&db.url, Resolution::RunEdits).unwrap();
         for _ in 0..2 {
-            refused(run(fixed), ErrorKind::Unresolved, &["committed batches", "AND 1 = 1", "--accept-edits"]);
+            refused(run(fixed), ErrorKind::Unresolved, &["committed batches", "--walk-again", "--accept-edits"]);
         }
-        if walks_again {
-            fixed.condition = "AND 1 = 1";
-        } else {
-            chain("rare_row").resolve(&db.url, Resolution::AcceptEdits).unwrap();
-        }
+        let answer = if walks_again { Resolution::WalkAgain } else { Resolution::AcceptEdits };
+        chain("rare_row").resolve(&db.url, answer).unwrap();
         run(fixed).unwrap();
         assert_eq!(db.rows("SELECT sum(price) FROM t"), [if walks_again { "57" } else { "50" }]);
         assert_eq!(db.rows("SELECT name FROM names"), ["right"]);

@@ -17,6 +17,8 @@ on_engines! {
         an_edited_walk_in_a_finished_section_is_noticed,
         a_second_ruling_does_not_forget_what_the_first_has_outdated,
         statements_that_have_changed_places_are_not_both_skipped,
+        a_new_walk_does_not_read_what_a_later_statement_has_erased,
+        a_statement_with_parameters_may_be_for_many_rows,
     ],
 }
 
@@ -182,4 +184,31 @@ fn statements_that_have_changed_places_are_not_both_skipped(db: TestDb) {
     fail_after(&db, &[reading, setting]);
     refused(apply(&db, &[setting, reading]), ErrorKind::Unresolved, &[OUTDATED, "b = a"]);
     assert_eq!(finish(&db, &[setting, Statement("t", "b = +a")]), ["4|4", "0|0", "0|0"]);
+}
+
+fn a_new_walk_does_not_read_what_a_later_statement_has_erased(db: TestDb) {
+    let parts = |set| [Statement("t", "b = 3"), Backfill("t", set), Statement("t", "b = NULL")];
+    fail_after(&db, &parts("a = b * 10"));
+    refused(
+        apply(&db, &parts("a = b * 100")),
+        ErrorKind::Unresolved,
+        &["have changed already", "from before the edits"],
+    );
+    assert_eq!(db.rows("SELECT DISTINCT a FROM t"), ["30"]);
+}
+
+#[schema_update(1, chain = "ranges")]
+fn ranges(db: &mut Db) -> Result<()> {
+    for (value, above) in [(*db.context::<i64>()?, 0), (9, 1)] {
+        db.execute("UPDATE t SET a = ? WHERE id > ?", (value, above))?;
+    }
+    db.execute_script("COMMIT; INSERT INTO gate VALUES (1)")
+}
+
+fn a_statement_with_parameters_may_be_for_many_rows(db: TestDb) {
+    db.run("CREATE TABLE t (id INT, a INT); INSERT INTO t VALUES (1, 0), (2, 0)");
+    refused(chain("ranges").context(1_i64).ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
+    db.run("CREATE TABLE gate (n INT)");
+    chain("ranges").resolve(&db.url, Resolution::RunEdits).unwrap();
+    refused(chain("ranges").context(2_i64).ensure_current(&db.url), ErrorKind::Unresolved, &[OUTDATED]);
 }

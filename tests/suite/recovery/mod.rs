@@ -4,6 +4,7 @@ mod advice;
 mod backfills;
 mod corrections;
 pub mod cuts;
+mod edited_files;
 mod edits;
 mod functions;
 mod generated;

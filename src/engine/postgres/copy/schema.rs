@@ -67,7 +67,7 @@ impl Postgres<'_> {
         after_rows.extend(before_rows.extract_if(.., is_unchecked));
         after_rows.extend(own_parts);
         after_rows.extend(reader.sequence_values()?);
-        after_rows.extend(schema.triggers.iter().flat_map(|trigger| trigger.attached.statements.clone()));
+        after_rows.extend(schema.triggers.iter().flat_map(|trigger| trigger.attached.statements().clone()));
         let is_range = |warning: &str| {
             let made = warning.strip_prefix("the type ").map(|name| format!("CREATE TYPE {name} "));
             made.is_some_and(|start| before_rows.iter().any(|sql| sql.starts_with(&start)))

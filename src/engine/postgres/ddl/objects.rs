@@ -57,12 +57,12 @@ impl Writer<'_> {
             _ => self.out.push(new.sql.clone()),
         }
         let predecessor = self.diff.dropped_objects.iter().find(|old| old.identity() == new.identity());
-        self.out.extend(predecessor.iter().flat_map(|old| old.attached.statements.clone()));
+        self.out.extend(predecessor.iter().flat_map(|old| old.attached.statements().clone()));
     }
 
     pub(super) fn undo_additions(&mut self, old: &Object, new: &Object) {
         let gone = old.additions.iter().rev().filter(|own| !new.additions.contains(own));
-        self.out.extend(gone.flat_map(|own| own.undo.statements.clone()));
+        self.out.extend(gone.flat_map(|own| own.undo.statements().clone()));
     }
 
     pub(super) fn additions(&mut self, old: Option<&Object>, new: &Object) {
@@ -81,7 +81,7 @@ impl Writer<'_> {
         if let Some(old) = self.diff.dropped_views.iter().find(|old| old.name == view.name) {
             // Another query may have other columns.
             let still_fits = |sql: &&String| old.query == view.query || !sql.starts_with("COMMENT");
-            self.out.extend(old.attached.statements.iter().filter(still_fits).cloned());
+            self.out.extend(old.attached.statements().iter().filter(still_fits).cloned());
         }
     }
 
@@ -89,7 +89,7 @@ impl Writer<'_> {
         self.out.push(trigger.sql.clone());
         let old =
             self.diff.dropped_triggers.iter().find(|old| (&old.name, &old.table) == (&trigger.name, &trigger.table));
-        self.out.extend(old.iter().flat_map(|old| old.attached.statements.clone()));
+        self.out.extend(old.iter().flat_map(|old| old.attached.statements().clone()));
     }
 
     pub(super) fn enum_type(&mut self, old: Option<&EnumType>, new: &EnumType) {

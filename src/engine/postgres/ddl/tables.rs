@@ -39,7 +39,7 @@ impl Writer<'_> {
     /// Checks and indexes with expressions may call a routine that goes, and nothing rests on them.
     pub(super) fn drop_expressions(&mut self) {
         for table in &self.diff.changed_tables {
-            self.set(table.old, table.dropped_settings.iter().flat_map(|own| &own.undo.statements));
+            self.set(table.old, table.dropped_settings.iter().flat_map(|own| own.undo.statements()));
         }
         self.drop_constraints(|own| own.expression().is_some());
         self.drop_indexes(|index| index.expressions().next().is_some());

@@ -1,15 +1,24 @@
 //! After `resolve --run-edits`: the entries that had run by then. Today's code may meet them in any order.
 
+mod footprint;
+mod outdating;
+mod overtaking;
+mod reach;
+
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use footprint::Footprint;
+use outdating::{Passed, Turn};
+use overtaking::Ahead;
+pub(super) use reach::Reach;
+
 use super::divergence::Divergence;
+use super::doubt::Doubt;
 use super::entry::{Backfill, Change, Entry};
 use super::identity::{Identity, Key};
 use super::index::Index;
-use super::outdating::{Passed, Turn};
 use crate::sql::{self, Words};
 
-#[derive(Default)]
 pub(super) struct Pool {
     pub entries: Index,
     /// Of all that was in it, taken or not, and of its backfills' samples.
@@ -20,8 +29,9 @@ pub(super) struct Pool {
     writes: BTreeSet<usize>,
     settings: BTreeSet<usize>,
     passed: Passed,
-    /// The items whose old results are to stay.
-    kept: Vec<u64>,
+    ahead: Ahead,
+    /// The doubts that someone has answered by accepting.
+    kept: Vec<Doubt>,
 }
 
 /// When a statement ran, which may have been several times.
@@ -32,7 +42,7 @@ struct Turns {
 
 impl Pool {
     /// Leaves out what `log` has taken of `whole`.
-    pub fn new(whole: &[Entry], log: &[Entry], kept: Vec<u64>) -> Self {
+    pub fn new(whole: &[Entry], log: &[Entry], kept: Vec<Doubt>, reach: Reach) -> Self {
         let mut ran = BTreeMap::new();
         for (at, entry) in whole.iter().enumerate() {
             let turn = Turn(at);
@@ -40,19 +50,34 @@ impl Pool {
                 ran.entry(key).or_insert(Turns { first: turn, last: turn }).last = turn;
             }
         }
-        let unused = unused(whole, log);
+        let entries = unused(whole, log);
+        let mut ahead = Ahead::default();
+        for (at, entry) in entries.within(0..whole.len()) {
+            with_samples(entry).filter_map(Entry::identity).for_each(|identity| ahead.add(identity, at));
+        }
         let places = |is_wanted: fn(Change) -> bool| {
-            let wanted = unused.iter().enumerate().filter(|(_, entry)| entry.change().is_some_and(is_wanted));
+            let wanted = entries.within(0..whole.len()).filter(|(_, entry)| entry.change().is_some_and(is_wanted));
             wanted.map(|(at, _)| at).collect()
         };
         Self {
             ran,
             writes: places(|change| change > Change::Nothing),
             settings: places(|change| change == Change::Setting),
-            entries: Index::new(unused),
+            entries,
+            cursor: 0,
+            passed: Passed::new(reach),
+            ahead,
             kept,
-            ..Self::default()
         }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.ran.is_empty()
+    }
+
+    /// Takes in statements that have run, and that today's code has gone beyond.
+    pub fn add_passed(&mut self, entries: &[Entry]) {
+        entries.iter().for_each(|entry| self.entries.push(entry.clone()));
     }
 
     /// The most that the writes do which today's code has not come to.
@@ -85,37 +110,56 @@ impl Pool {
 
     /// To be called for each of the step's statements, whether it is skipped, sent or only compared.
     pub fn note(&mut self, words: &Words<'_>, identity: Identity) {
-        if !self.ran.is_empty() {
+        if !self.is_empty() {
             let turn = self.ran.get(&identity.key()).map_or(Turn::NEW, |turns| turns.first);
             self.passed.add(words, identity, turn);
         }
     }
 
-    /// Whether someone has said that the old results of this item may stay.
-    pub fn keeps(&self, item: u64) -> bool {
-        self.kept.contains(&item)
+    pub fn keeps(&self, doubt: Doubt) -> bool {
+        self.kept.contains(&doubt)
     }
 
     /// Makes sure that it is right to skip a statement if it is in the pool, and to send it if not.
     pub fn check(&mut self, words: &Words<'_>, identity: Identity) -> Result<(), Divergence> {
-        if self.ran.is_empty() {
+        if self.is_empty() {
             return Ok(());
         }
         let skipped = self.entries.find(identity.key(), 0).and(self.ran.get(&identity.key()));
         if let Some(turns) = skipped {
-            let is_outdated = !self.keeps(identity.text) && self.passed.have_outdated(words, identity, turns.last);
+            let is_outdated =
+                !self.keeps(Doubt::Outdated(identity.text)) && self.passed.have_outdated(words, identity, turns.last);
             return if is_outdated { Err(Divergence::Outdated(identity.text)) } else { Ok(()) };
         }
         // The session is as the last committed statement left it, not as it was at this point.
-        let next = self.writes.range(self.cursor..).next().copied();
+        let has_later_write = self.writes.range(self.cursor..).next().is_some();
         let has_later_setting = self.settings.range(self.cursor..).next().is_some();
-        if has_later_setting || (next.is_some() && sql::reads_session(words)) {
+        if has_later_setting || (has_later_write && sql::reads_session(words)) {
             return Err(Divergence::Session);
         }
+        self.check_input(words, identity)?;
+        self.pass(identity);
+        Ok(())
+    }
+
+    /// Today's code has come to a statement that is new, or that the log has. It may replace the next write.
+    pub fn pass(&mut self, identity: Identity) {
         let is_replaced = |at: &usize| {
             self.entries.get(*at).and_then(Entry::identity).is_some_and(|old| old.subject == identity.subject)
         };
-        self.cursor = next.filter(is_replaced).map_or(self.cursor, |at| at + 1);
+        let passed = match self.ran.get(&identity.key()) {
+            Some(Turns { first: Turn(at), .. }) => Some(*at),
+            None => self.writes.range(self.cursor..).next().copied().filter(is_replaced),
+        };
+        self.cursor = self.cursor.max(passed.map_or(0, |at| at + 1));
+    }
+
+    /// Makes sure that what is about to be sent finds the rows as they were at this point of the step.
+    pub fn check_input(&self, words: &Words<'_>, identity: Identity) -> Result<(), Divergence> {
+        let is_overtaken = self.ahead.have_overtaken(&Footprint::of(words), identity, self.cursor);
+        if is_overtaken && !self.keeps(Doubt::Overtaken(identity.text)) {
+            return Err(Divergence::Overtaken(identity.text));
+        }
         Ok(())
     }
 }
@@ -126,9 +170,9 @@ fn with_samples(entry: &Entry) -> impl Iterator<Item = &Entry> {
 }
 
 /// The pool is stored whole, and what has been taken from it stands in the log as well.
-fn unused(whole: &[Entry], log: &[Entry]) -> Vec<Entry> {
+pub(super) fn unused(whole: &[Entry], log: &[Entry]) -> Index {
     if whole.is_empty() {
-        return Vec::new();
+        return Index::default();
     }
     let mut pool = Index::new(whole.to_vec());
     for entry in log {
@@ -138,7 +182,7 @@ fn unused(whole: &[Entry], log: &[Entry]) -> Vec<Entry> {
         };
         place.and_then(|at| pool.take(at));
     }
-    pool.into_entries()
+    pool
 }
 
 /// The next pool: all of the last one and of `log` whose effect still stands, in the order in which it counts as run.
@@ -148,7 +192,7 @@ pub(super) fn gather(last: &[Entry], log: Vec<Entry>, unchanged: &BTreeSet<usize
     let old: BTreeSet<Key> = last.iter().filter_map(Entry::key).collect();
     let new = log.iter().filter_map(Entry::identity).filter(|identity| !old.contains(&identity.key()));
     let rewritten: HashSet<u32> = new.map(|identity| identity.subject).collect();
-    let mut left_over = unused(last, &log);
+    let mut left_over = unused(last, &log).into_entries();
     left_over.retain(|entry| match entry {
         Entry::Statement(identity, Change::Overwrite, _) => !rewritten.contains(&identity.subject),
         _ => true,

@@ -1,0 +1,141 @@
+//! A half-applied file is edited, and someone rules on it. It then ends as a fresh run would, or stops.
+
+use schema_chain::{ErrorKind, Report, Resolution, Result};
+
+use crate::support::{Folder, TestDb, refused};
+
+on_engines! {
+    every: [
+        accepting_sends_no_committed_statement_again,
+        accepting_holds_for_no_later_edit,
+        an_edit_does_not_read_what_a_later_statement_has_changed,
+        an_edit_beside_statements_on_other_columns_runs_unasked,
+        what_an_edit_has_undone_is_not_skipped,
+    ],
+}
+
+/// The one file of a database that has `t (id, p, a, b)` and `o (id)`.
+struct File {
+    db: TestDb,
+    folder: Folder,
+}
+
+impl File {
+    /// Commits each of `statements`, and fails.
+    fn half_applied(shared: &TestDb, statements: &str) -> Self {
+        let file = Self { db: shared.sibling(), folder: Folder::with(&[]) };
+        file.db.run("CREATE TABLE t (id INT PRIMARY KEY, p INT, a INT, b INT); CREATE TABLE o (id INT)");
+        file.db.run("INSERT INTO t (id, p) VALUES (1, 1), (2, 2); CREATE VIEW v AS SELECT a FROM t");
+        refused(file.apply(&format!("{statements}; INSERT INTO gate VALUES (1)")), ErrorKind::Sql, &["gate"]);
+        file
+    }
+
+    fn apply(&self, statements: &str) -> Result<Report> {
+        self.folder.put("1_a.sql", format!("-- no-transaction\n{statements};"));
+        self.folder.updater().ensure_current(&self.db.url)
+    }
+
+    fn resolve(&self, resolution: Resolution) {
+        self.folder.updater().resolve(&self.db.url, resolution).unwrap();
+    }
+}
+
+const SCALE: &str = "UPDATE t SET p = p * 100";
+
+fn accepting_sends_no_committed_statement_again(db: TestDb) {
+    let cases = [
+        (format!("{SCALE}; UPDATE t SET a = 0"), format!("UPDATE t SET a = 0; {SCALE}; DELETE FROM o")),
+        (format!("UPDATE t SET a = 0, b = 0; {SCALE}"), format!("UPDATE t SET a = 0; UPDATE t SET b = 0; {SCALE}")),
+        (
+            format!("{SCALE}; UPDATE t SET a = 0"),
+            format!("UPDATE t SET a = 0; DELETE FROM o; DELETE FROM later; {SCALE}"),
+        ),
+    ];
+    for (old, new) in cases {
+        let file = File::half_applied(&db, &old);
+        file.resolve(Resolution::AcceptEdits);
+        if file.apply(&new).is_err() {
+            file.db.run("CREATE TABLE later (n INT)");
+            file.apply(&new).unwrap();
+        }
+        assert_eq!(file.db.rows("SELECT p FROM t ORDER BY id"), ["100", "200"], "{new}");
+    }
+}
+
+fn accepting_holds_for_no_later_edit(db: TestDb) {
+    let file = File::half_applied(&db, "UPDATE t SET a = 1");
+    file.resolve(Resolution::AcceptEdits);
+    for _ in 0..2 {
+        refused(file.apply("UPDATE t SET a = +1; INSERT INTO gate VALUES (1)"), ErrorKind::Sql, &["gate"]);
+    }
+    file.db.run("CREATE TABLE gate (n INT)");
+    refused(file.apply("UPDATE t SET a = 2; INSERT INTO gate VALUES (1)"), ErrorKind::Edited, &["--run-edits"]);
+}
+
+fn an_edit_does_not_read_what_a_later_statement_has_changed(db: TestDb) {
+    let copy = "INSERT INTO o SELECT id FROM t";
+    let cases = [
+        (
+            "UPDATE t SET a = p * 10; UPDATE t SET p = NULL",
+            "UPDATE t SET a = p * 100; UPDATE t SET p = NULL".to_owned(),
+        ),
+        (
+            "UPDATE t SET a = p * 10; DELETE FROM t WHERE id = 1",
+            format!("UPDATE t SET a = p * 10; {copy}; DELETE FROM t WHERE id = 1"),
+        ),
+    ];
+    for (old, new) in cases {
+        let file = File::half_applied(&db, old);
+        file.resolve(Resolution::RunEdits);
+        refused(file.apply(&new), ErrorKind::Unresolved, &["have changed already", "--accept-edits"]);
+        assert_eq!(file.db.rows("SELECT max(a), (SELECT count(*) FROM o) FROM t"), ["20|0"]);
+        file.resolve(Resolution::AcceptEdits);
+        file.apply(&new).unwrap();
+    }
+}
+
+fn an_edit_beside_statements_on_other_columns_runs_unasked(db: TestDb) {
+    let rest =
+        "UPDATE t SET b = 7; ALTER TABLE t ADD COLUMN c INT; CREATE INDEX t_a ON t (a); INSERT INTO o VALUES (1)";
+    let file = File::half_applied(&db, &format!("UPDATE t SET a = p * 10; {rest}"));
+    file.resolve(Resolution::RunEdits);
+    file.apply(&format!("UPDATE t SET a = p * 100; {rest}")).unwrap();
+    assert_eq!(file.db.rows("SELECT a, b, (SELECT count(*) FROM o) FROM t ORDER BY id"), ["100|7|1", "200|7|1"]);
+}
+
+fn what_an_edit_has_undone_is_not_skipped(db: TestDb) {
+    let (create, recreate) = ("CREATE TABLE n (x INT)", "DROP TABLE n; CREATE TABLE n (x BIGINT)");
+    let (set, copy) = ("UPDATE t SET a = 1", "UPDATE t SET b = a");
+    let mut cases = vec![
+        (create, recreate, "CREATE UNIQUE INDEX n_x ON n (x)"),
+        (create, recreate, "ALTER TABLE n ADD COLUMN y INT"),
+        (
+            "ALTER TABLE o ADD COLUMN c INT",
+            "ALTER TABLE o DROP COLUMN c; ALTER TABLE o ADD COLUMN c BIGINT",
+            "UPDATE o SET c = 1",
+        ),
+        (set, "UPDATE t SET a = 2", "INSERT INTO o SELECT * FROM v"),
+    ];
+    cases.extend(db.pick(
+        vec![
+            (set, "UPDATE main.t SET a = 2", copy),
+            (set, "WITH two AS (SELECT 2) UPDATE t SET a = (SELECT * FROM two)", copy),
+        ],
+        vec![
+            (set, "UPDATE public.t SET a = 2", copy),
+            (set, "DO $$ BEGIN UPDATE t SET a = 2; END $$", copy),
+            (
+                "CREATE FUNCTION c() RETURNS int RETURN 1",
+                "CREATE OR REPLACE FUNCTION c() RETURNS int RETURN 2",
+                "UPDATE t SET a = c()",
+            ),
+        ],
+        vec![(set, "UPDATE o RIGHT JOIN t USING (id) SET t.a = 2", copy)],
+    ));
+    for (old, new, skipped) in cases {
+        let file = File::half_applied(&db, &format!("{old}; {skipped}"));
+        file.resolve(Resolution::RunEdits);
+        let error = refused(file.apply(&format!("{new}; {skipped}")), ErrorKind::Unresolved, &[]).to_string();
+        assert!(error.contains(skipped) || error.contains("have changed already"), "{error}");
+    }
+}
