@@ -365,7 +365,7 @@ fn edited(
     // Once it is in the engine's words, such a type may be plain text.
     for now in &goal.tables[0].columns {
         if let Some((was, to)) = live.tables[at].find_column(&now.name, &rules).zip(Domain::of_portable(&now.kind)) {
-            statements.extend(existing_rows::convert(connection, table, was, now, to, loss)?);
+            statements.extend(existing_rows::convert(connection, &live.tables[at], was, now, to, loss)?);
         }
     }
     adapt(connection, &mut goal, live)?;

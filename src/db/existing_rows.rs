@@ -5,7 +5,8 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use crate::engine::{Cast, Connection};
-use crate::schema::{Column, Diff, Domain, Fit, TableDiff};
+use crate::schema::{Column, Diff, Domain, Fit, Table, TableDiff};
+use crate::sql::has_word;
 use crate::{Error, ErrorKind, FromValue, Result, Row, Value};
 
 /// Which values may be changed so that they fit a new type.
@@ -32,7 +33,7 @@ pub(super) fn prepare(connection: &mut dyn Connection, diff: &Diff<'_>, loss: Lo
                 || to == Domain::Other
                 || (rules.enforces_sizes && to != Domain::Boolean && (rules.keeps_values)(was, now));
             if !is_safe {
-                statements.extend(convert(connection, &table.old.name, was, now, to, loss)?);
+                statements.extend(convert(connection, table.old, was, now, to, loss)?);
             }
         }
     }
@@ -51,7 +52,11 @@ fn refuse_invented_values(connection: &mut dyn Connection, table: &TableDiff<'_>
     let new_key: Vec<&str> =
         table.added_constraints.iter().filter(|key| key.is_primary_key()).flat_map(|key| key.columns()).collect();
     for now in &table.new.columns {
-        let is_required = !now.nullable || new_key.iter().any(|name| rules.same_column(name, &now.name));
+        // SQLite numbers the rows whose key is NULL, once its type is INTEGER.
+        let is_retyped = table.changed_columns.iter().any(|(was, own)| own.name == now.name && was.kind != own.kind);
+        let is_retyped_key = is_retyped && table.new.primary_key().is_some_and(|key| key.uses(&now.name, &rules));
+        let is_required =
+            !now.nullable || is_retyped_key || new_key.iter().any(|name| rules.same_column(name, &now.name));
         if !is_required || now.generated.is_some() {
             continue;
         }
@@ -82,7 +87,7 @@ struct Misfits {
 /// The statements that make the values of `was` fit `to`, the domain of `now`.
 pub(super) fn convert(
     connection: &mut dyn Connection,
-    table: &str,
+    table: &Table,
     was: &Column,
     now: &Column,
     to: Domain,
@@ -93,7 +98,13 @@ pub(super) fn convert(
     if now.generated.is_some() {
         return Ok(Vec::new());
     }
-    let (place, table, column) = (format!("{table}.{}", was.name), dialect.qualified(table), dialect.name(&was.name));
+    // MySQL would give these the present time.
+    let is_stamped =
+        |own: &&Column| own.name != was.name && own.extra.as_ref().is_some_and(|sql| has_word(sql, "UPDATE"));
+    let stamps = table.columns.iter().filter(is_stamped).map(|own| dialect.name(&own.name));
+    let stamps: String = stamps.map(|name| format!(", {name} = {name}")).collect();
+    let place = format!("{}.{}", table.name, was.name);
+    let (table, column) = (dialect.qualified(&table.name), dialect.name(&was.name));
     let text = connection.cast(&column, Cast::Text);
     let may_erase = loss == Loss::Erase && now.nullable && was.nullable && from != Domain::Bytes;
     let mut misfits = Misfits::default();
@@ -124,13 +135,14 @@ pub(super) fn convert(
             .remedy("convert them first, or pass --allow-data-loss (Updater::allow_data_loss)"));
     }
     let literals: Vec<String> = misfits.unfit_texts.iter().map(|text| dialect.literal(text)).collect();
-    let erase =
-        |literals: &[String]| format!("UPDATE {table} SET {column} = NULL WHERE {text} IN ({})", literals.join(", "));
+    let erase = |literals: &[String]| {
+        format!("UPDATE {table} SET {column} = NULL{stamps} WHERE {text} IN ({})", literals.join(", "))
+    };
     let mut statements: Vec<String> = literals.chunks(2_000).map(erase).collect();
     let must_rewrite = misfits.approximate > 0 || (misfits.respelled > 0 && matches!(from, Domain::Text(_)));
     if let Some(nearest) = nearest(connection, &column, from, to).filter(|_| must_rewrite) {
         let differs = format!("{text} <> {}", connection.cast(&nearest, Cast::Text));
-        statements.push(format!("UPDATE {table} SET {column} = {nearest} WHERE {differs}"));
+        statements.push(format!("UPDATE {table} SET {column} = {nearest}{stamps} WHERE {differs}"));
     }
     Ok(statements)
 }

@@ -3,7 +3,7 @@
 use super::existing_rows::{self, Loss};
 use super::place::Place;
 use super::{Db, interim, obstacles};
-use crate::engine::{Connection, adapt, with_standard_settings};
+use crate::engine::{Connection, adapt, refuse_dropping_unseen_partitions, with_standard_settings};
 use crate::options::Options;
 use crate::plan::{Entry, Step, StepKind, Timing};
 use crate::recovery::Question;
@@ -134,6 +134,7 @@ fn statements_from(
     }
     diff.refuse_breaking()?;
     diff.refuse_orphans()?;
+    refuse_dropping_unseen_partitions(connection, &diff)?;
     diff.exposures().iter().for_each(|exposure| log::warn!("{exposure}"));
     if sync.allows_data_loss {
         diff.losses().iter().for_each(|loss| log::warn!("data may be lost: {loss}"));
@@ -144,11 +145,13 @@ fn statements_from(
         |name: &str| !goal.excludes(name) && goal.tables.iter().any(|table| rules.same_table(&table.name, name));
     for table in diff.changed_tables.iter().filter(|table| !is_listed(&table.old.name)) {
         if goal.excludes(&table.old.name) || !(sync.is_journalled || rules.has_transactional_ddl) {
-            let keys: Vec<String> = table.dropped_constraints.iter().map(|key| key.label()).collect();
+            let keys = table.dropped_constraints.iter().map(|key| key.label());
+            let columns = table.changed_columns.iter().map(|(was, _)| format!("column {}", was.name));
+            let parts: Vec<String> = keys.chain(columns).collect();
             return Err(Error::usage(format!(
                 "{} is not listed, but would have to be changed for a while: {}",
                 table.old.name,
-                keys.join(", ")
+                parts.join(", ")
             ))
             .remedy("list that table too, or make this change in an update"));
         }

@@ -3,7 +3,7 @@
 use super::{Call, Connection, FileDdl, Outline};
 use crate::error::Fault;
 use crate::schema::{Column, Coverage, Diff, MemberKind, Rules, Schema, Table};
-use crate::{Result, Row};
+use crate::{Error, ErrorKind, Result, Row};
 
 /// `catalog.rs` words a schema as the engine would, `inspect.rs` reads one, and `ddl.rs` writes a diff.
 ///
@@ -47,6 +47,11 @@ pub(crate) trait Catalog {
 
     /// Every table that is not the server's own, in one query.
     fn outlines(&mut self) -> Result<Vec<Outline>>;
+
+    /// Those of a table's partitions that are tables of their own, in whichever schema.
+    fn partitions(&mut self, _table: &str) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
 
     /// Runs a query that the engine may refuse, with no harm to the transaction. `None` if it does.
     fn probe(&mut self, sql: &str) -> Result<Option<Vec<Row>>>;
@@ -139,6 +144,23 @@ pub(crate) fn with_standard_settings<T>(
 /// The whole schema, in the same words under any settings of the session.
 pub(crate) fn whole_schema(connection: &mut dyn Connection) -> Result<Schema> {
     with_standard_settings(connection, |own, _| own.inspect_whole())
+}
+
+/// A partition in another site's schema is in no schema that we read, but goes with its parent all the same.
+pub(crate) fn refuse_dropping_unseen_partitions(connection: &mut dyn Connection, diff: &Diff<'_>) -> Result<()> {
+    for parent in diff.dropped_tables.iter().filter(|table| table.partition_by.is_some()) {
+        let is_seen = |own: &&Table| own.partition.as_ref().is_some_and(|partition| partition.parent == parent.name);
+        let partitions = connection.partitions(&parent.name)?;
+        if partitions.len() > diff.before.tables.iter().filter(is_seen).count() {
+            let message = format!(
+                "dropping {} would drop partitions in other schemas too: it has {}",
+                parent.name,
+                partitions.join(", ")
+            );
+            return Err(Error::new(ErrorKind::DataLoss, message).remedy("detach those first; nothing was changed"));
+        }
+    }
+    Ok(())
 }
 
 /// For [`Catalog::probe`].

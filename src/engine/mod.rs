@@ -40,7 +40,9 @@ pub(crate) use adapt::adapt;
 pub use async_target::AsyncTarget;
 pub(crate) use bulk::{BulkAnswer, Located};
 pub(crate) use call::{Call, Visit};
-pub(crate) use catalog::{Cast, Catalog, CatalogText, SchemaObject, whole_schema, with_standard_settings};
+pub(crate) use catalog::{
+    Cast, Catalog, CatalogText, SchemaObject, refuse_dropping_unseen_partitions, whole_schema, with_standard_settings,
+};
 pub(crate) use control::{Control, Modes, Then};
 pub(crate) use copy::{CopyJob, Copying, beyond_copy, is_disk_full};
 pub(crate) use ddl::without_drafts;

@@ -178,7 +178,10 @@ pub(super) fn unrestorable(error: Error) -> Error {
         return error;
     }
     let cause = format!("this step is half applied, and its session cannot be restored: {}", error.message());
-    Error::new(ErrorKind::Unresolved, cause).remedy(format!("fix that cause and run again;\nor {BY_HAND}"))
+    // The code shows that the server has had a part in the text.
+    Error::new(ErrorKind::Unresolved, cause)
+        .with_code(error.code().unwrap_or_default())
+        .remedy(format!("fix that cause and run again;\nor {BY_HAND}"))
 }
 
 pub(super) fn ended_transaction() -> Error {

@@ -98,7 +98,11 @@ impl Censor {
                 "the SQL raised an error with a message of its own, which may hold values".to_owned()
             }
             // These speak of the code and the options alone.
-            (None, ErrorKind::Source | ErrorKind::Usage) if error.code().is_none() => error.message().to_owned(),
+            (None, ErrorKind::Source | ErrorKind::Usage | ErrorKind::Edited | ErrorKind::Unresolved)
+                if error.code().is_none() =>
+            {
+                error.message().to_owned()
+            }
             (None, _) => self.message(error.message()),
         };
         let statement = error.statement().map(|sql| self.statement(&masked(sql, self.dialect)));

@@ -27,7 +27,19 @@ impl Schema {
         let is_listed_schema =
             |name: &str| self.objects.iter().any(|own| own.kind == ObjectKind::Schema && own.name == name);
         let may_go = |name: &str| self.drops_unlisted && is_ours(name) && schema_of(name).is_none_or(is_listed_schema);
-        let stays = |name: &str| !may_go(name) || self.excludes(name);
+        let is_spared = |name: &str| !may_go(name) || self.excludes(name);
+        let parents: HashMap<&str, &str> = live
+            .tables
+            .iter()
+            .filter_map(|own| Some((own.name.as_str(), own.partition.as_ref()?.parent.as_str())))
+            .collect();
+        // A partitioned table has its rows in its partitions.
+        let holds_spared_rows = |name: &str| {
+            let mut ancestors =
+                std::iter::successors(parents.get(name), |parent| parents.get(**parent)).take(parents.len());
+            ancestors.any(|parent| is_spared(parent) && (self.excludes(parent) || self.table(parent).is_none()))
+        };
+        let stays = |name: &str| is_spared(name) || holds_spared_rows(name);
         self.refuse_unreadable(live, &stays, rules)?;
         let live_tables = live.tables_by_key(rules);
         let mut after = Self { coverage: self.coverage, excluded: self.excluded.clone(), ..Self::default() };

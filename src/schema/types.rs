@@ -198,7 +198,8 @@ pub(crate) fn widens(from: &str, to: &str, text_size: u64, precision: u64) -> bo
         (Range::Characters(_, longest), Range::Characters(room, _)) => longest <= room,
         (Range::Bytes(longest), Range::Bytes(room)) => longest <= room,
         (Range::Exact(..) | Range::Other, Range::Characters(u64::MAX, _)) => {
-            !from.name.contains("binary") && !from.name.starts_with("bit")
+            const BYTES: [&str; 6] = ["binary", "bit", "point", "linestring", "polygon", "geom"];
+            !BYTES.iter().any(|name| from.name.contains(name))
         }
         _ if from.name == to.name && ["enum", "set"].contains(&to.name.as_str()) => {
             let members =

@@ -10,6 +10,7 @@ mod queries;
 mod recent;
 mod redact;
 mod refusals;
+mod relations;
 mod rewrite;
 mod risks;
 mod split;
@@ -29,6 +30,7 @@ pub(crate) use queries::{
 pub(crate) use recent::Recent;
 pub(crate) use redact::{excerpt, masked, redact_secret, secrets, values};
 pub(crate) use refusals::{refuse_ledger, refuse_local_file};
+pub(crate) use relations::relations;
 pub(crate) use rewrite::{render, with_constant};
 pub(crate) use risks::{Finding, OldColumn, OldTable, Risk, Tables, Watch};
 pub(crate) use schema_chain_files::{Edit, Text, lines};

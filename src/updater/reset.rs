@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Updater;
-use crate::engine::{Connection, whole_schema};
+use crate::engine::{Connection, refuse_dropping_unseen_partitions, whole_schema};
 use crate::plan::{Chain, History, RESET, StepKind, plan};
 use crate::run::LockedDatabase;
 use crate::schema::{Coverage, Diff, Leniency, ObjectKind, Schema, Table};
@@ -71,6 +71,7 @@ impl Updater {
         let (live, emptied) = self.live_and_emptied(*connection, chains)?;
         let diff = Diff::new(&live, &emptied, connection.rules());
         diff.refuse_orphaned_tables()?;
+        refuse_dropping_unseen_partitions(*connection, &diff)?;
         statements.extend(connection.ddl(&diff));
         statements.extend(marks.iter().map(|mark| ledger.remove_journal(mark)));
         connection.rollback()?;

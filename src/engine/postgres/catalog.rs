@@ -85,6 +85,14 @@ impl Catalog for Postgres<'_> {
         Ok(rows.iter().map(role).collect())
     }
 
+    fn partitions(&mut self, table: &str) -> Result<Vec<String>> {
+        let parent = self.dialect().literal(&self.dialect().qualified(table));
+        let rows = self.select(&format!(
+            "SELECT inhrelid::regclass::text FROM pg_inherits WHERE inhparent = to_regclass({parent})"
+        ))?;
+        Ok(rows.iter().map(|row| row.text(0).to_owned()).collect())
+    }
+
     fn outlines(&mut self) -> Result<Vec<Outline>> {
         Outline::from_rows(&self.select(
             "SELECT nspname, relname, attname, pg_table_is_visible(c.oid)::int

@@ -3,20 +3,21 @@
 use std::collections::HashSet;
 
 use super::Diff;
-use crate::schema::{bare, shown};
-use crate::sql::{Kind, Token, Words};
+use crate::schema::Column;
+use crate::sql::{Words, relations};
 use crate::{Error, ErrorKind, Result};
 
 impl Diff<'_> {
     pub fn refuse_orphans(&self) -> Result<()> {
         self.refuse_orphaned_tables()?;
         self.refuse_orphaned_keys()?;
+        self.refuse_orphaned_expressions()?;
         self.refuse_orphaned_sql()
     }
 
     /// A partition goes with its parent. So, on SQLite, do the rows of a table whose foreign key cascades.
     pub fn refuse_orphaned_tables(&self) -> Result<()> {
-        for gone in self.dropped_relations() {
+        for gone in self.dropped_tables.iter().map(|table| &table.name) {
             let is_gone = |name: &String| self.rules.same_table(name, gone);
             for kept in &self.after.tables {
                 let (bond, way) = if kept.partition.as_ref().is_some_and(|partition| is_gone(&partition.parent)) {
@@ -27,8 +28,9 @@ impl Diff<'_> {
                     continue;
                 };
                 let message = format!("{} is to be kept, but {bond} {gone}, which is to be dropped", kept.name);
-                return Err(Error::new(ErrorKind::DataLoss, message)
-                    .remedy(format!("{way} first, or exclude {} too; nothing was changed", shown(gone))));
+                return Err(
+                    Error::new(ErrorKind::DataLoss, message).remedy(format!("{way} first; nothing was changed"))
+                );
             }
         }
         Ok(())
@@ -49,38 +51,62 @@ impl Diff<'_> {
         Ok(())
     }
 
-    /// SQLite and MySQL let a table or view go that a view or a trigger still names, and fail only when that is used.
-    fn refuse_orphaned_sql(&self) -> Result<()> {
-        if self.rules.views_hold_columns {
-            return Ok(());
-        }
-        for gone in self.dropped_relations() {
-            let views = self.after.views.iter().map(|view| ("view", &view.name, &view.query));
-            let triggers = self.after.triggers.iter().map(|trigger| ("trigger", &trigger.name, &trigger.sql));
-            if let Some((what, name, _)) = views.chain(triggers).find(|(_, _, sql)| self.uses_relation(sql, gone)) {
-                return Err(Error::usage(format!("{gone} is to be dropped, but the {what} {name} uses it"))
-                    .remedy(format!("list or exclude {gone}, or change or drop the {what} first")));
+    /// The same goes for a column that an excluded expression names. A trigger fails only when it fires.
+    fn refuse_orphaned_expressions(&self) -> Result<()> {
+        let rules = &self.rules;
+        for table in &self.changed_tables {
+            let indexes = table.new.indexes.iter().filter(|index| self.after.excludes(&index.name));
+            let is_excluded = |column: &&Column| self.after.excludes(&format!("{}.{}", table.new.name, column.name));
+            let columns = table.new.columns.iter().filter(is_excluded);
+            let triggers = self.after.triggers.iter().filter(|own| rules.same_table(&own.table, &table.new.name));
+            for gone in table.dropped_columns.iter().filter(|own| table.new.find_column(&own.name, rules).is_none()) {
+                let is_generated_from =
+                    |own: &&Column| own.generated.iter().any(|own| rules.mentions(&own.expression, &gone.name));
+                let user = (indexes.clone().find(|index| index.uses(&gone.name, rules)).map(|index| &index.name))
+                    .or_else(|| columns.clone().find(is_generated_from).map(|column| &column.name))
+                    .or_else(|| {
+                        triggers.clone().find(|own| self.names_cell(&own.sql, &gone.name)).map(|own| &own.name)
+                    });
+                if let Some(user) = user {
+                    return Err(Error::usage(format!(
+                        "{}.{} is to be dropped, but {user} uses it",
+                        table.new.name, gone.name
+                    ))
+                    .remedy(format!("list or exclude that column, or change or drop {user} first")));
+                }
             }
         }
         Ok(())
     }
 
-    /// The tables and views that go for good.
-    fn dropped_relations(&self) -> impl Iterator<Item = &String> {
-        let kept: HashSet<String> = self.after.relation_names().map(|name| self.rules.table_key(name)).collect();
-        self.before.relation_names().filter(move |name| !kept.contains(&self.rules.table_key(name)))
+    /// Whether a trigger has `NEW.column` or `OLD.column`.
+    fn names_cell(&self, sql: &str, column: &str) -> bool {
+        let mut words = Words::new(sql, self.rules.dialect);
+        while words.any(|word| word.is_any(&["NEW", "OLD"])) {
+            if words.eat(".") && words.name().is_some_and(|name| self.rules.same_column(name.bare(), column)) {
+                return true;
+            }
+        }
+        false
     }
 
-    /// A column, an alias or a common table expression may have the same name.
-    fn uses_relation(&self, sql: &str, name: &str) -> bool {
-        let words: Vec<_> = Words::new(sql, self.rules.dialect).collect();
-        let is_name =
-            |word: &Token<'_>| word.kind != Kind::String && self.rules.same_table(&word.unquoted(), bare(name));
-        let follows = |any: &[&str]| words.windows(2).any(|pair| pair[0].is_any(any) && is_name(&pair[1]));
-        let is_defined = || words.windows(3).any(|three| is_name(&three[0]) && three[1].is("AS") && three[2].is("("));
-        let may_be_column = || self.after.tables.iter().any(|table| table.find_column(name, &self.rules).is_some());
-        let is_used = follows(&["FROM", "JOIN", "INTO", "UPDATE"])
-            || (follows(&[",", "("]) && !follows(&["AS"]) && !may_be_column());
-        is_used && !is_defined()
+    /// SQLite and MySQL let a table or view go that other SQL still names, and fail only when that is used.
+    fn refuse_orphaned_sql(&self) -> Result<()> {
+        let kept: HashSet<String> = self.after.relation_names().map(|name| name.to_lowercase()).collect();
+        let gone: HashSet<String> =
+            self.before.relation_names().map(|name| name.to_lowercase()).filter(|name| !kept.contains(name)).collect();
+        if self.rules.views_hold_columns || gone.is_empty() {
+            return Ok(());
+        }
+        let views = self.after.views.iter().map(|own| ("view", &own.name, &own.query));
+        let triggers = self.after.triggers.iter().map(|own| ("trigger", &own.name, &own.sql));
+        for (what, name, sql) in views.chain(triggers) {
+            if let Some(gone) = relations(Words::new(sql, self.rules.dialect)).iter().find(|name| gone.contains(*name))
+            {
+                return Err(Error::usage(format!("{gone} is to be dropped, but the {what} {name} uses it"))
+                    .remedy(format!("list or exclude {gone}, or change or drop the {what} first")));
+            }
+        }
+        Ok(())
     }
 }

@@ -116,7 +116,7 @@ fn rare_row(db: &mut Db) -> Result<()> {
 fn running_edits_does_not_guess_at_batches_that_were_not_sampled(db: TestDb) {
     let faulty = Release { name: "wrong", rare_price: 0, commits_between: false };
     for (walks_again, commits_between) in [(true, false), (true, true), (false, false), (false, true)] {
-        let (db, fixed) = (db.sibling(), Release { name: "right", rare_price: 7, commits_between, ..faulty });
+        let (db, fixed) = (db.sibling(), Release { name: "right", rare_price: 7, commits_between });
         let run = |release: Release| chain("rare_row").context(release).ensure_current(&db.url);
         fill(&db, 6);
         db.run("CREATE TABLE names (name VARCHAR(9)); INSERT INTO names VALUES ('')");
