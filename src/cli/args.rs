@@ -258,7 +258,7 @@ pub(super) struct Verdict {
     /// The committed part was corrected: run the statements that differ from those that ran
     #[arg(long)]
     run_edits: bool,
-    /// The backfill that the error names may meet its rows twice: start it from its first row
+    /// The backfill that the error names may meet its rows twice: start it from its first row, and run any other edits
     #[arg(long)]
     walk_again: bool,
     /// You have undone the whole update by hand: start it afresh

@@ -30,7 +30,7 @@ impl Db<'_> {
         Ok(Some(logged))
     }
 
-    /// The same, after `resolve --run-edits`. A backfill that is like none of the old ones is an edit to be run.
+    /// The same, after `resolve --run-edits`.
     fn pooled_walk<T, F>(&mut self, name: &str, batch: &mut F) -> Result<Option<Backfill>>
     where
         F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
@@ -42,14 +42,15 @@ impl Db<'_> {
                 found = Some((pooled, fault));
                 break;
             }
-            // Its code has then been changed on our own advice.
-            if self.transaction("backfill")?.was_rid_of_counter(&pooled) {
+            if self.transaction("backfill")?.keeps_edited(&pooled) {
                 found = Some((pooled, fault));
             }
         }
         let transaction = self.transaction("backfill")?;
-        let Some((mut pooled, fault)) = found else { return transaction.admit_new_backfill().map(|()| None) };
-        transaction.take_pooled(&pooled, fault)?;
+        let Some((mut pooled, fault)) = found else { return transaction.admit_new_backfill(name).map(|()| None) };
+        if !transaction.take_pooled(&pooled, fault)? {
+            return Ok(None);
+        }
         if fault.is_some() {
             pooled.samples.clear();
         }

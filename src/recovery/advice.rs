@@ -1,6 +1,7 @@
 //! What recovery says when it stops. Each way out that is named here has a test that follows it.
 
 use super::divergence::Divergence;
+use super::doubt::Doubt;
 use super::journal::Intent;
 use super::machine::Refusal;
 use super::probe::BatchFault;
@@ -83,7 +84,7 @@ pub(super) fn diverged(divergence: Divergence, known: Circumstances) -> Error {
 /// The divergences that `resolve --run-edits` does not settle.
 fn beyond_edits(divergence: Divergence) -> Option<Error> {
     let (cause, way) = match divergence {
-        Divergence::Outdated(_) => (
+        Divergence::Conflict(Doubt::Outdated(_)) => (
             "this statement has run, but a corrected one has since changed what it may have read or written",
             "to send it again, first undo by hand what must not happen twice, such as an INSERT's rows or an `n = n + 1`; \
              then change its text in any way, such as by a comment inside it, and run again;\nor to leave its result as \
@@ -101,14 +102,19 @@ fn beyond_edits(divergence: Divergence) -> Option<Error> {
             "rows were added to this table since its backfill ended",
             "deal with those rows by hand, or delete them, and run `resolve --accept-edits`",
         ),
-        Divergence::Overtaken(_) => (
-            "this statement is new, and reads rows that statements after it have changed already",
-            "write it for the rows as they are now, and move it below the part that has run;\nor if it may run on those \
-             rows as it is, run `resolve --accept-edits`",
+        Divergence::Conflict(Doubt::Overtaken(_)) => (
+            "this statement reads rows that statements after it, or ones that are gone, have changed already",
+            "write it for the rows as they are now, and move it below the part that has run;\nor if those rows will do \
+             as they are, run `resolve --accept-edits`",
         ),
         Divergence::UnsampledBatches => {
             ("it cannot tell whether the edits change the rows of this backfill's committed batches", KEEP_OR_WALK)
         }
+        Divergence::UnlikeBatches => (
+            "this backfill is new or edited, and another has committed batches of its table",
+            "if it is that one, and the rows that are done may stay as they are, run `resolve --accept-edits`;\nor to walk the \
+             whole table, with those rows as they are now, run `resolve --walk-again` (Updater::resolve)",
+        ),
         Divergence::UnprovenBatches => (
             "another build of this program has committed batches of this backfill, and this one cannot show that it would \
              convert them the same way: its code, or the rows that it reads, have changed since",
@@ -125,11 +131,10 @@ fn batch_fault(fault: BatchFault) -> Error {
         BatchFault::Edited => {
             let cause =
                 "this backfill has committed batches, and its code now sends other statements or values for them";
-            Error::new(ErrorKind::Edited, cause).remedy(
-                "put the code back as it was;\nor if the rows that are done may stay as they are, run `resolve \
-                 --accept-edits`;\nor to walk the whole table again, if this code may meet a row twice, run `resolve \
-                 --run-edits` (Updater::resolve)\nIf the code is unchanged, it reads the clock: take the time from `db.remember`, before the backfill",
-            )
+            Error::new(ErrorKind::Edited, cause).remedy(format!(
+                "put the code back as it was;\nor {KEEP_OR_WALK}\nIf the code is unchanged, it reads the clock: take the time \
+                 from `db.remember`, before the backfill"
+            ))
         }
         BatchFault::Stateful => {
             let cause =

@@ -1,5 +1,6 @@
 //! How today's code departs from the part that has run.
 
+use super::doubt::Doubt;
 use super::probe::BatchFault;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,10 +19,8 @@ pub(super) enum Divergence {
     Native,
     /// A finished section has failed this time.
     Failure,
-    /// A statement that has run, whose text has this hash, may have read what a corrected one has changed since.
-    Outdated(u64),
-    /// A new statement or query, whose text has this hash, reads what later statements have changed already.
-    Overtaken(u64),
+    /// After `resolve --run-edits`, a statement is outdated or overtaken.
+    Conflict(Doubt),
     /// A corrected statement needs the session as it was at an earlier point.
     Session,
     /// A finished section cannot be run again, and rows that it has read were changed since.
@@ -30,6 +29,8 @@ pub(super) enum Divergence {
     UnwalkedRows,
     /// Edits are to be run, and only a backfill's sampled batches are known to be untouched by them.
     UnsampledBatches,
+    /// Edits are to be run, and a backfill is like none of those that have walked its table.
+    UnlikeBatches,
     /// Another program has committed a backfill's batches, and this one does not repeat their digest.
     UnprovenBatches,
     /// A backfill's code does not repeat a sampled batch.

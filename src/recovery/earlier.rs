@@ -150,10 +150,8 @@ impl Earlier {
 
     pub fn diverge(&mut self, divergence: Divergence, is_function: bool) -> Error {
         self.divergence.get_or_insert(divergence);
-        match divergence {
-            Divergence::Outdated(text) => self.in_question = Some(Doubt::Outdated(text)),
-            Divergence::Overtaken(text) => self.in_question = Some(Doubt::Overtaken(text)),
-            _ => {}
+        if let Divergence::Conflict(doubt) = divergence {
+            self.in_question = Some(doubt);
         }
         let known = Circumstances {
             is_function,

@@ -132,6 +132,8 @@ pub(crate) struct Backfill {
     pub(super) name: u64,
     /// A random number, which tells it from other walks of that table.
     pub(super) walk: Option<u64>,
+    /// The id of the walk that this one has begun again.
+    pub(super) replaces: Option<u64>,
     /// The first batch, and each later one that sent a new kind of statement.
     pub samples: Vec<Sample>,
     pub bookmark: Option<Bookmark>,
@@ -206,14 +208,21 @@ stored!(
     }
 );
 stored!(struct Query { sql, params, reply });
-stored!(struct Backfill { name, walk, samples, bookmark, digest });
+stored!(struct Backfill { name, walk, replaces, samples, bookmark, digest });
 stored!(struct Sample { first, last, rows, entries });
 stored!(enum Bookmark { After { rows, last }, Finished { rows, last } });
 
 impl Backfill {
     pub(super) fn new(name: &str) -> Self {
         let walk = Some(RandomState::new().hash_one(name));
-        Self { name: hash_texts(&[name]), walk, samples: Vec::new(), bookmark: None, digest: Some(Digest::default()) }
+        Self {
+            name: hash_texts(&[name]),
+            walk,
+            replaces: None,
+            samples: Vec::new(),
+            bookmark: None,
+            digest: Some(Digest::default()),
+        }
     }
 
     pub(super) fn id(&self) -> u64 {

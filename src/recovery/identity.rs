@@ -33,12 +33,18 @@ pub(super) struct Identity {
     pub assigned: Assigned,
 }
 
-/// A Bloom filter of the columns that an UPDATE assigns. It is empty for any other statement.
+/// A Bloom filter of the columns that an UPDATE assigns. It is empty for most other statements.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct Assigned(u64);
 
 impl Assigned {
+    /// For a statement whose first words do not say what it writes.
+    pub const UNKNOWN: Self = Self(u64::MAX);
+
     fn of(words: Words<'_>) -> Self {
+        if !words.at(&["UPDATE"]) {
+            return if words.at(&["WITH", "DO", "CALL", "EXECUTE"]) { Self::UNKNOWN } else { Self::default() };
+        }
         let columns = Update::parse(words).map(|update| update.columns).unwrap_or_default();
         Self(columns.iter().fold(0, |filter, column| filter | Self::bits(column)))
     }
@@ -68,7 +74,7 @@ impl Identity {
             params: hash_values(call.params),
             subject: subject(words.clone()),
             shape: 0,
-            assigned: if words.at(&["UPDATE"]) { Assigned::of(words) } else { Assigned::default() },
+            assigned: Assigned::of(words),
         }
     }
 
@@ -187,7 +193,7 @@ pub(super) fn next_object(words: &mut Words<'_>) -> String {
     name.map(|name| name.unquoted().to_ascii_lowercase()).unwrap_or_default()
 }
 
-fn shape(words: Words<'_>) -> u32 {
+pub(super) fn shape(words: Words<'_>) -> u32 {
     let mut hasher = SipHasher13::new();
     for word in words {
         let is_literal = word.kind == Kind::String || word.text.starts_with(|first: char| first.is_ascii_digit());

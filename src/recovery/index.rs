@@ -50,9 +50,11 @@ impl Index {
         })
     }
 
-    /// The place of this very walk.
+    /// The place of this very walk, or of the one that it has begun again.
     pub fn find_backfill(&self, backfill: &Backfill) -> Option<usize> {
-        self.backfills(backfill.name).find(|(_, own)| own.id() == backfill.id()).map(|(at, _)| at)
+        self.backfills(backfill.name)
+            .find(|(_, own)| own.id() == backfill.id() || Some(own.id()) == backfill.replaces)
+            .map(|(at, _)| at)
     }
 
     /// From a section's start to just after its end.

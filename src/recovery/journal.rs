@@ -45,8 +45,8 @@ pub(super) struct Head {
     pub kept: Vec<Doubt>,
     /// A hash of the code that first ran after that, or after accepting all edits. Other code is asked about again.
     pub accepted_for: Option<u64>,
-    /// The backfills that are to start from their first row.
-    pub rewalked: Vec<u64>,
+    /// The doubts that someone has answered with a new walk.
+    pub rewalked: Vec<Doubt>,
     /// A hash of the program, if the step has a backfill or a `db.step`, which cannot be compared in full.
     pub program: Option<u64>,
     /// More is committed than the log tells, so the step cannot resume.

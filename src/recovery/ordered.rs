@@ -203,7 +203,8 @@ impl Replay for OrderedReplay {
     }
 
     fn expects_write(&self, identity: Identity) -> bool {
-        self.next_identity() == Some(identity) || self.pool.entries.find(identity.key(), 0).is_some()
+        self.next_identity().is_some_and(|next| next.key() == identity.key())
+            || self.pool.entries.find(identity.key(), 0).is_some()
     }
 
     fn query(&mut self, statement: &StepStatement<'_>) -> Replayed<Reply> {

@@ -36,12 +36,10 @@ pub(crate) fn rule(connection: &mut dyn Connection, ledger: &mut Ledger, step: &
         (Ruling::AcceptEdits, _) => accept_edits(&mut saved.head),
         (Ruling::RunEdits, _) => run_edits(&mut saved.head),
         (Ruling::WalkAgain, _) => {
-            let Some(backfill) = saved.head.in_question.and_then(Doubt::backfill) else { return Ok(false) };
-            saved.head.rewalked.push(backfill);
-            saved.head.kept.retain(|doubt| doubt.backfill() != Some(backfill));
-            if !is_running_edits(&saved.head) {
-                run_edits(&mut saved.head);
-            }
+            let Some(doubt) = saved.head.in_question.filter(|doubt| doubt.backfill().is_some()) else {
+                return Ok(false);
+            };
+            walk_again(&mut saved.head, doubt);
         }
     }
     journal.replace_head(&saved.head).map(|()| true)
@@ -51,8 +49,8 @@ fn accept_edits(head: &mut Head) {
     head.accepted_for = None;
     match head.in_question {
         Some(doubt) => {
-            head.kept.push(doubt);
-            head.rewalked.retain(|backfill| Some(*backfill) != doubt.backfill());
+            head.kept.extend(if head.edits == Edits::Run { doubt.in_pool() } else { vec![doubt] });
+            head.rewalked.retain(|own| own.backfill() != doubt.backfill());
         }
         None => head.edits = Edits::Accept,
     }
@@ -63,6 +61,14 @@ fn run_edits(head: &mut Head) {
     // A new pool would put the backfills that have been walked since in doubt again.
     if !is_running_edits(head) {
         head.edits = Edits::Run;
+    }
+}
+
+fn walk_again(head: &mut Head, doubt: Doubt) {
+    head.rewalked.extend(doubt.in_pool());
+    head.kept.retain(|own| *own != doubt && !head.rewalked.contains(own));
+    if !is_running_edits(head) {
+        run_edits(head);
     }
 }
 

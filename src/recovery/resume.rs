@@ -111,12 +111,12 @@ fn from_log(journal: &mut Journal<'_>, mut saved: Saved, hints: &RetryHints, out
         accepted: (edits == Edits::Accept).then(|| accepted_edits(&saved, &log, outline)),
     };
     let corrected_sections = corrected_sections(&log, &corrections);
-    let mut pool = match edits {
+    let pool = match edits {
         Edits::Run => pool::gather(&saved.pool, std::mem::take(&mut log), &unchanged),
         Edits::Accept | Edits::Refuse => saved.pool,
     };
-    pool.retain(|entry| !matches!(entry, Entry::Backfill(own) if saved.head.rewalked.contains(&own.id())));
-    let unused = Pool::new(&pool, &log, saved.head.kept.clone(), reach);
+    let texts = has_pool.then(outline).flatten().into_iter().flatten().collect();
+    let unused = Pool::new(&pool, &log, &saved.head, reach, texts);
     let replay = Box::new(OrderedReplay::new(log, unused, dialect, tolerance));
     let is_other_program = saved.head.program.is_some_and(|program| program != program_hash());
     let since = Since {

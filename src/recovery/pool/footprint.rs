@@ -12,6 +12,8 @@ pub(super) struct Footprint {
     pub names: HashSet<String>,
     /// The columns that it may read. `None` if it reads no rows.
     reads: Option<Columns>,
+    /// It is a query, or holds one.
+    pub has_query: bool,
     /// It inserts constants, or has only conditions such as `id = ?`. In a loop, each turn is then for other rows.
     pub is_for_one_row: bool,
 }
@@ -49,14 +51,20 @@ impl Footprint {
     pub fn of(words: &Words<'_>) -> Self {
         let writes = Writes::of(words);
         let names = lowercase(words.clone());
-        let is_query = words.mentions(&["SELECT"]) && !words.has("VIEW");
+        let has_query = words.mentions(&["SELECT"]) && !words.has("VIEW");
         let reads = match Update::parse(words.clone()) {
-            _ if has_star(words) && is_query => Some(Columns::All),
+            _ if has_star(words) && has_query => Some(Columns::All),
             Some(update) if matches!(writes, Writes::Cells { .. }) => Some(Columns::Named(lowercase(update.inputs()))),
-            _ if is_query || words.at(&["UPDATE", "DELETE", "MERGE", "WITH"]) => Some(Columns::Named(names.clone())),
+            _ if has_query || words.at(&["UPDATE", "DELETE", "MERGE", "WITH"]) => Some(Columns::Named(names.clone())),
             _ => None,
         };
-        Self { writes, names, reads, is_for_one_row: !is_query && (words.at(&["INSERT"]) || is_by_key(words.clone())) }
+        Self {
+            writes,
+            names,
+            reads,
+            has_query,
+            is_for_one_row: !has_query && (words.at(&["INSERT"]) || is_by_key(words.clone())),
+        }
     }
 
     pub fn reads_rows(&self) -> bool {

@@ -4,19 +4,22 @@ mod footprint;
 mod outdating;
 mod overtaking;
 mod reach;
+mod turns;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use footprint::Footprint;
-use outdating::{Passed, Turn};
+use outdating::Passed;
 use overtaking::Ahead;
 pub(super) use reach::Reach;
+use turns::{Stamp, Turn};
 
 use super::divergence::Divergence;
 use super::doubt::Doubt;
 use super::entry::{Backfill, Change, Entry};
-use super::identity::{Identity, Key};
+use super::identity::{Identity, Key, shape};
 use super::index::Index;
+use super::journal::Head;
 use crate::sql::{self, Words};
 
 pub(super) struct Pool {
@@ -32,6 +35,10 @@ pub(super) struct Pool {
     ahead: Ahead,
     /// The doubts that someone has answered by accepting.
     kept: Vec<Doubt>,
+    /// Those that someone has answered with a new walk, which has not begun yet.
+    rewalked: Vec<Doubt>,
+    /// The texts of today's statements, if it is a file.
+    outline: HashSet<u64>,
 }
 
 /// When a statement ran, which may have been several times.
@@ -42,7 +49,7 @@ struct Turns {
 
 impl Pool {
     /// Leaves out what `log` has taken of `whole`.
-    pub fn new(whole: &[Entry], log: &[Entry], kept: Vec<Doubt>, reach: Reach) -> Self {
+    pub fn new(whole: &[Entry], log: &[Entry], head: &Head, reach: Reach, outline: HashSet<u64>) -> Self {
         let mut ran = BTreeMap::new();
         for (at, entry) in whole.iter().enumerate() {
             let turn = Turn(at);
@@ -53,7 +60,10 @@ impl Pool {
         let entries = unused(whole, log);
         let mut ahead = Ahead::default();
         for (at, entry) in entries.within(0..whole.len()) {
-            with_samples(entry).filter_map(Entry::identity).for_each(|identity| ahead.add(identity, at));
+            let writes = with_samples(entry).filter(|own| own.change() > Some(Change::Nothing));
+            for identity in writes.filter_map(Entry::identity) {
+                ahead.add(identity, at, outline.contains(&identity.text));
+            }
         }
         let places = |is_wanted: fn(Change) -> bool| {
             let wanted = entries.within(0..whole.len()).filter(|(_, entry)| entry.change().is_some_and(is_wanted));
@@ -67,7 +77,9 @@ impl Pool {
             cursor: 0,
             passed: Passed::new(reach),
             ahead,
-            kept,
+            kept: head.kept.clone(),
+            rewalked: head.rewalked.clone(),
+            outline,
         }
     }
 
@@ -112,7 +124,7 @@ impl Pool {
     pub fn note(&mut self, words: &Words<'_>, identity: Identity) {
         if !self.is_empty() {
             let turn = self.ran.get(&identity.key()).map_or(Turn::NEW, |turns| turns.first);
-            self.passed.add(words, identity, turn);
+            self.passed.add(words, Stamp { turn, text: identity.text });
         }
     }
 
@@ -125,11 +137,11 @@ impl Pool {
         if self.is_empty() {
             return Ok(());
         }
-        let skipped = self.entries.find(identity.key(), 0).and(self.ran.get(&identity.key()));
-        if let Some(turns) = skipped {
-            let is_outdated =
-                !self.keeps(Doubt::Outdated(identity.text)) && self.passed.have_outdated(words, identity, turns.last);
-            return if is_outdated { Err(Divergence::Outdated(identity.text)) } else { Ok(()) };
+        if let Some((at, turns)) = self.entries.find(identity.key(), 0).zip(self.ran.get(&identity.key())) {
+            if self.passed.have_outdated(words, Stamp { turn: turns.last, text: identity.text }) {
+                self.refuse_unless_kept(Doubt::Outdated(shape(words.clone())))?;
+            }
+            return self.check_input_before(at, words, identity);
         }
         // The session is as the last committed statement left it, not as it was at this point.
         let has_later_write = self.writes.range(self.cursor..).next().is_some();
@@ -145,7 +157,8 @@ impl Pool {
     /// Today's code has come to a statement that is new, or that the log has. It may replace the next write.
     pub fn pass(&mut self, identity: Identity) {
         let is_replaced = |at: &usize| {
-            self.entries.get(*at).and_then(Entry::identity).is_some_and(|old| old.subject == identity.subject)
+            let Some(old) = self.entries.get(*at).and_then(Entry::identity) else { return false };
+            (old.subject, old.assigned) == (identity.subject, identity.assigned) && !self.outline.contains(&old.text)
         };
         let passed = match self.ran.get(&identity.key()) {
             Some(Turns { first: Turn(at), .. }) => Some(*at),
@@ -156,11 +169,33 @@ impl Pool {
 
     /// Makes sure that what is about to be sent finds the rows as they were at this point of the step.
     pub fn check_input(&self, words: &Words<'_>, identity: Identity) -> Result<(), Divergence> {
-        let is_overtaken = self.ahead.have_overtaken(&Footprint::of(words), identity, self.cursor);
-        if is_overtaken && !self.keeps(Doubt::Overtaken(identity.text)) {
-            return Err(Divergence::Overtaken(identity.text));
+        self.check_input_before(self.entries.len(), words, identity)
+    }
+
+    /// The same, for a statement that runs after all of the pool before `end`.
+    fn check_input_before(&self, end: usize, words: &Words<'_>, identity: Identity) -> Result<(), Divergence> {
+        match self.ahead.have_overtaken(&Footprint::of(words), identity, self.cursor..end) {
+            true => self.refuse_unless_kept(Doubt::Overtaken(shape(words.clone()))),
+            false => Ok(()),
         }
-        Ok(())
+    }
+
+    fn refuse_unless_kept(&self, doubt: Doubt) -> Result<(), Divergence> {
+        if self.keeps(doubt) { Ok(()) } else { Err(Divergence::Conflict(doubt)) }
+    }
+
+    /// The walk of this table that a backfill which is like none of them may be the edited form of.
+    pub fn nearest_backfill(&self, name: u64) -> Option<&Backfill> {
+        // The cursor may have just passed it.
+        let mut all = self.entries.backfills(name).filter(|(at, _)| at + 1 >= self.cursor);
+        all.find_map(|(_, backfill)| (backfill.rows() > 0).then_some(backfill))
+    }
+
+    /// Whether someone has answered `doubt` with a new walk. That answer counts for one walk.
+    pub fn take_rewalk(&mut self, doubt: Doubt) -> bool {
+        let is_answered = self.rewalked.contains(&doubt);
+        self.rewalked.retain(|own| !is_answered || own.backfill() != doubt.backfill());
+        is_answered
     }
 }
 

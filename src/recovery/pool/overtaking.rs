@@ -1,40 +1,65 @@
-//! Whether a new statement is overtaken: one that comes after it in today's code has run, and has changed its input.
+//! Whether a statement is overtaken: one that comes after it in today's code has changed its input first.
 //!
 //! Today's code has not come to those, so all that is known of them is their hashes.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
+use std::ops::Range;
 
-use super::footprint::{Footprint, Writes};
+use super::footprint::Footprint;
 use crate::recovery::identity::{Assigned, Identity, hash_subject};
 
-/// By the subject and the columns of the pool's statements: the last place that has one.
+const ADDING: &[&str] = &["insert", "replace", "merge"];
+const REMOVING: &[&str] = &["delete", "truncate"];
+const REMAKING: &[&str] = &["alter", "rename", "drop"];
+
+/// The places of the pool's statements that may have changed rows.
 #[derive(Default)]
-pub(super) struct Ahead(HashMap<u32, HashMap<Assigned, usize>>);
+pub(super) struct Ahead {
+    by_subject: HashMap<u32, HashMap<Kind, BTreeSet<usize>>>,
+    /// Of those whose words do not say what they write, each with its subject.
+    unknown: Vec<(usize, u32)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Kind {
+    assigned: Assigned,
+    /// Today's file has it too, so no new statement is its edited form.
+    is_still_there: bool,
+}
 
 impl Ahead {
-    pub fn add(&mut self, identity: Identity, at: usize) {
-        self.0.entry(identity.subject).or_default().insert(identity.assigned, at);
+    pub fn add(&mut self, identity: Identity, at: usize, is_still_there: bool) {
+        if identity.assigned == Assigned::UNKNOWN {
+            return self.unknown.push((at, identity.subject));
+        }
+        let kind = Kind { assigned: identity.assigned, is_still_there };
+        self.by_subject.entry(identity.subject).or_default().entry(kind).or_default().insert(at);
     }
 
-    /// Of those from the place `start` on. Its own earlier version does not count: the edit is to run on top of that.
-    pub fn have_overtaken(&self, own: &Footprint, identity: Identity, start: usize) -> bool {
+    /// Of those at `places`. Its own earlier form does not count: the edit is to run on top of that.
+    pub fn have_overtaken(&self, own: &Footprint, identity: Identity, places: Range<usize>) -> bool {
+        if !own.reads_rows() || places.is_empty() {
+            return false;
+        }
         let ahead = |verb: &str, table: &str| {
             let subject = hash_subject(verb, table);
-            let all = self.0.get(&subject).into_iter().flatten().filter(|(_, at)| **at >= start);
-            let is_other = |assigned: &Assigned| (subject, *assigned) != (identity.subject, identity.assigned);
-            all.map(|(assigned, _)| *assigned).filter(is_other).collect::<Vec<_>>()
+            let is_own_form = |kind: &Kind| {
+                let is_alike = (subject, kind.assigned) == (identity.subject, identity.assigned);
+                is_alike && (!kind.is_still_there || verb == "insert")
+            };
+            let all = self.by_subject.get(&subject).into_iter().flatten();
+            let found = all.filter(|(kind, at)| at.range(places.clone()).next().is_some() && !is_own_form(kind));
+            found.map(|(kind, _)| kind.assigned).collect::<Vec<_>>()
         };
         let has_changed = |table: &String| {
-            let verbs: &[&str] = match &own.writes {
-                // It does not miss the rows that are gone from the table that it writes.
-                Writes::Cells { table: written, .. } | Writes::Rows { table: written } if written == table => {
-                    if own.is_for_one_row { &[] } else { &["insert", "replace", "merge"] }
-                }
-                _ => &["insert", "replace", "merge", "delete", "truncate", "drop"],
-            };
+            let has_any = |verbs: &[&str]| verbs.iter().any(|verb| !ahead(verb, table).is_empty());
+            // It does not miss the rows that are gone from the table that it writes.
+            let only_writes_it = !own.has_query && own.writes.table() == Some(table);
+            let sees_other_rows = (has_any(ADDING) && !own.is_for_one_row) || (has_any(REMOVING) && !only_writes_it);
             let reads_assigned = |assigned: &Assigned| own.reads_any(|column| assigned.may_hold(column));
-            verbs.iter().any(|verb| !ahead(verb, table).is_empty()) || ahead("update", table).iter().any(reads_assigned)
+            sees_other_rows || has_any(REMAKING) || ahead("update", table).iter().any(reads_assigned)
         };
-        own.reads_rows() && own.names.iter().any(has_changed)
+        let has_unknown = self.unknown.iter().any(|(at, subject)| places.contains(at) && *subject != identity.subject);
+        has_unknown || own.names.iter().any(has_changed)
     }
 }

@@ -20,6 +20,8 @@ use crate::{Result, Value};
 pub(super) struct Walk {
     /// The id of the pool's that it goes on with.
     pooled: Option<u64>,
+    /// The id of the pool's that it begins again.
+    replaces: Option<u64>,
     /// The shapes that its samples show.
     sampled: Option<HashSet<u32>>,
     digest: Option<Digest>,
@@ -41,24 +43,26 @@ impl Transaction<'_> {
         found
     }
 
-    /// Whether a run has stopped at the counter of this one of the pool's, and was told to go on.
-    pub fn was_rid_of_counter(&mut self, pooled: &Backfill) -> bool {
-        self.keeps(Item::Single(Doubt::Counter(pooled.id())))
+    /// Whether someone has said to go on after this one of the pool's, though today's code is unlike it.
+    pub fn keeps_edited(&mut self, pooled: &Backfill) -> bool {
+        [Doubt::Counter, Doubt::NewWalk].into_iter().any(|doubt| self.keeps(Item::Single(doubt(pooled.id()))))
     }
 
-    /// Goes on after one of the pool's, in whose samples `fault` was found. The edits may be meant for its other batches
-    /// or not, and either guess could spoil rows.
-    pub fn take_pooled(&mut self, pooled: &Backfill, fault: Option<BatchFault>) -> Result<()> {
+    /// Whether to go on after one of the pool's, in whose samples `fault` was found, and not to start from the first row. The
+    /// edits may be meant for its other batches or not, and either guess could spoil rows.
+    pub fn take_pooled(&mut self, pooled: &Backfill, fault: Option<BatchFault>) -> Result<bool> {
+        let id = pooled.id();
+        let walks_again = self.pool().is_some_and(|pool| pool.take_rewalk(Doubt::Batches(id)));
         match fault {
-            _ if self.was_rid_of_counter(pooled) || pooled.rows() == 0 => {}
-            Some(fault) => {
-                self.refuse_unless_kept(Item::Single(Doubt::Counter(pooled.id())), Divergence::Batch(fault))?
-            }
-            None => self.refuse_unless_kept(Item::Single(Doubt::Batches(pooled.id())), Divergence::UnsampledBatches)?,
+            _ if walks_again => self.refuse_in_rerun(Divergence::Statement(0))?,
+            _ if self.keeps_edited(pooled) || pooled.rows() == 0 => {}
+            Some(fault) => self.refuse_unless_kept(Item::Single(Doubt::Counter(id)), Divergence::Batch(fault))?,
+            None => self.refuse_unless_kept(Item::Single(Doubt::Batches(id)), Divergence::UnsampledBatches)?,
         }
         self.pool().into_iter().for_each(|pool| pool.take_backfill(pooled));
-        self.walk.pooled = Some(pooled.id());
-        Ok(())
+        self.walk.replaces = walks_again.then_some(id);
+        self.walk.pooled = (!walks_again).then_some(id);
+        Ok(!walks_again)
     }
 
     /// Whether someone has said that the batches of this one of the log's may stay. Another build is asked about each.
@@ -78,7 +82,13 @@ impl Transaction<'_> {
     }
 
     /// To be called before a backfill that no earlier run has begun.
-    pub fn admit_new_backfill(&mut self) -> Result<()> {
+    pub fn admit_new_backfill(&mut self, name: &str) -> Result<()> {
+        let nearest = self.pool().and_then(|pool| pool.nearest_backfill(hash_texts(&[name])));
+        if let Some(doubt) = nearest.map(|backfill| Doubt::NewWalk(backfill.id()))
+            && !self.pool().is_some_and(|pool| pool.take_rewalk(doubt))
+        {
+            self.refuse_unless_kept(Item::Single(doubt), Divergence::UnlikeBatches)?;
+        }
         self.refuse_in_rerun(Divergence::Statement(0))
     }
 
@@ -124,7 +134,8 @@ impl Transaction<'_> {
             None => {
                 self.checkpoint()?;
                 self.walk.digest = Some(Digest::default());
-                self.committer.recorder.record_write(Entry::Backfill(Box::new(Backfill::new(name))), place);
+                let backfill = Backfill { replaces: self.walk.replaces, ..Backfill::new(name) };
+                self.committer.recorder.record_write(Entry::Backfill(Box::new(backfill)), place);
             }
         }
         self.on(Event::BatchesStart)?;

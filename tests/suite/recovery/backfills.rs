@@ -76,10 +76,14 @@ fn edited_batch(db: &mut Db) -> Result<()> {
 }
 
 fn an_edit_to_the_batch_is_noticed_and_can_be_ruled_either_way(db: TestDb) {
-    for (resolution, sum) in [(Resolution::AcceptEdits, "240"), (Resolution::RunEdits, "600")] {
+    for (resolution, sum) in [(Resolution::AcceptEdits, "240"), (Resolution::WalkAgain, "600")] {
         let db = db.sibling();
         fill(&db, 6);
-        refused(twice(&db, "edited_batch", ""), ErrorKind::Edited, &["backfills.rs:", "--accept-edits", "--run-edits"]);
+        refused(
+            twice(&db, "edited_batch", ""),
+            ErrorKind::Edited,
+            &["backfills.rs:", "--accept-edits", "--walk-again"],
+        );
         chain("edited_batch").resolve(&db.url, resolution).unwrap();
         chain("edited_batch").ensure_current(&db.url).unwrap();
         assert_eq!(db.rows("SELECT sum(price) FROM t"), [sum]);

@@ -11,6 +11,7 @@ on_engines! {
         an_edit_does_not_read_what_a_later_statement_has_changed,
         an_edit_beside_statements_on_other_columns_runs_unasked,
         what_an_edit_has_undone_is_not_skipped,
+        a_statement_whose_input_has_moved_on_is_asked_about_first,
     ],
 }
 
@@ -137,5 +138,25 @@ fn what_an_edit_has_undone_is_not_skipped(db: TestDb) {
         file.resolve(Resolution::RunEdits);
         let error = refused(file.apply(&format!("{new}; {skipped}")), ErrorKind::Unresolved, &[]).to_string();
         assert!(error.contains(skipped) || error.contains("have changed already"), "{error}");
+    }
+}
+
+fn a_statement_whose_input_has_moved_on_is_asked_about_first(db: TestDb) {
+    let (copy, delete) = ("INSERT INTO o SELECT p FROM t", "DELETE FROM t WHERE p = 1");
+    let swap = "ALTER TABLE t DROP COLUMN p; ALTER TABLE t ADD COLUMN p INT";
+    let count = "UPDATE t SET b = (SELECT count(*) FROM (SELECT id FROM t) counted)";
+    let cases = [
+        (SCALE.to_owned(), format!("UPDATE t SET a = NULL; UPDATE t SET b = p; {SCALE}")),
+        (SCALE.to_owned(), format!("UPDATE t SET p = p + 1; {SCALE}")),
+        (format!("{SCALE}; {copy}"), format!("{copy}; {SCALE}")),
+        (format!("UPDATE t SET b = p + 1; {swap}"), format!("UPDATE t SET b = p + 2; {swap}")),
+        (format!("UPDATE t SET b = 0; {delete}"), format!("{count}; {delete}")),
+    ];
+    for (old, new) in cases {
+        let file = File::half_applied(&db, &old);
+        let before = file.db.rows("SELECT * FROM t ORDER BY id");
+        file.resolve(Resolution::RunEdits);
+        refused(file.apply(&new), ErrorKind::Unresolved, &["have changed already"]);
+        assert_eq!(file.db.rows("SELECT * FROM t ORDER BY id"), before, "{new}");
     }
 }

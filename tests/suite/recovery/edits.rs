@@ -19,6 +19,10 @@ on_engines! {
         statements_that_have_changed_places_are_not_both_skipped,
         a_new_walk_does_not_read_what_a_later_statement_has_erased,
         a_statement_with_parameters_may_be_for_many_rows,
+        walking_one_table_again_walks_no_other,
+        a_new_walk_that_fails_can_be_taken_back,
+        a_walk_that_was_begun_again_is_not_resumed,
+        a_loops_other_turns_do_not_hide_what_has_erased_them,
     ],
 }
 
@@ -53,8 +57,19 @@ fn walk(db: &mut Db, table: &str, set: &str) -> Result<()> {
     db.backfill(table, "id", 2, |db, first, last| db.execute(&sql, (first, last))).map(drop)
 }
 
-fn apply(db: &TestDb, parts: &[Part]) -> Result<Report> {
+fn apply_once(db: &TestDb, parts: &[Part]) -> Result<Report> {
     chain("parts").context(parts.to_vec()).ensure_current(&db.url)
+}
+
+/// Lets each backfill that is new or edited walk its table.
+fn apply(db: &TestDb, parts: &[Part]) -> Result<Report> {
+    for _ in parts {
+        match apply_once(db, parts) {
+            Err(error) if error.to_string().contains(UNLIKE) => resolve(db, Resolution::WalkAgain),
+            other => return other,
+        }
+    }
+    apply_once(db, parts)
 }
 
 fn resolve(db: &TestDb, resolution: Resolution) {
@@ -90,6 +105,7 @@ fn finish(db: &TestDb, parts: &[Part]) -> Vec<String> {
 }
 
 const BATCHES: &str = "committed batches";
+const UNLIKE: &str = "new or edited";
 const OUTDATED: &str = "what it may have read";
 
 fn an_answer_after_a_new_walk_leaves_the_later_edits_to_run(db: TestDb) {
@@ -159,7 +175,7 @@ fn a_walk_that_was_kept_does_not_stand_in_for_another(db: TestDb) {
 
 fn an_edited_walk_in_a_finished_section_is_noticed(db: TestDb) {
     commit_and_fail(&db, &[BackfillInSection("t", "a = 5")]);
-    refused(apply(&db, &[BackfillInSection("t", "a = 7")]), ErrorKind::Edited, &["--run-edits"]);
+    refused(apply(&db, &[BackfillInSection("t", "a = 7")]), ErrorKind::Edited, &["--walk-again"]);
     resolve(&db, Resolution::RunEdits);
     assert_eq!(finish(&db, &[BackfillInSection("t", "a = 7")]), ["7|0", "0|0", "0|0"]);
 }
@@ -168,7 +184,7 @@ fn a_second_ruling_does_not_forget_what_the_first_has_outdated(db: TestDb) {
     let parts = |first, second, last| [Backfill("u", first), Backfill("t", second), Statement("t", last)];
     fail_after(&db, &parts("a = 1", "a = 1", "b = b + a"));
     refused(apply(&db, &parts("a = 2", "a = 2", "b = b + a")), ErrorKind::Unresolved, &[OUTDATED]);
-    refused(apply(&db, &parts("a = 3", "a = 2", "b = b + a")), ErrorKind::Edited, &["--run-edits"]);
+    refused(apply(&db, &parts("a = 3", "a = 2", "b = b + a")), ErrorKind::Edited, &["--walk-again"]);
     resolve(&db, Resolution::RunEdits);
     answer(&db, &parts("a = 3", "a = 2", "b = b + a"), BATCHES);
     refused(
@@ -211,4 +227,59 @@ fn a_statement_with_parameters_may_be_for_many_rows(db: TestDb) {
     db.run("CREATE TABLE gate (n INT)");
     chain("ranges").resolve(&db.url, Resolution::RunEdits).unwrap();
     refused(chain("ranges").context(2_i64).ensure_current(&db.url), ErrorKind::Unresolved, &[OUTDATED]);
+}
+
+fn walking_one_table_again_walks_no_other(db: TestDb) {
+    commit_and_fail(&db, &[Backfill("t", "a = 1"), Backfill("u", "a = a + 1")]);
+    let parts = [Backfill("t", "a = 2"), Backfill("u", "a = 1 + a")];
+    refused(apply_once(&db, &parts), ErrorKind::Edited, &["--walk-again"]);
+    resolve(&db, Resolution::WalkAgain);
+    refused(apply_once(&db, &parts), ErrorKind::Unresolved, &[UNLIKE]);
+    resolve(&db, Resolution::AcceptEdits);
+    assert_eq!(finish(&db, &parts), ["2|0", "1|0", "0|0"]);
+}
+
+fn a_new_walk_that_fails_can_be_taken_back(db: TestDb) {
+    fail_after(&db, &[Backfill("t", "a = b + 1")]);
+    db.run("ALTER TABLE t RENAME COLUMN b TO c");
+    let parts = [Backfill("t", "a = b + 1")];
+    refused(apply(&db, &parts), ErrorKind::Unresolved, &[BATCHES]);
+    resolve(&db, Resolution::WalkAgain);
+    refused(apply(&db, &parts), ErrorKind::Sql, &[]);
+    answer(&db, &parts, BATCHES);
+    apply(&db, &parts).unwrap();
+    assert_eq!(db.rows("SELECT DISTINCT a FROM t"), ["1"]);
+}
+
+fn a_walk_that_was_begun_again_is_not_resumed(db: TestDb) {
+    let counting = Backfill("t", "a = a + 1");
+    fail_after(&db, &[counting]);
+    refused(apply(&db, &[counting]), ErrorKind::Unresolved, &[BATCHES]);
+    resolve(&db, Resolution::WalkAgain);
+    refused(apply(&db, &[counting, Statement("absent", "a = 1")]), ErrorKind::Sql, &["absent"]);
+    resolve(&db, Resolution::RunEdits);
+    // The second is new. It must not be taken for the walk that the first has replaced.
+    answer(&db, &[counting, counting], BATCHES);
+    assert_eq!(finish(&db, &[counting, counting]), ["3|0", "0|0", "0|0"]);
+}
+
+#[schema_update(1, chain = "erasing")]
+fn erasing(db: &mut Db) -> Result<()> {
+    let is_edited = *db.context::<bool>()?;
+    if is_edited {
+        db.execute("UPDATE t SET a = 0", ())?;
+    }
+    for (value, id) in [(if is_edited { 11 } else { 10 }, 1), (20, 2)] {
+        db.execute("UPDATE t SET a = ? WHERE id = ?", (value, id))?;
+    }
+    db.execute_script("COMMIT; INSERT INTO gate VALUES (1)")
+}
+
+fn a_loops_other_turns_do_not_hide_what_has_erased_them(db: TestDb) {
+    db.run("CREATE TABLE t (id INT, a INT); INSERT INTO t VALUES (1, 0), (2, 0)");
+    refused(chain("erasing").context(false).ensure_current(&db.url), ErrorKind::Sql, &["gate"]);
+    db.run("CREATE TABLE gate (n INT)");
+    chain("erasing").resolve(&db.url, Resolution::RunEdits).unwrap();
+    refused(chain("erasing").context(true).ensure_current(&db.url), ErrorKind::Unresolved, &[OUTDATED]);
+    assert_eq!(db.rows("SELECT a FROM t ORDER BY id"), ["10", "20"]);
 }

@@ -229,8 +229,8 @@ fn a_finished_section_is_compared_after_a_kill(db: TestDb) {
     open_gate(&db);
     db.run("UPDATE t SET raw = '1,5' WHERE id = 1");
     apply_old(&db, "killed");
-    refused(apply(&db.url, fixed("killed")), ErrorKind::Edited, &["--run-edits", "meet a row twice"]);
-    chain("builds").resolve(&db.url, Resolution::RunEdits).unwrap();
+    refused(apply(&db.url, fixed("killed")), ErrorKind::Edited, &["--walk-again", "meet a row twice"]);
+    chain("builds").resolve(&db.url, Resolution::WalkAgain).unwrap();
     apply(&db.url, fixed("killed")).unwrap();
     assert_eq!(db.rows("SELECT n FROM t WHERE id = 1"), ["15"]);
 }
