@@ -265,10 +265,7 @@ impl Replay for OrderedReplay {
 
     fn skip(&mut self, section: Section<'_>) -> Result<Vec<Entry>, Divergence> {
         let name = section.hash();
-        let Some(range) = self.log.section(name) else {
-            let pool = &mut self.pool.entries;
-            return Ok(pool.section(name).map(|range| pool.take_range(range)).unwrap_or_default());
-        };
+        let Some(range) = self.log.section(name) else { return Ok(self.pool.take_section(name)) };
         if self.log.within(range.clone()).any(|(_, entry)| entry.change().is_some()) {
             self.leave_out(range.start).then_some(()).ok_or(Divergence::Omission)?;
             self.move_to(range.end);

@@ -101,6 +101,10 @@ impl Pool {
         self.take_at(self.entries.find(key, 0)?)
     }
 
+    pub fn take_section(&mut self, name: u64) -> Vec<Entry> {
+        self.entries.section(name).into_iter().flatten().filter_map(|at| self.take_at(at)).collect()
+    }
+
     pub fn take_backfill(&mut self, backfill: &Backfill) {
         self.entries.find_backfill(backfill).and_then(|at| self.take_at(at));
     }
@@ -114,6 +118,7 @@ impl Pool {
 
     fn take_at(&mut self, at: usize) -> Option<Entry> {
         let entry = self.entries.take(at)?;
+        with_samples(&entry).filter_map(Entry::identity).for_each(|identity| self.ahead.remove(identity, at));
         if entry.change().is_some() {
             self.cursor = self.cursor.max(at + 1);
         }
@@ -124,6 +129,7 @@ impl Pool {
     pub fn note(&mut self, words: &Words<'_>, identity: Identity) {
         if !self.is_empty() {
             let turn = self.ran.get(&identity.key()).map_or(Turn::NEW, |turns| turns.first);
+            self.ahead.meet(identity);
             self.passed.add(words, Stamp { turn, text: identity.text });
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! Today's code has not come to those, so all that is known of them is their hashes.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
 use super::footprint::Footprint;
@@ -18,6 +18,8 @@ pub(super) struct Ahead {
     by_subject: HashMap<u32, HashMap<Kind, BTreeSet<usize>>>,
     /// Of those whose words do not say what they write, each with its subject.
     unknown: Vec<(usize, u32)>,
+    /// The subject and the columns of each statement that today's code has come to.
+    met: HashSet<(u32, Assigned)>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -36,9 +38,22 @@ impl Ahead {
         self.by_subject.entry(identity.subject).or_default().entry(kind).or_default().insert(at);
     }
 
-    /// Of those at `places`. Its own earlier form does not count: the edit is to run on top of that.
+    /// Today's code has come to this very statement.
+    pub fn remove(&mut self, identity: Identity, at: usize) {
+        self.unknown.retain(|(own, _)| *own != at);
+        for places in self.by_subject.get_mut(&identity.subject).into_iter().flat_map(HashMap::values_mut) {
+            places.remove(&at);
+        }
+    }
+
+    pub fn meet(&mut self, identity: Identity) {
+        self.met.insert((identity.subject, identity.assigned));
+    }
+
+    /// Of those before the end of `places`. One before their start does not count if today's code has had its edited form.
+    /// Nor does the statement's own earlier form: the edit is to run on top of that.
     pub fn have_overtaken(&self, own: &Footprint, identity: Identity, places: Range<usize>) -> bool {
-        if !own.reads_rows() || places.is_empty() {
+        if !own.reads_rows() {
             return false;
         }
         let ahead = |verb: &str, table: &str| {
@@ -47,8 +62,13 @@ impl Ahead {
                 let is_alike = (subject, kind.assigned) == (identity.subject, identity.assigned);
                 is_alike && (!kind.is_still_there || verb == "insert")
             };
+            let counts = |kind: &Kind, at: &BTreeSet<usize>| {
+                let is_edited = !kind.is_still_there && self.met.contains(&(subject, kind.assigned));
+                let start = if is_edited { places.start } else { 0 };
+                at.range(start..).next().is_some_and(|first| *first < places.end)
+            };
             let all = self.by_subject.get(&subject).into_iter().flatten();
-            let found = all.filter(|(kind, at)| at.range(places.clone()).next().is_some() && !is_own_form(kind));
+            let found = all.filter(|(kind, at)| counts(kind, at) && !is_own_form(kind));
             found.map(|(kind, _)| kind.assigned).collect::<Vec<_>>()
         };
         let has_changed = |table: &String| {

@@ -148,6 +148,7 @@ fn a_statement_whose_input_has_moved_on_is_asked_about_first(db: TestDb) {
     let cases = [
         (SCALE.to_owned(), format!("UPDATE t SET a = NULL; UPDATE t SET b = p; {SCALE}")),
         (SCALE.to_owned(), format!("UPDATE t SET p = p + 1; {SCALE}")),
+        (format!("{SCALE}; UPDATE t SET a = 0"), format!("UPDATE t SET a = 0; {copy}; {SCALE}")),
         (format!("{SCALE}; {copy}"), format!("{copy}; {SCALE}")),
         (format!("UPDATE t SET b = p + 1; {swap}"), format!("UPDATE t SET b = p + 2; {swap}")),
         (format!("UPDATE t SET b = 0; {delete}"), format!("{count}; {delete}")),
