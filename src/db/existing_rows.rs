@@ -33,7 +33,11 @@ pub(super) fn prepare(connection: &mut dyn Connection, diff: &Diff<'_>, loss: Lo
                 || to == Domain::Other
                 || (rules.enforces_sizes && to != Domain::Boolean && (rules.keeps_values)(was, now));
             if !is_safe {
-                statements.extend(convert(connection, table.old, was, now, to, loss)?);
+                let updates = convert(connection, table.old, was, now, to, loss)?;
+                if !updates.is_empty() {
+                    diff.refuse_updating_excluded(table.old, was)?;
+                }
+                statements.extend(updates);
             }
         }
     }

@@ -93,6 +93,9 @@ impl<'a> Rows<'a> {
             let values: Vec<String> = kind.values.iter().map(|value| rules.dialect.literal(value)).collect();
             return Some(format!("{text} NOT IN ({})", values.join(", ")));
         }
+        if let Some(bytes) = bytes_in_utf8(now).filter(|_| was.collation != now.collation) {
+            return Some(format!("length({text}) > {bytes}"));
+        }
         if !rules.enforces_sizes || (rules.keeps_values)(was, now) {
             return None;
         }
@@ -248,4 +251,11 @@ fn first_value(column: &Column, diff: &Diff<'_>) -> Option<String> {
         _ => false,
     };
     is_constant.then(|| default.clone())
+}
+
+/// The limit of one of MySQL's text types. A text may grow beyond it in UTF-8, and the server cuts spaces off without a word.
+fn bytes_in_utf8(column: &Column) -> Option<u32> {
+    column.collation.as_ref().filter(|collation| collation.starts_with("utf8mb4_"))?;
+    let limits = [("tinytext", 255), ("text", 65_535), ("mediumtext", 16_777_215)];
+    limits.into_iter().find(|(name, _)| *name == column.type_name()).map(|(_, bytes)| bytes)
 }

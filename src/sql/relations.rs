@@ -1,6 +1,6 @@
 //! The tables and views that a query or a trigger's body names, as opposed to its columns, aliases and functions.
 
-use super::{Token, Words};
+use super::{Name, Token, Words};
 
 /// After these, a comma no longer leads to a table.
 const END_OF_TABLES: &[&str] =
@@ -14,8 +14,7 @@ struct Level {
     lists_tables: bool,
 }
 
-/// In lower case, and without their databases.
-pub(crate) fn relations(mut words: Words<'_>) -> Vec<String> {
+pub(crate) fn relations(mut words: Words<'_>) -> Vec<Name> {
     let (mut names, defined) = (Vec::new(), common_tables(words.clone()));
     let (mut level, mut outer) = (Level::default(), Vec::new());
     let mut previous: Option<Token<'_>> = None;
@@ -42,11 +41,11 @@ pub(crate) fn relations(mut words: Words<'_>) -> Vec<String> {
             let name = words.name();
             expects_table = name.is_none();
             let is_function = words.at(&["("]) && !word.is("INTO");
-            names.extend(name.filter(|_| !is_function).map(|name| name.bare().to_lowercase()));
+            names.extend(name.filter(|_| !is_function));
         }
         previous = Some(word);
     }
-    names.retain(|name| !defined.contains(name));
+    names.retain(|name| !defined.contains(&name.bare().to_lowercase()));
     names
 }
 
@@ -81,11 +80,8 @@ mod tests {
             ("INSERT INTO db.a (m, n) VALUES (old.id, 1) ON DUPLICATE KEY UPDATE visits = 1, n = 2", "a"),
         ];
         for (sql, expected) in cases {
-            assert_eq!(
-                super::relations(Words::new(sql, Engine::Sqlite.dialect().unwrap())).join(" "),
-                expected,
-                "{sql}"
-            );
+            let names = super::relations(Words::new(sql, Engine::Sqlite.dialect().unwrap()));
+            assert_eq!(names.iter().map(|name| name.bare()).collect::<Vec<_>>().join(" "), expected, "{sql}");
         }
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use super::Diff;
-use crate::schema::Column;
-use crate::sql::{Words, relations};
+use crate::schema::{Column, Constraint, Rule, Table, Trigger, bare};
+use crate::sql::{Name, Words, has_word, relations};
 use crate::{Error, ErrorKind, Result};
 
 impl Diff<'_> {
@@ -34,6 +34,34 @@ impl Diff<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Values that must be rounded are updated first, which fires triggers and cascades.
+    pub fn refuse_updating_excluded(&self, table: &Table, column: &Column) -> Result<()> {
+        let rules = &self.rules;
+        let is_fired = |own: &&Trigger| rules.same_table(&own.table, &table.name) && has_word(&own.sql, "UPDATE");
+        let mut code: Vec<&String> = Vec::new();
+        for trigger in self.before.triggers.iter().filter(is_fired) {
+            code.push(&trigger.sql);
+            code.extend(self.before.objects.iter().filter(|own| trigger.executes(own)).map(|own| &own.sql));
+        }
+        let cascades = |key: &Constraint| {
+            let Rule::ForeignKey { table: parent, to, on_update: Some(_), .. } = &key.rule else { return false };
+            let is_its_column = to.is_empty() || to.iter().any(|name| rules.same_column(name, &column.name));
+            rules.same_table(parent, &table.name) && is_its_column
+        };
+        let is_reached = |own: &&Table| {
+            own.constraints.iter().any(cascades) || code.iter().any(|sql| has_word(sql, bare(&own.name)))
+        };
+        let mut excluded = self.before.tables.iter().filter(|own| self.after.excludes(&own.name));
+        excluded.find(is_reached).map_or(Ok(()), |excluded| {
+            let message = format!(
+                "converting {}.{} may change {}, which is excluded, through a trigger or a foreign key",
+                table.name, column.name, excluded.name
+            );
+            Err(Error::new(ErrorKind::DataLoss, message)
+                .remedy("convert those values yourself first; nothing was changed"))
+        })
     }
 
     /// SQLite would take the missing column's name for a string, and index that.
@@ -101,8 +129,11 @@ impl Diff<'_> {
         let views = self.after.views.iter().map(|own| ("view", &own.name, &own.query));
         let triggers = self.after.triggers.iter().map(|own| ("trigger", &own.name, &own.sql));
         for (what, name, sql) in views.chain(triggers) {
-            if let Some(gone) = relations(Words::new(sql, self.rules.dialect)).iter().find(|name| gone.contains(*name))
-            {
+            // MySQL's views name only the other databases. A trigger's text is as it was written.
+            let may_be_here =
+                |name: &Name| what == "trigger" || name.qualifier().is_none_or(|database| database == "main");
+            let named = relations(Words::new(sql, self.rules.dialect)).into_iter().filter(may_be_here);
+            if let Some(gone) = named.map(|name| name.bare().to_lowercase()).find(|name| gone.contains(name)) {
                 return Err(Error::usage(format!("{gone} is to be dropped, but the {what} {name} uses it"))
                     .remedy(format!("list or exclude {gone}, or change or drop the {what} first")));
             }

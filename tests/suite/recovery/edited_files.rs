@@ -1,5 +1,6 @@
 //! A half-applied file is edited, and someone rules on it. It then ends as a fresh run would, or stops.
 
+use fastrand::Rng;
 use schema_chain::{ErrorKind, Report, Resolution, Result};
 
 use crate::support::{Folder, TestDb, refused};
@@ -13,6 +14,7 @@ on_engines! {
         what_an_edit_has_undone_is_not_skipped,
         a_statement_whose_input_has_moved_on_is_asked_about_first,
     ],
+    sqlite: [random_edits_end_right_or_stop],
 }
 
 /// The one file of a database that has `t (id, p, a, b)` and `o (id)`.
@@ -22,11 +24,16 @@ struct File {
 }
 
 impl File {
-    /// Commits each of `statements`, and fails.
-    fn half_applied(shared: &TestDb, statements: &str) -> Self {
+    fn new(shared: &TestDb) -> Self {
         let file = Self { db: shared.sibling(), folder: Folder::with(&[]) };
         file.db.run("CREATE TABLE t (id INT PRIMARY KEY, p INT, a INT, b INT); CREATE TABLE o (id INT)");
         file.db.run("INSERT INTO t (id, p) VALUES (1, 1), (2, 2); CREATE VIEW v AS SELECT a FROM t");
+        file
+    }
+
+    /// Commits each of `statements`, and fails.
+    fn half_applied(shared: &TestDb, statements: &str) -> Self {
+        let file = Self::new(shared);
         refused(file.apply(&format!("{statements}; INSERT INTO gate VALUES (1)")), ErrorKind::Sql, &["gate"]);
         file
     }
@@ -160,4 +167,51 @@ fn a_statement_whose_input_has_moved_on_is_asked_about_first(db: TestDb) {
         refused(file.apply(&new), ErrorKind::Unresolved, &["have changed already"]);
         assert_eq!(file.db.rows("SELECT * FROM t ORDER BY id"), before, "{new}");
     }
+}
+
+/// One that may run on top of another for the same column.
+fn overwrite(random: &mut Rng, column: &str) -> String {
+    let other = random.choice(["p", "a", "b"].into_iter().filter(|own| *own != column).collect::<Vec<_>>()).unwrap();
+    let value = random.choice([other, "0", "(SELECT count(*) FROM o)"]).unwrap();
+    format!("UPDATE t SET {column} = {value} + {}", random.u32(..1 << 20))
+}
+
+fn random_statement(random: &mut Rng) -> String {
+    let (column, number) = (random.choice(["p", "a", "b"]).unwrap(), random.u32(9..1 << 20));
+    match random.u8(..9) {
+        0 => format!("UPDATE t SET {column} = {column} * 2 + {number}"),
+        1 => format!("INSERT INTO o SELECT {column} + {number} FROM t"),
+        2 => format!("INSERT INTO t VALUES ({number}, 1, 1, 1)"),
+        3 => format!("DELETE FROM t WHERE {column} % 2 = 1 AND id < {number}"),
+        4 => format!("UPDATE o SET id = id * 2 + {number}"),
+        5 => format!("CREATE INDEX i{number} ON t ({column})"),
+        _ => overwrite(random, column),
+    }
+}
+
+fn random_edits_end_right_or_stop(db: TestDb) {
+    let (random, mut ended) = (&mut Rng::with_seed(1), 0);
+    for _ in 0..100 {
+        let old: Vec<String> = (0..random.usize(1..5)).map(|_| random_statement(random)).collect();
+        let (mut new, at) = (old.clone(), random.usize(..old.len()));
+        match new[at].strip_prefix("UPDATE t SET ").filter(|rest| !rest.contains("* 2")) {
+            Some(rest) if random.bool() => new[at] = overwrite(random, &rest[..1]),
+            _ if random.bool() => new.swap(at, random.usize(..old.len())),
+            _ => new.insert(at, random_statement(random)),
+        }
+        let (old, new) = (old.join("; "), new.join("; "));
+        let file = File::half_applied(&db, &old);
+        file.resolve(Resolution::RunEdits);
+        if let Err(error) = file.apply(&new) {
+            assert_eq!(error.kind(), ErrorKind::Unresolved, "{error}");
+            continue;
+        }
+        let fresh = File::new(&db).db;
+        fresh.run_in_own_client(&format!("{new};"));
+        for query in ["SELECT * FROM t ORDER BY id", "SELECT * FROM o ORDER BY id"] {
+            assert_eq!(file.db.rows(query), fresh.rows(query), "{old}\nbecame\n{new}");
+        }
+        ended += 1;
+    }
+    assert!(ended > 40, "only {ended} have ended");
 }
