@@ -20,7 +20,7 @@ impl Db<'_> {
         let transaction = self.transaction("backfill")?;
         let (is_kept, is_other_program) = (transaction.keeps_batches(&logged), transaction.is_other_program());
         match likeness {
-            // They would stop every later run.
+            // The samples would stop every later run.
             Likeness::Faulty(_) if is_kept => logged.samples.clear(),
             Likeness::Faulty(fault) => transaction.refuse_batches(&logged, Some(fault))?,
             _ if is_kept || !is_other_program || logged.rows() == 0 => {}
