@@ -301,11 +301,12 @@ fn secret_in_url(argument: &str) -> Option<&str> {
     (has_password || rest.contains("password")).then_some(rest)
 }
 
-/// That, or else the value of a setting such as `password=…`.
+/// All after the scheme of a URL that names an account, or else the value of a setting such as `password=…`.
 fn secret_in(argument: &str) -> Option<&str> {
+    let in_url = argument.split_once("://").filter(|(_, rest)| rest.contains('@') || rest.contains("password"));
     let names_a_secret = ["password", "key"].iter().any(|word| argument.to_ascii_lowercase().contains(word));
     let in_setting = argument.split_once('=').filter(|(_, value)| names_a_secret && !value.is_empty());
-    secret_in_url(argument).or(in_setting.map(|(_, value)| value))
+    in_url.or(in_setting).map(|(_, secret)| secret)
 }
 
 /// Where a repeated option stands on both sides of the command, clap keeps only one side. So the command moves up.
