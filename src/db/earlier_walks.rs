@@ -64,7 +64,7 @@ impl Db<'_> {
     {
         let mut is_exact = !earlier.samples.is_empty();
         for sample in &earlier.samples {
-            let mut probe = || self.probe(Some(sample), &sample.first, &sample.last, batch);
+            let mut probe = || self.probe(sample, &sample.first, &sample.last, batch);
             let first = probe()?;
             is_exact &= first.is_exact(sample);
             // After the only batch, one call has left the function's variables just as they should be.
@@ -94,11 +94,12 @@ impl Db<'_> {
     where
         F: FnMut(&mut Self, &Value, &Value) -> Result<T>,
     {
+        let Some(sample) = earlier.samples.first() else { return Ok(false) };
         let (mut rows, mut after) = (0, None);
         while rows < earlier.rows() {
             let page = self.transaction("backfill")?.look(|connection| keys.page(connection, after.as_ref()))?;
             let Some(page) = page.filter(|page| page.rows > 0) else { return Ok(false) };
-            if self.probe(earlier.samples.first(), &page.first, &page.last, batch)?.is_partial() {
+            if self.probe(sample, &page.first, &page.last, batch)?.is_partial() {
                 return Ok(false);
             }
             rows += page.rows;
@@ -109,7 +110,7 @@ impl Db<'_> {
 
     fn probe<T>(
         &mut self,
-        sample: Option<&Sample>,
+        sample: &Sample,
         first: &Value,
         last: &Value,
         batch: &mut impl FnMut(&mut Self, &Value, &Value) -> Result<T>,

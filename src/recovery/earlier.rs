@@ -178,7 +178,6 @@ impl Earlier {
         let is_edited = match (self.divergence, self.latest) {
             // What it read may be what the code after it needs.
             (Some(Divergence::MissingAnswer), _) if rerun.captures => return,
-            (Some(Divergence::UnprovenBatches), _) => return,
             _ if self.in_question.is_some_and(Doubt::is_of_pool) => return,
             _ if rerun.edits == Edits::Accept && self.in_question.is_none() => false,
             (Some(Divergence::Session), _) => return,

@@ -164,12 +164,9 @@ impl Column {
         self.collation.as_deref()
     }
 
-    pub(crate) fn has_default(&self) -> bool {
-        self.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"))
-    }
-
     /// Whether it gets a value where an INSERT gives it none.
     pub(crate) fn fills_itself(&self) -> bool {
-        self.has_default() || self.generated.is_some() || self.auto_increment
+        let has_default = self.default.as_ref().is_some_and(|sql| !sql.eq_ignore_ascii_case("NULL"));
+        has_default || self.generated.is_some() || self.auto_increment
     }
 }

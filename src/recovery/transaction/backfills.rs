@@ -93,8 +93,8 @@ impl Transaction<'_> {
     }
 
     /// Until [`Self::end_probe`], nothing is sent, and all is answered from `sample`.
-    pub fn start_probe(&mut self, sample: Option<&Sample>) {
-        self.probe = Some(sample.map(Probe::new).unwrap_or_default());
+    pub fn start_probe(&mut self, sample: &Sample) {
+        self.probe = Some(Probe::new(sample));
     }
 
     pub fn end_probe(&mut self, has_failed: bool) -> Probed {

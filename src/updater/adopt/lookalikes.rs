@@ -143,8 +143,9 @@ pub(super) fn is_lookalike(
         format!("substr({}, 1, {MOST_CHARACTERS})", connection.cast(&dialect.name(column), Cast::Text))
     };
     let cells: Vec<String> = table.columns.iter().map(cell).collect();
-    let sql = format!("SELECT {} FROM {} LIMIT {MOST_ROWS}", cells.join(", "), table.quoted(dialect));
     let is_one_if_used = is_known || (has_telling_name && usual * 4 >= all * 3);
+    let limit = if is_one_if_used { 1 } else { MOST_ROWS };
+    let sql = format!("SELECT {} FROM {} LIMIT {limit}", cells.join(", "), table.quoted(dialect));
     let Some(rows) = connection.probe(&sql)? else { return Ok(is_one_if_used) };
     if is_one_if_used {
         return Ok(!rows.is_empty());
